@@ -1,0 +1,51 @@
+"""Array types and the few numeric helpers that every layer uses."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.floating[Any]]
+IntArray: TypeAlias = NDArray[np.integer[Any]]
+BoolArray: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]
+
+
+def distinct_rows(columns: Iterable[Array]) -> tuple[IntArray, IntArray]:
+    """A representative of each distinct row, in sorted order, and each row's place among them."""
+    key: Any = 0
+    span = 1
+    for column in columns:
+        if column.dtype.kind in "biu" and len(column) and int(column.max()) - int(column.min()) < 2**20:
+            codes = column.astype(np.int64) - int(column.min())
+        else:
+            codes = pd.factorize(column, sort=True)[0]
+        radix = int(codes.max(initial=0)) + 1
+        if span * radix >= 2**62:
+            key, seen = pd.factorize(key, sort=True)
+            span = len(seen)
+        key = key * radix + codes
+        span *= radix
+    place, seen = pd.factorize(key, sort=True)
+    first = np.empty(len(seen), dtype=np.int64)
+    first[place[::-1]] = np.arange(len(place) - 1, -1, -1)
+    return first, place
+
+
+def slices(count: int, cost: int, budget: int = 500_000) -> Iterator[slice]:
+    """Cut `count` items of `cost` array elements each into pieces of about `budget` elements."""
+    step = max(1, budget // max(cost, 1))
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+
+
+def zero_sum_basis(size: int) -> FloatArray:
+    """Orthonormal columns that each sum to zero, (size, size - 1).
+
+    Independent normal coefficients on them give every level the same prior, whatever its position.
+    """
+    row, column = np.indices((size, size - 1))
+    steps = np.where(row <= column, -1.0, np.where(row == column + 1, column + 1.0, 0.0))
+    return steps / np.sqrt((column + 1) * (column + 2))

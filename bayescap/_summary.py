@@ -1,0 +1,103 @@
+"""One description of a result, shown as text in a terminal and as HTML in a notebook."""
+
+import html
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayescap.errors import BayescapWarning
+
+WIDTH = 100
+_DECIMALS = {"r_hat": 3, "ess": 0, "weight": 3, "probability": 3, "p_value": 3}
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A title, facts, captioned tables, closing notes and warnings. `str()` gives text."""
+
+    title: str
+    facts: Sequence[str]
+    tables: Mapping[str, pd.DataFrame]
+    notes: Sequence[str] = ()
+    warnings: Sequence[BayescapWarning] = ()
+
+    def __repr__(self) -> str:
+        blocks = ["\n".join(_wrap(line) for line in (self.title, *self.facts))]
+        for caption, table in self.tables.items():
+            shown = _formatted(table).to_string(line_width=WIDTH + 20)
+            blocks.append("\n".join([caption, *(line.rstrip() for line in shown.splitlines())]))
+        blocks += [_wrap(note) for note in self.notes]
+        blocks += [_wrap(f"Warning {warning}") for warning in self.warnings]
+        return "".join(c if c.isprintable() or c == "\n" else " " for c in "\n\n".join(blocks))
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><strong>{html.escape(self.title)}</strong>"]
+        parts += [f"<br>{html.escape(fact)}" for fact in self.facts] + ["</p>"]
+        parts += [table_html(caption, table) for caption, table in self.tables.items()]
+        parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
+        parts += [warning_html(warning) for warning in self.warnings]
+        # The classes stop notebooks from typesetting a label such as "$5 $10" as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class Summarised:
+    """Prints as its `summary()`."""
+
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def table_html(caption: str, table: pd.DataFrame) -> str:
+    with pd.option_context("display.max_colwidth", None):
+        body = _formatted(table).to_html(border=0, escape=True)
+    return f'<p><em>{html.escape(caption)}</em></p><div style="overflow-x:auto">{body}</div>'
+
+
+def warning_html(warning: BayescapWarning) -> str:
+    return (
+        '<p class="warning" style="border-left:4px solid #d55e00;padding-left:.7em">'
+        f"<strong>{html.escape(warning.code)}</strong>: {html.escape(warning.message)}</p>"
+    )
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    """A figure with enough digits to read and no more."""
+    if math.isnan(value):
+        return "-"
+    if math.isinf(value) or abs(value) >= 1e10:
+        return f"{value:.2e}"
+    if decimals is None:
+        if 0 < abs(value) < 0.001:
+            return f"{value:.1e}"
+        decimals = 3 if abs(value) < 2 else 2 if abs(value) < 10 else 1
+    return f"{value:.{decimals}f}"
+
+
+def _formatted(table: pd.DataFrame) -> pd.DataFrame:
+    shown = table.astype(object)
+    for position, (name, column) in enumerate(table.items()):
+        if column.dtype.kind != "f":
+            continue
+        finite = np.abs(column[np.isfinite(column)])
+        decimals = _DECIMALS.get(str(name))
+        if decimals is None and len(finite):
+            if (finite == finite.round()).all():
+                decimals = 0
+            elif finite.max() >= 10:
+                decimals = 1 if finite.min() >= 10 else 2 if finite.min() >= 0.1 else None
+        shown.isetitem(position, [number(value, decimals) for value in column])
+    return shown
+
+
+def _wrap(text: str) -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False)

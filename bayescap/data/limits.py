@@ -1,0 +1,22 @@
+"""Sizes past which input is refused at once. All lie far above real studies."""
+
+from bayescap.errors import DataError
+
+MAX_FILE_BYTES = 250 * 2**20
+MAX_UNPACKED_BYTES = 500 * 2**20
+MAX_OCCASIONS = 1_000
+MAX_CELLS = 200_000_000
+MAX_COUNT = 10**12
+
+
+def check_size(rows: int, occasions: int) -> None:
+    if occasions > MAX_OCCASIONS:
+        raise DataError(
+            f"The data have {occasions:,} occasions, and the limit is {MAX_OCCASIONS:,}. "
+            "Check which column holds the occasion, or pool occasions."
+        )
+    if rows * occasions > MAX_CELLS:
+        raise DataError(
+            f"{rows:,} rows by {occasions:,} occasions is past the limit of {MAX_CELLS:,} cells. "
+            "Give each distinct history once, with its frequency."
+        )

@@ -1,0 +1,89 @@
+"""The errors and warnings that users meet."""
+
+import difflib
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+class BayescapError(Exception):
+    """Base of every error that a user can cause."""
+
+
+class DataError(BayescapError):
+    """The data, or the file that holds them, cannot be used as given."""
+
+
+class ModelError(BayescapError):
+    """The model, its priors or an option cannot be used as given."""
+
+
+class BayescapWarning(UserWarning):
+    """A reason for caution: `code` names it, and `message` gives the cause and the remedy."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"[{self.code}] {self.message}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, BayescapWarning) and self.args == other.args
+
+    def __hash__(self) -> int:
+        return hash(self.args)
+
+
+def emit(found: Iterable[BayescapWarning]) -> None:
+    """Raise stored warnings through `warnings`, pointing at the user's own line."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    for warning in found:
+        warnings.warn(warning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quoted items for a message, cut short when there are many."""
+    names = [quoted(item) for item in items]
+    if len(names) > most:
+        return ", ".join(names[:most]) + f" and {len(names) - most} more"
+    return ", ".join(names)
+
+
+def quoted(item: object) -> str:
+    text = str(item)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`, with the nearest match."""
+    names = list(known)
+    by_lower = {option.lower(): option for option in names}
+    near = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
+    hint = f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+    choices = f" Choose from {listing(names, 24)}." if names else " There are none."
+    return f"Unknown {kind} {quoted(name)}.{hint}{choices}"
+
+
+def check_choice(kind: str, value: Any, known: Iterable[str]) -> None:
+    names = list(known)
+    if not isinstance(value, str) or value not in names:
+        raise ModelError(unknown(kind, value, names))
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_level(level: Any) -> None:
+    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+        raise ModelError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
