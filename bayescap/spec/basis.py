@@ -1,0 +1,237 @@
+"""The columns that a formula gives, on animals' profiles and on occasions' states.
+
+A profile is a distinct set of individual covariates (and the group). A state is an occasion together with
+whether the animal was caught before. Each column is a product of a profile part and a state part, so the
+full profile-by-state matrix is never stored.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayescap._arrays import Array, FloatArray, IntArray, zero_sum_basis
+from bayescap.data.values import label, natural_key
+from bayescap.errors import DataError, ModelError
+from bayescap.spec import formula
+from bayescap.spec.formula import Term
+
+MAX_COLUMNS = 1_000
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Variables on a set of rows, and the weight of each row when standardising."""
+
+    table: Mapping[str, Array]
+    weights: FloatArray
+    levels: Mapping[str, Sequence[str]]  # the order of built-in factors' levels
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One factor in the user's units, and the affine map to the units in which it is fitted."""
+
+    on_states: bool
+    categorical: bool
+    names: tuple[str, ...]
+    raw: FloatArray  # (row, name); a categorical's are dummies against its first level
+    offset: FloatArray
+    slope: FloatArray
+
+    @property
+    def coded(self) -> FloatArray:
+        return self.offset + self.raw @ self.slope
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A (cell, column) matrix, stored as rows of `table` that are summed: X[c] = table[index[c]].sum(0)."""
+
+    table: FloatArray
+    index: IntArray
+
+    @property
+    def gather(self) -> sparse.csr_array:
+        cells, parts = self.index.shape
+        pointers = np.arange(cells + 1) * parts
+        return sparse.csr_array((np.ones(cells * parts), self.index.ravel(), pointers), (cells, len(self.table)))
+
+    def dense(self, columns: Array | slice = slice(None)) -> FloatArray:
+        return self.table[:, columns][self.index].sum(axis=1)
+
+    def gram(self) -> FloatArray:
+        gather = self.gather
+        return self.table.T @ ((gather.T @ gather) @ self.table)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The design columns. The first is the intercept."""
+
+    names: tuple[str, ...]
+    terms: tuple[Term, ...]  # the term behind each column
+    profile_part: FloatArray  # (profile + 1, column); the last row is an animal with average covariates
+    state_part: FloatArray  # (state, column)
+    by_class: Array  # (column,) whether its coefficient differs between mixture classes
+    user_names: tuple[str, ...]
+    to_user: FloatArray  # (user name, column): fitted coefficients to the user's units
+
+    def rows(self, profile: IntArray, state: IntArray) -> FloatArray:
+        return self.profile_part[profile] * self.state_part[state]
+
+    def linear(self, profile: IntArray, state: IntArray) -> Linear:
+        plain_profile = (self.profile_part == 1).all(axis=0)
+        plain_state = (self.state_part == 1).all(axis=0) & ~plain_profile
+        mixed = ~plain_profile & ~plain_state
+        tables, index = [self.state_part * plain_profile], [state]
+        if plain_state.any():
+            index.append(profile + len(tables[0]))
+            tables.append(self.profile_part * plain_state)
+        if mixed.any():
+            # States that the mixed columns cannot tell apart share a row.
+            parts, kind = np.unique(self.state_part * mixed, axis=0, return_inverse=True)
+            pairs, place = np.unique(profile * len(parts) + kind.ravel()[state], return_inverse=True)
+            index.append(place + sum(map(len, tables)))
+            tables.append(self.profile_part[pairs // len(parts)] * parts[pairs % len(parts)])
+        return Linear(np.concatenate(tables), np.stack(index, axis=1))
+
+    def keep(self, columns: IntArray) -> Basis:
+        to_user = self.to_user[:, columns]
+        used = np.abs(to_user).sum(axis=1) > 0
+        return Basis(
+            tuple(self.names[j] for j in columns),
+            tuple(self.terms[j] for j in columns),
+            self.profile_part[:, columns],
+            self.state_part[:, columns],
+            self.by_class[columns],
+            tuple(itertools.compress(self.user_names, used)),
+            to_user[used],
+        )
+
+
+def make_basis(terms: Sequence[Term], profiles: Domain, states: Domain) -> Basis:
+    expressions = dict.fromkeys(name for term in terms for name in term if name != "mixture")
+    values = {expression: _evaluate(expression, profiles, states) for expression in expressions}
+    categorical = {"mixture", *(name for name, (_, value) in values.items() if value.dtype == object)}
+    expanded = _expand(terms, categorical)
+    present = {frozenset(term) for term in expanded}
+    factors = {}
+    for name, (domain, value) in values.items():
+        if name in categorical:
+            factors[name] = _categorical(name, value, domain, domain is states)
+        else:
+            # Centring would change the model unless each term's margin without this factor is there too.
+            margins = all(frozenset(term) - {name} in present for term in expanded if name in term)
+            factors[name] = _numeric(name, value, domain, domain is states, centre=margins)
+    plain = [term for term in expanded if "mixture" not in term]
+    width = sum(int(np.prod([len(factors[name].names) for name in term])) for term in plain)
+    if width > MAX_COLUMNS:
+        raise ModelError(
+            f"The formula needs {width:,} parameters, and the limit is {MAX_COLUMNS:,}. "
+            "Is a text column, such as an id, being used as a factor? Leave it out."
+        )
+
+    names, sources, profile_parts, state_parts, by_class = [], [], [], [], []
+    user: dict[str, dict[int, float]] = {}
+    coded = {name: factor.coded for name, factor in factors.items()}
+    for term in plain:
+        for choice in itertools.product(*(range(len(factors[name].names)) for name in term)):
+            on_profiles, on_states = np.ones(len(profiles.weights) + 1), np.ones(len(states.weights))
+            for name, j in zip(term, choice, strict=True):
+                column = coded[name][:, j]
+                if factors[name].on_states:
+                    on_states = on_states * column
+                else:
+                    average = 0.0 if name in categorical else np.average(column, weights=profiles.weights)
+                    on_profiles = on_profiles * np.append(column, average)
+            picked = [(name, factors[name], j) for name, j in zip(term, choice, strict=True)]
+            for user_name, weight in _in_user_units(picked).items():
+                user.setdefault(user_name, {})[len(names)] = weight
+            names.append(":".join(_coded_name(*pick) for pick in picked) or "intercept")
+            sources.append(term)
+            profile_parts.append(on_profiles)
+            state_parts.append(on_states)
+            by_class.append(not term or frozenset({*term, "mixture"}) in present)
+    to_user = np.zeros((len(user), len(names)))
+    for row, weights in enumerate(user.values()):
+        to_user[row, list(weights)] = list(weights.values())
+    parts = np.stack(profile_parts, axis=1), np.stack(state_parts, axis=1)
+    return Basis(tuple(names), tuple(sources), *parts, np.array(by_class), tuple(user), to_user)
+
+
+def _expand(terms: Sequence[Term], categorical: set[str]) -> list[Term]:
+    """Add each term's margins over its factors, so that sum-to-zero coding spans what the formula says."""
+    found: dict[frozenset[str], Term] = {}
+    for term in terms:
+        for kept in itertools.product(*([False, True] if name in categorical else [True] for name in term)):
+            margin = tuple(itertools.compress(term, kept))
+            found.setdefault(frozenset(margin), margin)
+    if frozenset() not in found:
+        raise ModelError("The formula needs an intercept or a factor. Remove its '0 +' or '- 1'.")
+    return sorted(found.values(), key=len)
+
+
+def _evaluate(expression: str, profiles: Domain, states: Domain) -> tuple[Domain, Array]:
+    needed = formula.variables(expression)
+    for domain in (profiles, states):
+        if needed <= domain.table.keys():
+            return domain, formula.evaluate(expression, domain.table, domain.weights)
+    raise ModelError(
+        f"{expression!r} mixes what belongs to animals, occasions or classes. Write a product as 'mass:trend'."
+    )
+
+
+def _categorical(name: str, value: Array, domain: Domain, on_states: bool) -> Factor:
+    codes, found = pd.factorize(value, use_na_sentinel=False)
+    texts = [label(level) for level in found]
+    order = domain.levels.get(name) or sorted(texts, key=natural_key)
+    levels = [level for level in dict.fromkeys(order) if level in set(texts)]
+    if len(levels) > MAX_COLUMNS:
+        raise ModelError(f"{name!r} is text with {len(levels):,} different values. Make it a number, or drop it.")
+    if len(levels) == 1 and name not in formula.BUILT_IN:
+        raise ModelError(f"{name!r} is always {levels[0]!r}, so its effect cannot be estimated. Drop it.")
+    position = np.array([levels.index(text) for text in texts])[codes]
+    contrasts = zero_sum_basis(len(levels))
+    names = tuple(f"{name}[{level}]" for level in levels[1:])
+    dummies = (position[:, None] == np.arange(1, len(levels))).astype(float)
+    return Factor(on_states, True, names, dummies, contrasts[0], contrasts[1:] - contrasts[0])
+
+
+def _numeric(name: str, value: Array, domain: Domain, on_states: bool, *, centre: bool) -> Factor:
+    raw = np.asarray(value, dtype=float).reshape(len(domain.weights), -1)
+    if not np.isfinite(raw).all():
+        raise DataError(f"{name!r} is not a finite number for every animal or occasion. Check its values.")
+    names = (name,) if value.ndim == 1 else tuple(f"{name}[{j + 1}]" for j in range(raw.shape[1]))
+    if name == "behaviour":
+        # Left as 0/1, so that the intercept and its prior describe first captures.
+        return Factor(on_states, False, names, raw, np.zeros(1), np.eye(1))
+    if (np.ptp(raw[domain.weights > 0], axis=0) == 0).any():
+        raise ModelError(f"{name!r} never varies, so its effect cannot be estimated. Drop it.")
+    mean = np.average(raw, axis=0, weights=domain.weights) * centre
+    spread = np.sqrt(np.average((raw - mean) ** 2, axis=0, weights=domain.weights))
+    return Factor(on_states, False, names, raw, -mean / spread, np.diag(1 / spread))
+
+
+def _coded_name(name: str, factor: Factor, j: int) -> str:
+    return f"{name}[contrast {j + 1}]" if factor.categorical else factor.names[j]
+
+
+def _in_user_units(picked: Sequence[tuple[str, Factor, int]]) -> dict[str, float]:
+    """One fitted column as a sum of products of the user's own columns."""
+    options = [
+        [(name, weight) for name, weight in zip(("", *f.names), (f.offset[j], *f.slope[:, j]), strict=True) if weight]
+        for _, f, j in picked
+    ]
+    return {
+        ":".join(sorted(name for name, _ in parts if name)) or "intercept": reduce(
+            lambda product, part: product * part[1], parts, 1.0
+        )
+        for parts in itertools.product(*options)
+    }
