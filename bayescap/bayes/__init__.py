@@ -1,0 +1,1 @@
+"""Sampling, drawing N, and the Posterior with its checks."""

@@ -1,0 +1,1 @@
+"""Closed-form estimators: from sighting frequencies, two samples, and Jolly-Seber."""

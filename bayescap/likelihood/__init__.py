@@ -1,0 +1,1 @@
+"""The closed-population likelihood in NumPy, batched over parameter values."""

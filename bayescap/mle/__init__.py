@@ -1,0 +1,1 @@
+"""Maximum-likelihood fits, intervals and goodness of fit."""

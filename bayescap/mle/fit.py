@@ -1,0 +1,74 @@
+"""fit_ml."""
+
+import numbers
+
+import numpy as np
+
+from bayescap.data.capture import CaptureData
+from bayescap.errors import ModelError, check_choice, check_count, emit
+from bayescap.mle.result import MLFit
+from bayescap.mle.solve import solve
+from bayescap.spec.design import Design, make_design
+from bayescap.spec.model import Model, as_model
+
+LIKELIHOODS = ("conditional", "full")
+
+
+def fit_ml(
+    data: CaptureData,
+    model: Model | str = "M0",
+    *,
+    likelihood: str = "conditional",
+    nodes: int | None = None,
+    c_hat: float = 1.0,
+) -> MLFit:
+    """Fit a closed-population model by maximum likelihood.
+
+    Parameters
+    ----------
+    data, model
+        As for `fit`.
+    likelihood
+        "conditional" (Huggins) or "full" (with f0).
+    nodes
+        Gauss-Hermite nodes for a logit-normal model; 101 is MARK's. By default a rule is chosen and verified.
+    c_hat
+        Overdispersion. It multiplies every variance, and `compare` then ranks by QAICc.
+
+    Examples
+    --------
+    >>> import bayescap as bc
+    >>> fit = bc.fit_ml(bc.datasets.load("hares"), "Mh")
+    >>> print(round(fit.abundance().loc["all", "estimate"], 1))
+    91.7
+    """
+    result = fit_quietly(data, model, likelihood=likelihood, nodes=nodes, c_hat=c_hat)
+    emit(result.warnings)
+    return result
+
+
+def fit_quietly(
+    data: CaptureData,
+    model: Model | str,
+    *,
+    likelihood: str = "conditional",
+    nodes: int | None = None,
+    c_hat: float = 1.0,
+) -> MLFit:
+    if not isinstance(c_hat, numbers.Real) or not 1 <= c_hat < np.inf:
+        raise ModelError(f"c_hat must be a number of at least 1, not {c_hat!r}. Use 1 for no overdispersion.")
+    nodes = None if nodes is None else check_count("nodes", nodes, 2)
+    design = ml_design(data, as_model(model), likelihood)
+    return MLFit(solve(design, likelihood == "full", nodes), nodes, float(c_hat))
+
+
+def ml_design(data: CaptureData, model: Model, likelihood: str) -> Design:
+    check_choice("likelihood", likelihood, LIKELIHOODS)
+    if model.pooling == "partial":
+        raise ModelError("Partial pooling is Bayesian. Use fit, or pooling='none' or 'complete'.")
+    design = make_design(data, model)
+    if likelihood == "full" and design.variables.individual:
+        raise ModelError(
+            "The full likelihood would need the covariates of animals never seen. Use likelihood='conditional'."
+        )
+    return design

@@ -1,0 +1,1 @@
+"""What every kind of result shares: tables, contrasts and summaries."""

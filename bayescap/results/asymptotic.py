@@ -1,0 +1,64 @@
+"""Results that hold estimates of N and their covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import BoolArray, FloatArray
+from bayescap.results.base import Result, abundance_table, check_quantity
+from bayescap.results.contrast import Contrast
+from bayescap.results.intervals import lognormal, z_value
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One entry per group of the data; NaN for a group that was not fitted."""
+
+    value: FloatArray
+    covariance: FloatArray  # from the uncertainty in detection
+    sampling: FloatArray  # the variance added by the chance of who was caught
+    floor: FloatArray  # no limit goes below this
+    unbounded: BoolArray  # the data set no upper limit
+
+    def covariance_of(self, quantity: str) -> FloatArray:
+        check_quantity(quantity)
+        return self.covariance + np.diag(self.sampling * (quantity == "N"))
+
+
+class AsymptoticResult(Result):
+    _estimates: Estimates
+
+    def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+        """A row per group: `observed`, `estimate`, `se` and the lognormal limits."""
+        found = self._estimates
+        se = np.sqrt(np.diag(found.covariance_of(quantity)))
+        se = np.where(found.unbounded | (found.value <= found.floor), np.nan, se)
+        lower, upper = lognormal(found.value, se, found.floor, level)
+        lower = np.where(np.isnan(lower) & ~np.isnan(found.value), found.floor, lower)
+        return abundance_table(
+            self.data, estimate=found.value, se=se, lower=lower, upper=np.where(found.unbounded, np.inf, upper)
+        )
+
+    def covariance(self, *, quantity: str = "N") -> pd.DataFrame:
+        """The covariance of the groups' estimates; NaN for a group that has no SE."""
+        matrix = self._estimates.covariance_of(quantity)
+        matrix[self._estimates.unbounded] = matrix[:, self._estimates.unbounded] = np.nan
+        return pd.DataFrame(matrix, self.data.observed.index, list(self.data.groups))
+
+    def _combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
+        found, used = self._estimates, weights != 0
+        value, weights, z = found.value[used], weights[used], z_value(level)
+        with np.errstate(all="ignore"):
+            slope = weights / value if scale == "ratio" else weights
+            centre = weights @ (np.log(value) if scale == "ratio" else value)
+            se = np.sqrt(slope @ found.covariance_of(quantity)[np.ix_(used, used)] @ slope)
+            lower, upper = centre - z * se, centre + z * se
+            if found.unbounded[used].any():
+                se, lower, upper = np.nan, -np.inf, np.inf
+            if scale == "ratio":
+                centre, se, lower, upper = np.exp(centre), se * np.exp(centre), np.exp(lower), np.exp(upper)
+            if scale == "total":
+                floor = found.floor[used].sum()
+                lower, upper = (floor, np.inf) if upper == np.inf else lognormal(centre, se, floor, level)
+        return Contrast(name, float(centre), float(se), float(lower), float(upper), level)

@@ -1,0 +1,120 @@
+"""The questions that every result answers: abundance, and comparisons between groups."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import FloatArray
+from bayescap._summary import Summarised
+from bayescap.data.capture import CaptureData
+from bayescap.data.values import label
+from bayescap.errors import BayescapWarning, ModelError, check_choice, unknown
+from bayescap.results.contrast import Contrast
+
+QUANTITIES = ("N", "N_expected")
+_MOST_PAIRS_PRINTED = 10
+
+
+class Result(Summarised):
+    """Base of Posterior, MLFit and model averages.
+
+    ``quantity="N"`` is the population that was there. ``"N_expected"`` is n / p_star, which leaves out the
+    chance variation in who was caught, so its intervals are too short for the real population.
+    """
+
+    data: CaptureData
+    warnings: tuple[BayescapWarning, ...]
+
+    def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
+        """A weighted sum of N. `scale` is "difference", "total" or "ratio" (exp of a sum of log N)."""
+        raise NotImplementedError
+
+    def difference(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
+        """N[a] - N[b]."""
+        return self._combination(f"{quantity}[{a}] - {quantity}[{b}]", self._pair(a, b), quantity, level, "difference")
+
+    def ratio(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
+        """N[a] / N[b]."""
+        return self._combination(f"{quantity}[{a}] / {quantity}[{b}]", self._pair(a, b), quantity, level, "ratio")
+
+    def total(self, groups: Sequence[object] | None = None, *, quantity: str = "N", level: float = 0.95) -> Contrast:
+        """The sum of N over `groups`, or over all of them."""
+        weights = np.zeros(len(self.data.groups))
+        chosen = self.data.groups if groups is None else [groups] if isinstance(groups, str) else groups
+        if not len(chosen):
+            raise ModelError("Name at least one group to total, or leave groups out for all.")
+        weights[[self._position(group) for group in chosen]] = 1
+        return self._combination(f"total {quantity}", weights, quantity, level, "total")
+
+    def contrasts(self, kind: str = "difference", *, quantity: str = "N", level: float = 0.95) -> pd.DataFrame:
+        """The "difference" or "ratio" for every pair of groups, indexed by (a, b), a being the later group."""
+        check_choice("kind of contrast", kind, ("difference", "ratio"))
+        pairs = [(a, b) for b, a in itertools.combinations(self.data.groups, 2)]
+        found = [getattr(self, kind)(a, b, quantity=quantity, level=level) for a, b in pairs]
+        names = ["estimate", "se", "lower", "upper"]
+        names += ["mean", "probability"] if found and found[0].draws is not None else []
+        index = pd.MultiIndex.from_tuples(pairs, names=["a", "b"])
+        return pd.DataFrame([[getattr(one, name) for name in names] for one in found], index, names, dtype=float)
+
+    def trend(
+        self, times: Sequence[float] | None = None, *, log: bool = False, quantity: str = "N", level: float = 0.95
+    ) -> Contrast:
+        """The least-squares change in N per unit of time over the groups; with `log`, the growth factor.
+
+        `times` defaults to the groups' names where those are numbers, and otherwise to their order.
+        It describes these populations, and is no forecast.
+        """
+        groups = self.data.groups
+        at = np.asarray(pd.to_numeric(np.array(groups if times is None else times, dtype=object), errors="coerce"))
+        if times is None and np.isnan(at).any():
+            at = np.arange(len(groups))
+        if at.shape != (len(groups),) or not np.ptp(at) > 0:
+            raise ModelError(f"A trend needs two or more groups, and a time for each of the {len(groups)} here.")
+        centred = at - at.mean()
+        name = f"growth factor of {quantity}" if log else f"change in {quantity}"
+        scale = "ratio" if log else "difference"
+        return self._combination(f"{name} per unit of time", centred / (centred @ centred), quantity, level, scale)
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the abundances; see `bayescap.plot.abundance`."""
+        from bayescap.plot import abundance
+
+        return abundance(self, **options)
+
+    def _position(self, group: object) -> int:
+        if label(group) not in self.data.groups:
+            raise ModelError(unknown("group", group, self.data.groups))
+        return self.data.groups.index(label(group))
+
+    def _pair(self, a: object, b: object) -> FloatArray:
+        weights = np.zeros(len(self.data.groups))
+        first, second = self._position(a), self._position(b)
+        if first == second:
+            raise ModelError(f"Both groups are {a!r}. Name two different ones.")
+        weights[[first, second]] = 1, -1
+        return weights
+
+    def _tables(self, interval: str) -> dict[str, pd.DataFrame]:
+        tables = {f"Abundance N, with 95% {interval}": self.abundance()}
+        if 1 <= len(self.data.groups) * (len(self.data.groups) - 1) // 2 <= _MOST_PAIRS_PRINTED:
+            pairs = self.contrasts()
+            pairs.index = pd.Index([f"{a} - {b}" for a, b in pairs.index], name="groups")
+            note = "HPD interval and the probability that it is positive" if "mean" in pairs else "interval"
+            tables[f"Difference in N, with 95% {note}"] = pairs.drop(columns="mean", errors="ignore")
+        return tables
+
+
+def check_quantity(quantity: str) -> None:
+    check_choice("quantity", quantity, QUANTITIES)
+
+
+def abundance_table(data: CaptureData, **columns: Any) -> pd.DataFrame:
+    return data.observed.to_frame().assign(**columns)

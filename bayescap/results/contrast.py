@@ -1,0 +1,34 @@
+"""Contrast: one quantity derived from the groups' abundances."""
+
+from dataclasses import dataclass
+
+from bayescap._arrays import FloatArray
+from bayescap._summary import number
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contrast:
+    """A difference, ratio, total or trend, with its interval.
+
+    From a posterior, `estimate` is the median, `se` the posterior SD and the interval the HPD. Only a posterior
+    gives `mean`, `draws` and `probability`: the chance that the first group exceeds the second, or that a
+    trend is upward.
+    """
+
+    label: str
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    level: float
+    mean: float | None = None
+    probability: float | None = None
+    draws: FloatArray | None = None
+
+    def __repr__(self) -> str:
+        kind = "interval" if self.draws is None else "HPD interval"
+        estimate, lower, upper = (
+            number(value, 0 if float(value).is_integer() else None) for value in (self.estimate, self.lower, self.upper)
+        )
+        text = f"{self.label} = {estimate} ({self.level * 100:g}% {kind} {lower} to {upper})"
+        return text if self.probability is None else f"{text}, probability of an excess {number(self.probability, 3)}"

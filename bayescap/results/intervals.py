@@ -1,0 +1,39 @@
+"""Interval formulas."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from bayescap._arrays import FloatArray
+from bayescap.errors import check_level
+
+
+def z_value(level: float) -> float:
+    check_level(level)
+    return float(ndtri(0.5 + level / 2))
+
+
+def lognormal(estimate: ArrayLike, se: ArrayLike, floor: ArrayLike, level: float) -> tuple[FloatArray, FloatArray]:
+    """Limits that take the number above `floor`, usually those never seen, to be lognormal."""
+    floor = np.asarray(floor, dtype=float)
+    unseen = np.asarray(estimate) - floor
+    with np.errstate(all="ignore"):
+        factor = np.exp(z_value(level) * np.sqrt(np.log1p((se / unseen) ** 2)))
+        return floor + unseen / factor, floor + unseen * factor
+
+
+def hpd(draws: FloatArray, level: float) -> tuple[float, float]:
+    """The shortest interval that holds `level` of the draws.
+
+    Whole-number draws tie on width, so of the shortest intervals the one that holds most is taken.
+    """
+    check_level(level)
+    ordered = np.sort(draws, axis=None)
+    if np.isnan(ordered[-1]):
+        return np.nan, np.nan
+    inside = int(np.ceil(level * len(ordered)))
+    lower, upper = ordered[: len(ordered) - inside + 1], ordered[inside - 1 :]
+    width = upper - lower
+    lower, upper = lower[width == width.min()], upper[width == width.min()]
+    best = np.argmax(np.searchsorted(ordered, upper, side="right") - np.searchsorted(ordered, lower))
+    return float(lower[best]), float(upper[best])

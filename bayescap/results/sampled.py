@@ -1,0 +1,45 @@
+"""Results that hold draws of N."""
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import FloatArray
+from bayescap.results.base import Result, abundance_table, check_quantity
+from bayescap.results.contrast import Contrast
+from bayescap.results.intervals import hpd
+
+
+def summarise(draws: FloatArray, level: float) -> dict[str, float]:
+    lower, upper = hpd(draws, level)
+    return {
+        "estimate": float(np.median(draws)),
+        "se": float(draws.std(ddof=1)),
+        "lower": lower,
+        "upper": upper,
+        "mean": float(draws.mean()),
+    }
+
+
+class SampledResult(Result):
+    _abundances: dict[str, FloatArray]  # by quantity: (chain, draw, group)
+
+    def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+        """A row per group: `observed`, the median (`estimate`), SD (`se`), HPD limits and `mean`."""
+        check_quantity(quantity)
+        rows = pd.DataFrame([summarise(draws, level) for draws in self._abundances[quantity].T])
+        return abundance_table(self.data, **{str(name): column.to_numpy() for name, column in rows.items()})
+
+    def _draws_of(self, group: object, quantity: str = "N") -> FloatArray:
+        check_quantity(quantity)
+        return self._abundances[quantity][..., self._position(group)].ravel()
+
+    def _combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
+        check_quantity(quantity)
+        used = weights != 0
+        values = self._abundances[quantity][..., used].reshape(-1, used.sum())
+        with np.errstate(divide="ignore", invalid="ignore"):
+            draws = (values ** weights[used]).prod(axis=1) if scale == "ratio" else values @ weights[used]
+            # Rounding must not turn a tie into an excess.
+            excess = np.nan if np.isnan(draws).any() else float(np.mean(draws > (scale == "ratio") + 1e-9))
+            summary = summarise(draws, level)
+        return Contrast(name, **summary, level=level, probability=None if scale == "total" else excess, draws=draws)
