@@ -38,9 +38,13 @@ class Records:
     def take(self, rows: Any) -> Records:
         return Records(**{name: array[rows] for name, array in vars(self).items()})
 
+    def columns(self, *also: Any) -> list[Any]:
+        """What tells one row from another."""
+        return [self.group, *also, self.captures, self.lost, *self.histories.T]
+
     def tally(self, *also: Any) -> tuple[Records, IntArray]:
         """Equal rows merged and sorted, with a source row for each. `also` are further columns to match."""
-        first, place = distinct_rows([self.group, *also, self.captures, self.lost, *self.histories.T])
+        first, place = distinct_rows(self.columns(*also))
         total = np.bincount(place, self.frequency, len(first)).astype(np.int64)
         return replace(self.take(first), frequency=total), first
 

@@ -186,8 +186,8 @@ class Likelihood:
     def _exposure_of_cases(self) -> _Map:
         return _Map(indicator(closed_forms.cases(self.design)[0], self.design.exposure.shape[1]))
 
-    def log_animals(self, parameters: Parameters, which: Any) -> FloatArray:
-        """Log probability of the chosen distinct animals' histories, given that they were seen."""
+    def log_animals(self, parameters: Parameters) -> FloatArray:
+        """Log probability of each distinct animal's history given that it was seen, (animal, batch)."""
         animals, at = self.design.animals, self(parameters)
-        own = animals.statistic[which] @ parameters.beta + animals.constant[which, None]
-        return own + at.log_row[animals.row[which]] - at.log_p_star[animals.stratum[which]]
+        own = animals.statistic @ parameters.beta + animals.constant[:, None]
+        return own + at.log_row[animals.row] - at.log_p_star[animals.stratum]

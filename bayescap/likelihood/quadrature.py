@@ -19,6 +19,9 @@ class Rule:
     log_weight: FloatArray
 
 
+NO_SPREAD = Rule(np.zeros(1), np.zeros(1))
+
+
 def rule_for(design: Design, nodes: int | None = None, level: int = 0) -> Rule:
     """Gauss-Hermite with `nodes`, as in MARK; otherwise an even grid that gets finer with `level`.
 
@@ -26,7 +29,7 @@ def rule_for(design: Design, nodes: int | None = None, level: int = 0) -> Rule:
     that resolves the peak converges exponentially, while Gauss-Hermite spends most nodes in the far tails.
     """
     if design.family != "logit-normal":
-        return Rule(np.zeros(1), np.zeros(1))
+        return NO_SPREAD
     if nodes is not None:
         points, weights = roots_hermitenorm(check_count("nodes", nodes, 2))
         return Rule(points[weights > 0], np.log(weights[weights > 0] / weights.sum()))

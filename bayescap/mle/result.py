@@ -20,10 +20,10 @@ from bayescap.mle.parameters import parameter_table
 from bayescap.mle.profile import Profile, can_profile
 from bayescap.mle.solve import QUADRATURE_TOLERANCE, Solution, solve
 from bayescap.results.asymptotic import AsymptoticResult, Estimates
+from bayescap.results.base import MOST_PARAMETERS_PRINTED
 from bayescap.results.cautions import cautions, of_groups
 from bayescap.spec.design import make_design
 
-_MOST_PARAMETERS_PRINTED = 24
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class MLFit(AsymptoticResult):
             f"-2logL {self.neg2loglik:.3f}, {self.n_parameters} parameter{'s' * (self.n_parameters > 1)}, {criterion}",
         ]
         tables = self._tables("interval")
-        if len(parameters := self.parameters()) <= _MOST_PARAMETERS_PRINTED:
+        if len(parameters := self.parameters()) <= MOST_PARAMETERS_PRINTED:
             tables["Parameters"] = parameters if parameters["status"].any() else parameters.drop(columns="status")
         title = f"{self.model} by maximum likelihood ({self.likelihood})"
         return Summary(title, facts, tables, warnings=self.warnings)

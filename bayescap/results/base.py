@@ -18,6 +18,7 @@ from bayescap.results.contrast import Contrast
 
 QUANTITIES = ("N", "N_expected")
 _MOST_PAIRS_PRINTED = 10
+MOST_PARAMETERS_PRINTED = 24
 
 
 class Result(Summarised):

@@ -13,7 +13,9 @@ parameters; all blocks use the same cells, rows and strata, with their own weigh
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -117,6 +119,32 @@ class Design:
         if len(self.blocks) > 1:
             return values.sum(axis=0)
         return indicator(self.strata.group[:, 0], len(self.groups)).T @ values[:, 0]
+
+    def narrowed(self, which: IntArray) -> Design:
+        """Only what some of the distinct animals need, so that work on them does not grow with the rest."""
+        animals = self.animals
+        kept_rows, row = np.unique(animals.row[which], return_inverse=True)
+        kept_strata, stratum = np.unique(animals.stratum[which], return_inverse=True)
+        rows, strata = _take(self.rows, kept_rows), _take(self.strata, kept_strata)
+        patterns = np.unique(np.concatenate([rows.pattern, rows.misread_pattern, strata.pattern]))
+        exposure = self.exposure[patterns]
+        cells = np.unique(exposure.indices)
+        parts, index = np.unique(self.x.index[cells], return_inverse=True)
+        place = partial(np.searchsorted, patterns)
+        return replace(
+            self,
+            x=Linear(self.x.table[parts], index.reshape(len(cells), -1)),
+            exposure=exposure[:, cells],
+            rows=replace(rows, pattern=place(rows.pattern), misread_pattern=place(rows.misread_pattern)),
+            strata=replace(strata, pattern=place(strata.pattern)),
+            animals=replace(_take(animals, which), row=row, stratum=stratum),
+        )
+
+
+def _take(table: Any, rows: IntArray) -> Any:
+    """Some rows of a dataclass whose fields all have the same first axis."""
+    fields = vars(table).items()
+    return type(table)(**{k: v[rows] if isinstance(v, np.ndarray) else v.take(rows) for k, v in fields})
 
 
 def indicator(index: IntArray, size: int) -> sparse.csr_array:

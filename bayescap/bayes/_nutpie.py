@@ -1,0 +1,88 @@
+"""Everything that depends on nutpie's version, or on its compiled core.
+
+Importing the nutpie package imports ArviZ and matplotlib, which takes longer than most fits. Its core needs
+neither, so that is loaded alone. `pyproject.toml` pins the versions on which this has been tested.
+"""
+
+import importlib.machinery
+import importlib.util
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bayescap._arrays import Array, FloatArray
+
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+@cache
+def _core() -> Any:
+    if "nutpie._lib" not in sys.modules:
+        package: Any = importlib.util.find_spec("nutpie")
+        spec: Any = importlib.machinery.PathFinder.find_spec("nutpie._lib", package.submodule_search_locations)
+        sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[spec.name])
+    return sys.modules["nutpie._lib"]
+
+
+def start(
+    callbacks: tuple[int, int],
+    table: Array,
+    sizes: tuple[int, int],
+    initial: Callable[[int], FloatArray],
+    *,
+    seed: int,
+    cores: int,
+    low_rank: bool,
+    on_draws: Callable[[int], None],
+    **settings: Any,
+) -> Any:
+    """Start the chains in their own threads. `sizes` are the lengths of the position and of the stored values."""
+    core = _core()
+    options = (core.PyNutsSettings.LowRank if low_rank else core.PyNutsSettings.Diag)(seed)
+    if hasattr(options, "update"):
+        options.update(settings)
+    else:
+        for name, value in settings.items():
+            setattr(options, name, value)
+    dimensions: dict[str, int] = {}
+    model = core.PyMcModel(
+        core.LogpFunc(callbacks[0], table.ctypes.data, table),
+        core.ExpandFunc(*sizes, callbacks[1], table.ctypes.data, table),
+        core.PyVariable.new_variables(["values"], ["float64"], [[sizes[1]]], dimensions, {}),
+        sizes[0],
+        dimensions,
+        {},
+        initial,
+        None,
+    )
+    progress = core.ProgressType.template_callback(
+        250, "{{ total_finished_draws }}", cores, lambda text: on_draws(int(text))
+    )
+    no_extra_callback = (None, 250) if hasattr(options, "update") else ()
+    return core.PySampler.from_pymc(options, cores, model, progress, *no_extra_callback, core.PyStorage.arrow())
+
+
+def collect(sampler: Any, draws: int) -> tuple[FloatArray, dict[str, Array]]:
+    """The stored values (chain, draw, value) and the sampler's statistics (chain, draw), after tuning."""
+    import pyarrow
+
+    values, statistics = sampler.take_results().get_arrow_trace()
+
+    def column(batches: Any, name: str) -> Array:
+        tails = [pyarrow.array(batch.column(name))[-draws:] for batch in batches]
+        return np.stack([(tail.flatten() if name == "values" else tail).to_numpy(False) for tail in tails])
+
+    found = {ours: column(statistics, theirs) for theirs, ours in _STATISTICS.items()}
+    return column(values, "values").reshape(len(values), draws, -1), found

@@ -1,0 +1,122 @@
+"""Checks on a finished run, each of which ends in a warning with a remedy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescap._arrays import BoolArray, FloatArray
+from bayescap.bayes._arviz import ess_and_r_hat
+from bayescap.bayes.abundance import Draws
+from bayescap.errors import BayescapWarning
+from bayescap.likelihood.quadrature import coarse_warning, rule_for
+from bayescap.results.cautions import of_groups
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+QUADRATURE_TOLERANCE = 0.01
+_MOST_MONITORED = 24
+
+
+@dataclass(frozen=True)
+class Mixing:
+    ess: FloatArray  # of N, for each group of the data
+    r_hat: FloatArray
+    worst_ess: float  # over N and the parameters
+    worst_r_hat: float
+    divergences: int
+
+    @property
+    def mixed(self) -> bool:
+        return self.worst_r_hat < MAX_R_HAT and self.worst_ess >= MIN_ESS
+
+
+def mixing(draws: Draws, abundance: dict[str, FloatArray], diverging: BoolArray) -> Mixing:
+    ess, r_hat = ess_and_r_hat(abundance["N"])
+    watched = [draws.values[name] for name in ("intercept", "sigma", "tau", "gap", "alpha", "effect") if name in draws.values]
+    columns = np.concatenate([value.reshape(*draws.shape, -1) for value in watched], axis=2)
+    # With many parameters, only those whose chains' halves disagree most get the costly rank statistics.
+    halves = columns[:, : draws.shape[1] // 2 * 2].reshape(2 * draws.shape[0], -1, columns.shape[2])
+    disagreement = halves.mean(axis=1).var(axis=0) / np.maximum(columns.var(axis=(0, 1)), 1e-300)
+    other_ess, other_r_hat = ess_and_r_hat(columns[..., np.argsort(-disagreement)[:_MOST_MONITORED]])
+    worst = float(np.nanmin(np.append(ess, other_ess))), float(np.nanmax(np.append(r_hat, other_r_hat)))
+    return Mixing(ess, r_hat, *worst, int(diverging.sum()))
+
+
+def quadrature_error(draws: Draws) -> float:
+    """How far a finer rule moves the number unseen, or reweights the draws, on all but the worst 2% of them."""
+    plan, design = draws.plan, draws.design
+    if design.family != "logit-normal":
+        return 0.0
+    finer = rule_for(design, None, plan.level + 1 if plan.nodes is None else 3)
+    chosen = draws.spaced(max(20, min(200, 20_000_000 // draws.likelihood.cost(len(finer.nodes)))))
+    step, worst = max(1, 500_000 // draws.likelihood.cost(len(finer.nodes))), 0.0
+    for block in range(len(design.blocks)):
+        weight, seen, changes = design.rows.weight[:, block], design.strata.seen[:, block], []
+        if not seen.any():
+            continue
+        for which in np.split(chosen, range(step, len(chosen), step)):
+            coarse, fine = (draws.likelihood(draws.parameters(block, which, rule)) for rule in (plan.rule, finer))
+            log_ratio = weight @ (fine.log_row - coarse.log_row) - seen @ (fine.log_p_star - coarse.log_p_star)
+            before, after = (seen @ np.expm1(-at.log_p_star) + 1 for at in (coarse, fine))
+            changes.append([log_ratio, after / before - 1])
+        log_ratio, moved = np.concatenate(changes, axis=1)
+        # A shift of 0.05 in the log density moves no quantile by more than Monte Carlo error does.
+        error = np.maximum(np.abs(log_ratio - np.median(log_ratio)) / 5, np.abs(moved))
+        worst = max(worst, float(np.quantile(error, 0.98)))
+    return worst
+
+
+def pressing(draws: Draws, abundance: dict[str, FloatArray]) -> list[str]:
+    """The groups whose N reaches the last tenth of the augmented list more than rarely."""
+    plan, design = draws.plan, draws.design
+    if plan.augment is None:
+        return []
+    total = abundance["N"][..., [design.data.groups.index(group) for group in design.groups]].reshape(draws.count, -1)
+    if "alpha" in draws.values:
+        total = total / draws.values["alpha"][:, design.group_block]
+    near = (total - design.observed >= 0.9 * (plan.augment - design.observed)).mean(axis=0)
+    return [group for group, share in zip(design.groups, near, strict=True) if share > 0.002]
+
+
+def _heavy(draws: FloatArray) -> bool:
+    """Whether the tail of N is too long for a variance, by Hill's index on the top 2%, or already very wide."""
+    ordered = np.sort(draws, axis=None)
+    if np.isnan(ordered[-1]):
+        return False
+    top = ordered[-max(len(ordered) // 50, 5) :]
+    return bool(np.log(top / max(top[0], 1)).mean() > 0.45 or ordered.std() > 2 * np.median(ordered))
+
+
+def diagnose(draws: Draws, abundance: dict[str, FloatArray], mix: Mixing, coarseness: float) -> list[BayescapWarning]:
+    plan, found = draws.plan, []
+    if mix.divergences:
+        message = (
+            f"{mix.divergences} of {draws.count:,} draws diverged, so part of the posterior may have been missed. "
+            "Raise target_accept (up to 0.999), use tighter priors, or fit a simpler model."
+        )
+        found.append(BayescapWarning("divergences", message))
+    if not mix.mixed:
+        message = (
+            f"The chains have not mixed: the largest R-hat is {mix.worst_r_hat:.3f} and the smallest effective "
+            f"sample size {mix.worst_ess:.0f}, where under {MAX_R_HAT} and over {MIN_ESS} are wanted. Raise draws "
+            "and tune; if that does not help, the data cannot support this model."
+        )
+        found.append(BayescapWarning("poor-mixing", message))
+    if groups := pressing(draws, abundance):
+        option = "augment" if plan.priors.max_abundance is None else "max_abundance"
+        message = (
+            f"N presses on its upper bound{of_groups(groups)}, so the upper limit reflects the bound, not the data. "
+            f"Raise {option}; if N follows it up, the data put no limit on N."
+        )
+        found.append(BayescapWarning("augmentation-bound", message))
+    by_group = zip(draws.design.data.groups, abundance["N"].T, strict=True)
+    if groups := [group for group, values in by_group if _heavy(np.maximum(values, 1))]:
+        message = (
+            f"The posterior of N has a heavy tail{of_groups(groups)}: the data hardly rule out many animals that "
+            "are almost never caught. Ignore the mean and SD, quote the median and interval, and run "
+            "prior_sensitivity(), since the upper limit leans on the prior."
+        )
+        found.append(BayescapWarning("heavy-tail", message))
+    if coarseness > QUADRATURE_TOLERANCE:
+        found.append(coarse_warning(plan.rule, plan.nodes, coarseness))
+    return found

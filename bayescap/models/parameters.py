@@ -1,0 +1,122 @@
+"""The random variables of a factory's model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+
+from bayescap._arrays import Array
+from bayescap.models.plan import Structure
+from bayescap.spec.priors import DISTRIBUTIONS
+
+BLOCK = "detection_group"
+
+
+@dataclass(frozen=True)
+class Detection:
+    beta: Any  # (block, column)
+    offset: Any = None  # (block, class): added to logit p
+    slopes: Any = None  # (class column, block, class), where classes cross other terms
+    log_pi: Any = None  # (block or pi set, class), or (class,)
+    tau: Any = None
+    alpha: Any = None
+
+
+class Variables:
+    """Adds data and priors to the model that is open."""
+
+    def __init__(self, structure: Structure, inputs: Mapping[str, Array]) -> None:
+        self.structure, self._priors = structure, dict(structure.priors)
+        self.data: Callable[[str], Any] = cache(lambda name: pm.Data(name, inputs[name]))
+
+    def has(self, prior: str) -> bool:
+        return prior in self._priors
+
+    def size(self, dim: str) -> Any:
+        return pm.modelcontext(None).dim_lengths[dim]
+
+    def draw(self, name: str, prior: str, dims: tuple[str, ...]) -> Any:
+        distribution = self._priors[prior]
+        values = {key: self.data(f"{prior}_prior_{key}") for key in DISTRIBUTIONS[distribution][0]}
+        if distribution == "Dirichlet":
+            values["a"] = values["a"] * pt.ones(self.size("class"))
+        if prior == "intercept" and distribution == "Beta":
+            return pm.Deterministic(name, pm.math.logit(pm.Beta(f"{name}_p", **values, dims=dims)), dims=dims)
+        return getattr(pm, distribution)(name, **values, dims=dims)
+
+    def varying(self, name: str, prior: str, dims: tuple[str, ...] = (), *, positive: bool = False) -> Any:
+        """A value for each block: independent, or under partial pooling normal about a common one."""
+        if name in self.structure.fixed:
+            return self._repeated(name, self.data(f"fixed_{name}"), dims)
+        if not self.structure.partial:
+            return self.draw(name, prior, (BLOCK, *dims))
+        centre = self.draw(f"{name}_mean", prior, dims)
+        step = self.draw(f"{name}_sd", "between_groups", dims) * pm.Normal(f"{name}_z", dims=(BLOCK, *dims))
+        return pm.Deterministic(name, centre * pt.exp(step) if positive else centre + step, dims=(BLOCK, *dims))
+
+    def common(self, name: str, prior: str, dims: tuple[str, ...] = ()) -> Any:
+        """A value for each block: independent, or under partial pooling the same for all."""
+        if self.structure.partial and name not in self.structure.fixed:
+            return self._repeated(name, self.draw(f"{name}_shared", prior, dims), dims)
+        return self.varying(name, prior, dims)
+
+    def _repeated(self, name: str, value: Any, dims: tuple[str, ...]) -> Any:
+        repeated = pt.alloc(value, self.size(BLOCK), *map(self.size, dims))
+        return pm.Deterministic(name, repeated, dims=(BLOCK, *dims))
+
+
+def log_sum_exp(terms: Any) -> Any:
+    """Over the last axis, in a form that is stable without PyTensor's rewrites."""
+    top = disconnected_grad(terms.max(axis=-1))
+    return top + pt.log(pt.exp(terms - pt.shape_padright(top)).sum(axis=-1))
+
+
+def detection(add: Variables) -> Detection:
+    structure = add.structure
+    beta = add.varying("intercept", "intercept")[:, None]
+    if add.has("effects"):
+        beta = pt.concatenate([beta, add.varying("effect", "effects", ("coefficient",))], axis=1)
+    alpha = add.common("alpha", "alpha") if structure.misidentification else None
+    if structure.family is None:
+        return Detection(beta, alpha=alpha)
+    if structure.family == "logit-normal":
+        offset = add.varying("sigma", "sigma", positive=True)[:, None] * add.data("nodes")
+        return Detection(beta, offset, log_pi=add.data("node_log_weight"), alpha=alpha)
+    if structure.family != "mixture":
+        return Detection(beta, tau=add.varying("tau", "tau", positive=True))
+
+    if structure.pi_by_group and add.has("pi"):
+        pi = add.draw("pi", "pi", ("group", "class"))
+    else:
+        pi = add.common("pi", "pi", ("class",))
+    ladder = (add.common("gap", "gap", ("class_step",))[:, :, None] * add.data("class_above")).sum(axis=1)
+    # Centred on the average animal: the intercept is then well determined even when a class is nearly empty.
+    typical = pi.mean(axis=0) if structure.pi_by_group else pi
+    offset = ladder - (typical * ladder).sum(axis=1, keepdims=True)
+    offset = pm.Deterministic("class_offset", offset, dims=(BLOCK, "class"))
+    slopes = None
+    if structure.crossed:
+        contrasts = add.common("class_effect", "effects", ("class_coefficient", "class_step"))
+        slopes = (contrasts[:, :, None, :] * add.data("class_contrasts")).sum(axis=-1).dimshuffle(1, 0, 2)
+        slopes = pt.concatenate([offset[None], slopes])
+    return Detection(beta, offset, slopes, pt.log(pi), alpha=alpha)
+
+
+def covariate_model(add: Variables) -> tuple[Any, Any]:
+    """Each group's probabilities on the grid of covariates, and the log probability of the covariates seen."""
+    natural = []
+    if add.has("covariate_mean"):
+        mean = add.draw("covariate_mean", "covariate_mean", ("group", "covariate"))
+        precision = add.draw("covariate_sd", "covariate_sd", ("group", "covariate")) ** -2
+        natural += [mean * precision, -precision / 2]
+    if add.has("covariate_levels"):
+        natural.append(add.draw("covariate_levels", "covariate_levels", ("group", "level")))
+    joined = pt.concatenate(natural, axis=1)
+    log_weight = pt.dot(joined, add.data("grid_features").T)
+    log_total = log_sum_exp(log_weight)
+    seen = (joined * add.data("seen_features")).sum() - (add.data("observed") * log_total).sum()
+    return pt.exp(log_weight - log_total[:, None]), seen

@@ -1,0 +1,114 @@
+"""PyTensor's scalar operations as LLVM instructions. Every value is a double or a 64-bit integer."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+
+REAL, INTEGER = ir.DoubleType(), ir.IntType(64)
+_COMPARISONS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "==", "NEQ": "!="}
+_FUNCTIONS = {"Log": "llvm.log.f64", "Sqrt": "llvm.sqrt.f64", "Log1p": "log1p", "Expm1": "expm1", "GammaLn": "lgamma"}
+
+
+def type_of(dtype: str) -> Any:
+    return REAL if dtype.startswith("float") else INTEGER
+
+
+class Scalars:
+    def __init__(self, builder: Any) -> None:
+        self.b = builder
+
+    def cast(self, value: Any, to: Any) -> Any:
+        if value.type == to:
+            return value
+        return self.b.sitofp(value, to) if to == REAL else self.b.fptosi(value, to)
+
+    def call(self, name: str, *values: Any) -> Any:
+        module = self.b.module
+        if name not in module.globals:
+            declared = ir.Function(module, ir.FunctionType(REAL, [REAL] * len(values)), name)
+            declared.attributes.add("readnone")
+            declared.attributes.add("nounwind")
+        return self.b.call(module.globals[name], values)
+
+    def compare(self, how: str, x: Any, y: Any) -> Any:
+        if x.type == y.type == INTEGER:
+            return self.b.icmp_signed(how, x, y)
+        test = self.b.fcmp_unordered if how == "!=" else self.b.fcmp_ordered
+        return test(how, self.cast(x, REAL), self.cast(y, REAL))
+
+    def add(self, x: Any, y: Any) -> Any:
+        # Allowing sums to be reordered is what lets LLVM vectorise them.
+        return self.b.fadd(x, y, flags=["reassoc", "nsz"]) if x.type == REAL else self.b.add(x, y)
+
+    def exp(self, x: Any) -> Any:
+        """Inline, because a call to the C library would stop the loops around it from being vectorised.
+
+        With x = k ln 2 + r and |r| <= ln(2) / 2, thirteen terms of the series in r are exact to rounding.
+        """
+        b = self.b
+        inside = b.select(self.compare("<", x, REAL(-708.0)), REAL(-708.0), x)
+        inside = b.select(self.compare(">", inside, REAL(709.0)), REAL(709.0), inside)
+        shifted = b.fadd(b.fmul(inside, REAL(1 / math.log(2))), REAL(1.5 * 2**52))  # k is now in the low bits
+        k = b.fsub(shifted, REAL(1.5 * 2**52))
+        r = b.fsub(b.fsub(inside, b.fmul(k, REAL(0.6931471803691238))), b.fmul(k, REAL(1.9082149292705877e-10)))
+        series = REAL(1 / math.factorial(13))
+        for power in range(12, -1, -1):
+            series = self.call("llvm.fmuladd.f64", series, r, REAL(1 / math.factorial(power)))
+        scale = b.bitcast(b.shl(b.add(b.bitcast(shifted, INTEGER), INTEGER(1023)), INTEGER(52)), REAL)
+        value = b.select(self.compare("<", x, REAL(-708.0)), REAL(0.0), b.fmul(series, scale))
+        return b.select(self.compare(">", x, REAL(709.0)), REAL(math.inf), value)
+
+    def softplus(self, x: Any) -> Any:
+        """max(x, 0) + log(1 + u) for u = exp(-|x|), by the series 2 artanh(u / (2 + u)), so that it vectorises."""
+        b = self.b
+        u = self.exp(b.fneg(self.call("llvm.fabs.f64", x)))
+        s = b.fdiv(u, b.fadd(u, REAL(2.0)))
+        square, series = b.fmul(s, s), REAL(2 / 33)
+        for odd in range(31, 0, -2):
+            series = self.call("llvm.fmuladd.f64", series, square, REAL(2 / odd))
+        return b.fadd(b.select(self.compare(">", x, REAL(0.0)), x, REAL(0.0)), b.fmul(s, series))
+
+    def apply(self, name: str, values: list[Any], dtype: str) -> Any:
+        b, kind = self.b, type_of(dtype)
+        if name in _COMPARISONS:
+            return b.zext(self.compare(_COMPARISONS[name], *values), INTEGER)
+        if name == "Switch":
+            chosen = self.compare("!=", values[0], INTEGER(0))
+            return b.select(chosen, self.cast(values[1], kind), self.cast(values[2], kind))
+        if name in ("IsInf", "IsNan"):
+            size = self.call("llvm.fabs.f64", self.cast(values[0], REAL))
+            test = self.compare("==", size, REAL(math.inf)) if name == "IsInf" else self.compare("!=", size, size)
+            return b.zext(test, INTEGER)
+        values = [self.cast(value, kind) for value in values]
+        x, real, zero, one = values[0], kind == REAL, kind(0), kind(1)
+        if name in _FUNCTIONS:
+            return self.call(_FUNCTIONS[name], x)
+        multiply, subtract = (b.fmul, b.fsub) if real else (b.mul, b.sub)
+        operations: dict[str, Callable[[], Any]] = {
+            "Add": lambda: reduce(b.fadd if real else b.add, values),
+            "Mul": lambda: reduce(multiply, values),
+            "Sub": lambda: subtract(*values),
+            "TrueDiv": lambda: b.fdiv(*values),
+            "Reciprocal": lambda: b.fdiv(one, x),
+            "Neg": lambda: subtract(zero, x),
+            "Sqr": lambda: multiply(x, x),
+            "Pow": lambda: self.call("llvm.pow.f64", *values),
+            "Abs": lambda: b.select(self.compare("<", x, zero), subtract(zero, x), x),
+            "Sign": lambda: b.select(self.compare("<", x, zero), kind(-1), b.select(self.compare(">", x, zero), one, x)),
+            "Maximum": lambda: b.select(self.compare(">", *values), *values),
+            "Minimum": lambda: b.select(self.compare("<", *values), *values),
+            "Exp": lambda: self.exp(x),
+            "Softplus": lambda: self.softplus(x),
+            "Sigmoid": lambda: b.fdiv(one, b.fadd(one, self.exp(b.fneg(x)))),
+            "AND": lambda: reduce(b.and_, values),
+            "OR": lambda: reduce(b.or_, values),
+            "Invert": lambda: b.xor(x, one),
+            "Cast": lambda: x,
+            "Identity": lambda: x,
+        }
+        if name not in operations:
+            raise NotImplementedError(f"scalar operation {name}")
+        return operations[name]()
