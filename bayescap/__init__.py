@@ -1,0 +1,112 @@
+"""How many are there? Abundance from capture-recapture data.
+
+Names are imported on first use, so that `import bayescap` is instant and only `build` and a first `fit` load PyMC.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+from bayescap._version import __version__ as __version__
+from bayescap.errors import BayescapError, BayescapWarning, DataError, ModelError
+
+if _TYPE_CHECKING:
+    from bayescap import datasets, plot
+    from bayescap.bayes.fit import fit, from_trace
+    from bayescap.bayes.posterior import Posterior
+    from bayescap.classical.estimators import estimators
+    from bayescap.classical.jolly_seber import JollySeber, jolly_seber
+    from bayescap.classical.open_bias import jolly_seber_bias
+    from bayescap.classical.two_sample import lincoln_petersen
+    from bayescap.comparison.compare import Comparison, compare
+    from bayescap.data.capture import CaptureData
+    from bayescap.data.read import read
+    from bayescap.display.report import report
+    from bayescap.mle.fit import fit_ml
+    from bayescap.mle.result import MLFit
+    from bayescap.models.build import build
+    from bayescap.results.contrast import Contrast
+    from bayescap.simulation.closed import simulate
+    from bayescap.simulation.open import simulate_open
+    from bayescap.simulation.sightings import simulate_sightings
+    from bayescap.simulation.planning import power, precision
+    from bayescap.simulation.study import Study, grid, study
+    from bayescap.spec.model import Model
+    from bayescap.spec.priors import Prior, Priors
+    from bayescap.storage import load
+
+_HOMES = {
+    "bayes.fit": ('fit', 'from_trace'),
+    "bayes.posterior": ('Posterior',),
+    "classical.estimators": ('estimators',),
+    "classical.jolly_seber": ('JollySeber', 'jolly_seber'),
+    "classical.open_bias": ('jolly_seber_bias',),
+    "classical.two_sample": ('lincoln_petersen',),
+    "comparison.compare": ('Comparison', 'compare'),
+    "data.capture": ('CaptureData',),
+    "data.read": ('read',),
+    "display.report": ('report',),
+    "mle.fit": ('fit_ml',),
+    "mle.result": ('MLFit',),
+    "models.build": ('build',),
+    "results.contrast": ('Contrast',),
+    "simulation.closed": ('simulate',),
+    "simulation.open": ('simulate_open',),
+    "simulation.sightings": ('simulate_sightings',),
+    "simulation.planning": ('power', 'precision'),
+    "simulation.study": ('Study', 'grid', 'study'),
+    "spec.model": ('Model',),
+    "spec.priors": ('Prior', 'Priors'),
+    "storage": ('load',),
+}
+__all__ = [
+    "BayescapError",
+    "BayescapWarning",
+    "CaptureData",
+    "Comparison",
+    "Contrast",
+    "DataError",
+    "JollySeber",
+    "MLFit",
+    "Model",
+    "ModelError",
+    "Posterior",
+    "Prior",
+    "Priors",
+    "Study",
+    "build",
+    "compare",
+    "datasets",
+    "estimators",
+    "fit",
+    "fit_ml",
+    "from_trace",
+    "grid",
+    "jolly_seber",
+    "jolly_seber_bias",
+    "lincoln_petersen",
+    "load",
+    "plot",
+    "power",
+    "precision",
+    "read",
+    "report",
+    "simulate",
+    "simulate_open",
+    "simulate_sightings",
+    "study",
+]
+
+
+def __getattr__(name: str) -> _Any:
+    if name in ("datasets", "plot"):
+        return _import_module(f"bayescap.{name}")
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(_import_module(f"bayescap.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'bayescap' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -42,7 +42,7 @@ def _hazard(add: Variables, exposure: str, cumulant: Any) -> Any:
     rows = add.data("seen" if exposure == "missed_exposure" else "row_weight").shape[0]
     value = pt.shape_padright(add.data(f"{exposure}_value"), cumulant.ndim - 1)
     total = pt.zeros((rows, *tuple(cumulant.shape)[1:]))
-    return total[add.data(f"{exposure}_row")].inc(value * cumulant[add.data(f"{exposure}_column")])
+    return add.by_block(total[add.data(f"{exposure}_row")].inc(value * cumulant[add.data(f"{exposure}_column")]), 1)
 
 
 def _cumulant(add: Variables, eta: Any) -> Any:

@@ -1,8 +1,7 @@
 """The random variables of a factory's model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import pymc as pm
@@ -14,6 +13,7 @@ from bayescap.models.plan import Structure
 from bayescap.spec.priors import DISTRIBUTIONS
 
 BLOCK = "detection_group"
+_BY_BLOCK = ("statistic", "row_weight", "seen", "cell_exposure")
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,16 @@ class Variables:
 
     def __init__(self, structure: Structure, inputs: Mapping[str, Array]) -> None:
         self.structure, self._priors = structure, dict(structure.priors)
-        self.data: Callable[[str], Any] = cache(lambda name: pm.Data(name, inputs[name]))
+        self._inputs, self._added = inputs, dict[str, Any]()
+
+    def data(self, name: str) -> Any:
+        if name not in self._added:
+            added = pm.Data(name, self._inputs[name])
+            self._added[name] = self.by_block(added, 1) if name in _BY_BLOCK else added
+        return self._added[name]
+
+    def by_block(self, value: Any, axis: int) -> Any:
+        return pt.specify_broadcastable(value, axis) if self.structure.one_block else value
 
     def has(self, prior: str) -> bool:
         return prior in self._priors
@@ -80,6 +89,7 @@ def detection(add: Variables) -> Detection:
     beta = add.varying("intercept", "intercept")[:, None]
     if add.has("effects"):
         beta = pt.concatenate([beta, add.varying("effect", "effects", ("coefficient",))], axis=1)
+    beta = add.by_block(beta, 0)
     alpha = add.common("alpha", "alpha") if structure.misidentification else None
     if structure.family is None:
         return Detection(beta, alpha=alpha)

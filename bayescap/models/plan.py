@@ -39,6 +39,7 @@ class Structure:
     augmented: bool
     uniform: bool
     sparse: bool
+    one_block: bool  # stated only for sparse designs, whose long loops it speeds up
     crossed: bool
     priors: tuple[tuple[str, str], ...]  # each prior that is used, and its distribution
 
@@ -83,6 +84,7 @@ class Plan:
     def structure(self) -> Structure:
         design, model = self.design, self.design.model
         patterns, cells = design.exposure.shape
+        large = max(patterns, len(design.rows.pattern)) * cells > _DENSE_LIMIT
         return Structure(
             design.family,
             design.poisson,
@@ -92,7 +94,8 @@ class Plan:
             model.pi_by_group and design.family == "mixture",
             self.augment is not None,
             self.priors.abundance == "uniform",
-            max(patterns, len(design.rows.pattern)) * cells > _DENSE_LIMIT,
+            large,
+            large and len(design.blocks) == 1,
             len(design.class_columns) > 1,
             tuple((name, prior.distribution) for name, prior in self.priors_used.items()),
         )

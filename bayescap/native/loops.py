@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any, TypeAlias
 
+from llvmlite import ir
+
 from bayescap.native.scalars import INTEGER, REAL, Scalars
 
 Index: TypeAlias = Sequence[Any]
@@ -26,6 +28,7 @@ class Loops:
     def __init__(self, builder: Any, scratch: Any) -> None:
         self.b, self.scalars, self.scratch = builder, Scalars(builder), scratch
         self.used = ZERO
+        self.vectorise = False  # it doubles the time to compile a loop, so is kept for those that grow with the data
 
     def view(self, memory: Any, shape: list[Any]) -> Tensor:
         if memory is _NOWHERE:
@@ -68,8 +71,17 @@ class Loops:
         b.position_at_end(body)
         yield i
         i.add_incoming(b.add(i, ONE, flags=["nsw"]), b.block)
-        b.branch(test)
+        back = b.branch(test)
+        if not self.vectorise:
+            back.set_metadata("llvm.loop", self._scalar_loop())
         b.position_at_end(after)
+
+    def _scalar_loop(self) -> Any:
+        module = self.b.module
+        hint = module.add_metadata(["llvm.loop.isvectorized", ir.IntType(32)(1)])
+        loop = ir.values.MDValue(module, [], str(len(module.metadata)))
+        loop.operands = (loop, hint)  # LLVM tells loops apart by a reference to itself
+        return loop
 
     def copy(self, tensor: Tensor) -> Tensor:
         stored = self.allocate(tensor.shape)

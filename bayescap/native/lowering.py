@@ -33,6 +33,12 @@ def _value_inputs(node: Any) -> list[Any]:
     return node.inputs
 
 
+def _is_heavy(node: Any) -> bool:
+    """Whether it may run over all cells or rows: (cell, block, class), or (cell, 1) with a single block."""
+    shapes = [variable.broadcastable for variable in (*node.inputs, *node.outputs) if hasattr(variable, "broadcastable")]
+    return _kind(node) == "Dot" or any(ones == (False, True) or ones[::2] == (False, False) for ones in shapes)
+
+
 class Lowering:
     """Works out `outputs` from `inputs`. `mismatch` is nonzero if the inputs' shapes do not fit the graph."""
 
@@ -48,6 +54,7 @@ class Lowering:
         scratch = loops.scratch
         for node in nodes:
             loops.scratch = scratch if any(self._reads[output] for output in node.outputs) else None
+            loops.vectorise = _is_heavy(node)
             for output, tensor in zip(node.outputs, self._node(node), strict=True):
                 self._known[output] = self._settled(node, output, tensor)
         loops.scratch = scratch
@@ -66,9 +73,13 @@ class Lowering:
 
     def _settled(self, node: Any, output: Any, tensor: Tensor) -> Tensor:
         """Leave an elementwise result to be worked out inside its reader's loop if each element is read once."""
+        ones = getattr(output.type, "broadcastable", ())
+        if any(ones):
+            shape = [ONE if one else length for one, length in zip(ones, tensor.shape, strict=True)]
+            tensor = Tensor(shape, tensor.at) if tensor.memory is None else self._loops.view(tensor.memory, shape)
         if not self._reads[output]:
             return tensor
-        if not tensor.shape or all(getattr(output.type, "broadcastable", ())):
+        if all(ones):
             value = tensor.at([ZERO] * len(tensor.shape))
             return Tensor(tensor.shape, lambda _: value)
         if _kind(node) != "Elemwise" or type_of(output.dtype) != REAL or len(_value_inputs(node)) < len(node.inputs):

@@ -1,0 +1,61 @@
+"""Dates as people write them, read without guessing between day and month."""
+
+import datetime
+import re
+from collections.abc import Sequence
+
+from bayescap.errors import DataError, quoted
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(r"[ T]+\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?\s*([ap]m)?\s*(z|[+-]\d{2}:?\d{2})?$", re.IGNORECASE)
+
+
+def parse_date(text: str, dayfirst: bool) -> datetime.date | None:
+    """The calendar day, ignoring any time of day."""
+    words = re.findall(r"[0-9]+|[^\W\d_]+", _CLOCK.sub("", text.strip()).lower())
+    words = [word for word in words if word not in ("st", "nd", "rd", "th")]
+    named = [word for word in words if not word.isascii() or not word.isdigit()]
+    numbers = [word for word in words if word not in named]
+    if len(words) != 3 or len(named) > 1 or max(map(len, numbers)) > 4:
+        return None
+    if named:
+        if named[0][:3] not in _MONTHS:
+            return None
+        month = str(_MONTHS.index(named[0][:3]) + 1)
+        year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+    elif len(numbers[0]) == 4:
+        year, month, day = numbers
+    else:
+        day, month, year = numbers if dayfirst else (numbers[1], numbers[0], numbers[2])
+    if len(year) not in (2, 4):
+        return None
+    try:
+        return datetime.date(int(year) + (len(year) == 2) * (2000 if int(year) < 69 else 1900), int(month), int(day))
+    except ValueError:
+        return None
+
+
+def times_of(texts: Sequence[str], dayfirst: bool | None, in_order: bool = False) -> list[datetime.date] | None:
+    """The dates, or None if some text is not one.
+
+    Day or month first is left open only if both give the same order. `in_order` says that the texts are
+    column headers, so that a reading under which they already run forward is the one meant.
+    """
+    readings: list[list[datetime.date]] = []
+    for choice in (True, False) if dayfirst is None else (dayfirst,):
+        dates = [date for text in texts if (date := parse_date(text, choice))]
+        if len(dates) == len(texts) and dates not in readings:
+            readings.append(dates)
+    if in_order:
+        readings = [dates for dates in readings if dates == sorted(dates)] or readings
+    if len(readings) == 2:
+        ranks = [[sorted(set(dates)).index(date) for date in dates] for dates in readings]
+        if ranks[0] != ranks[1]:
+            example = next(text for text, one, other in zip(texts, *readings, strict=True) if one != other)
+            raise DataError(
+                f"dates such as {quoted(example)} could have the day or the month first, and the order of the "
+                "occasions depends on it. Set dayfirst=True or dayfirst=False."
+            )
+        # Either gives the same histories. Occasions are close together, so the shorter study is the likelier.
+        readings.sort(key=lambda dates: max(dates) - min(dates))
+    return readings[0] if readings else None

@@ -1,0 +1,197 @@
+"""Program MARK's input format."""
+
+import json
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import FloatArray
+from bayescap.data import values
+from bayescap.data.capture import CaptureData, assemble
+from bayescap.data.zeros import restored
+from bayescap.data.options import Options
+from bayescap.errors import DataError, quoted
+
+# What `write` leaves in a comment, so that labels survive the trip.
+LABELS = "bayescap labels:"
+_HISTORY = r"[01.]+|\d(\.\d+)?[eE]\+?\d+"
+_GROUPS_STATED = re.compile(r"\bgroups?\s*[=:]\s*(\d{1,3})\b|(?<![=\d])(?<!= )\b(\d{1,3}|one|two|three)\s+groups?\b(?!\s*[=:\d])", re.I)
+
+
+def without_comments(text: str) -> tuple[str, list[str]]:
+    """Each comment gives way to its line ends, so that line numbers hold."""
+    kept, comments, at = [], [], 0
+    while (start := text.find("/*", at)) >= 0:
+        end = text.find("*/", start + 2)
+        if end < 0 or re.search(r"\n\s*[01.]{2,}\s+-?\d[^\n]*;[^*]*/\*", text[start + 2 : end]):
+            line = text.count("\n", 0, start) + 1
+            raise DataError(f"line {line}: a comment opens with /* and is not closed. Add its */.")
+        comments.append(text[start + 2 : end])
+        kept += [text[at:start], " " + "\n" * comments[-1].count("\n")]
+        at = end + 2
+    return "".join(kept) + text[at:], comments
+
+
+def looks_like_inp(text: str) -> bool:
+    head = re.sub(r"/\*.*?(\*/|$)", " ", text[:20_000], flags=re.DOTALL)
+    lines = [line for line in head.split("\n") if line.strip()][:50]
+    if text.lstrip().startswith("/*") or not lines:
+        return "/*" in text
+    records = sum(bool(re.match(r'\s*"?[01.]{2,}"?[ \t]+-?\d[^;]*;|\s*[01.]{2,}\s*;\s*$', line)) for line in lines)
+    return records >= len(lines) / 2 or ("/*" in text and bool(re.match(r"\s*[01.]{2,}(\s|$)", lines[0])))
+
+
+def read_inp(text: str, options: Options) -> CaptureData:
+    options.refuse("a MARK file", "group", "history", "frequency", "id", "occasion")
+    text, comments = without_comments(text)
+    records, lines = _records(text)
+
+    def place(row: int) -> str:
+        return f"line {lines[row]}"
+
+    lengths = np.array([len(record) for record in records])
+    usual = int(np.bincount(lengths).argmax())
+    if (lengths != usual).any():
+        row = int(np.argmax(lengths != usual))
+        raise DataError(
+            f"{place(row)} ({quoted(' '.join(records[row]))}) has {lengths[row] - 1} numbers after its history, but "
+            f"{np.sum(lengths == usual)} other records have {usual - 1}. Correct it, or put notes inside /* */."
+        )
+    return from_cells(np.array(records, dtype=object), place, options, comments)
+
+
+def from_cells(cells: Any, place: values.Place, options: Options, comments: Sequence[str]) -> CaptureData:
+    """From a (record, word) matrix of text: a history, each group's frequency, and covariates."""
+    bare = cells.shape[1] == 1
+    histories = restored(cells[:, 0], options.n_occasions, place)
+    numbers = np.ones((len(cells), 1)) if bare else _numbers(cells[:, 1:], place)
+    labels = _stored_labels(comments)
+    group_names = options.group_names or labels.get("groups")
+    names = labels.get("covariates") if options.covariates is None else options.covariates
+    n_groups = _count_groups(numbers, cells[:, 0], group_names, names, comments)
+    names = names or [f"x{j + 1}" for j in range(numbers.shape[1] - n_groups)]
+    if len(names) != numbers.shape[1] - n_groups:
+        raise DataError(
+            f"records have {numbers.shape[1]} number(s) after the history, which is not {n_groups} group(s) and "
+            f"{len(names)} covariate(s). Correct group_names= or covariates=."
+        )
+    group_names = group_names or (["all"] if n_groups == 1 else [str(g + 1) for g in range(n_groups)])
+    counts = np.column_stack([values.whole_numbers(c, "frequency", place, signed=True) for c in numbers.T[:n_groups]])
+    row, group = np.nonzero(counts)
+    covariates = pd.DataFrame(numbers[row, n_groups:], columns=values.unique_names(names, "covariate"))
+    if options.covariates is None:
+        covariates = _with_factors(covariates, labels.get("factors", {}))
+    stated = labels.get("occasions", ())
+    return assemble(
+        histories[row],
+        counts[row, group],
+        pd.Categorical.from_codes(group, list(values.unique_names(group_names, "group"))),
+        covariates,
+        labels=stated if len(set(stated)) == len(stated) == histories.shape[1] else (),
+        layout=f"MARK .inp, {n_groups} frequency column(s) and {len(names)} covariate(s)" if not bare else "bare histories",
+        place=lambda i: place(row[i]),
+    )
+
+
+def _records(text: str) -> tuple[list[list[str]], list[int]]:
+    """A record ends at a semicolon or at its line's end, unless it plainly runs on."""
+    lines = text.split("\n")
+    ended = sum(";" in line for line in lines)
+    records: list[list[str]] = []
+    numbers, open_ended, width = [], False, 0
+    for number, line in enumerate(lines, 1):
+        for position, piece in enumerate(line.split(";")):
+            words = piece.replace('"', " ").split()
+            open_ended = open_ended and position == 0
+            if not words:
+                continue
+            if open_ended and ended and len(words[0]) != width:
+                records[-1] += words
+            else:
+                records.append(words)
+                numbers.append(number)
+                width = width or len(words[0])
+            open_ended = True
+    if not records:
+        raise DataError("it holds no histories, so there are no animals to count.")
+    if not re.fullmatch(_HISTORY, records[0][0]) and not records[0][0].isdecimal():
+        raise DataError(f"line {numbers[0]}: {quoted(records[0][0])} is not a history. Put titles inside /* */.")
+    return records, numbers
+
+
+def _numbers(cells: Any, place: values.Place) -> FloatArray:
+    codes, texts = pd.factorize(cells.ravel())
+    numbers = np.asarray(pd.to_numeric(np.array([text.replace(",", ".") for text in texts], dtype=object), errors="coerce"), dtype=float)
+    for code, text in enumerate(texts):
+        if (np.isnan(numbers[code]) and text not in (".", "NA")) or re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+            raise DataError(
+                f"{place(int(np.argmax(codes == code)) // cells.shape[1])}: {quoted(text)} is not a plain number. "
+                "MARK files hold only numbers after the history; put notes inside /* */."
+            )
+    return numbers[codes].reshape(cells.shape)
+
+
+def _stored_labels(comments: Sequence[str]) -> dict[str, Any]:
+    for comment in comments:
+        if comment.strip().startswith(LABELS):
+            try:
+                stored = json.loads(comment.strip().removeprefix(LABELS))
+                labels: dict[str, Any] = {k: [str(v) for v in stored[k]] for k in ("groups", "covariates", "occasions")}
+                return labels | {"factors": {str(k): [str(v) for v in levels] for k, levels in stored["factors"].items()}}
+            except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+                raise DataError(f"its '{LABELS}' comment is damaged. Delete it, and name groups with group_names=.") from None
+    return {}
+
+
+def _with_factors(covariates: pd.DataFrame, factors: dict[str, list[str]]) -> pd.DataFrame:
+    """Join the 0/1 columns that `write` made of each text covariate."""
+    for name, levels in factors.items():
+        dummies = [f"{name}[{level}]" for level in levels[1:]] or [name]
+        if not levels or not set(dummies) <= set(covariates.columns) or name in set(covariates.columns) - set(dummies):
+            raise DataError(f"its '{LABELS}' comment does not match its columns. Delete the comment.")
+        marks = covariates[dummies].to_numpy()
+        level = np.array(levels, dtype=object)[((marks == 1) * np.arange(1, len(dummies) + 1)).max(axis=1) % len(levels)]
+        covariates[dummies[0]] = np.where(np.isnan(marks[:, 0]), None, level)
+        covariates = covariates.drop(columns=dummies[1:]).rename(columns={dummies[0]: name})
+    return covariates
+
+
+def _count_groups(
+    numbers: FloatArray, histories: Any, groups: Sequence[str] | None, covariates: Sequence[str] | None, comments: Sequence[str]
+) -> int:
+    """How many of the columns are frequencies. The format does not say, so it is inferred only when that is safe."""
+    columns = numbers.shape[1]
+    if groups is not None or covariates is not None:
+        count = len(groups) if groups is not None else columns - len(covariates or ())
+        if not 1 <= count <= columns:
+            raise DataError(f"records have only {columns} number(s) after the history. Correct group_names= or covariates=.")
+        return count
+    whole = int(np.cumprod((numbers == np.round(numbers)).all(axis=0)).sum())
+    if whole <= 1:
+        return 1
+    filled = (numbers[:, :whole] != 0).cumsum(axis=1)
+    # A row per animal: exactly one of the first k columns is filled.
+    one_each = [k + 1 for k in range(whole) if (filled[:, k] == 1).all()]
+    repeated = len(set(histories)) < len(histories)
+    if one_each:
+        count = one_each[-1]
+        following = np.abs(numbers[:, count]) if count < whole else None
+        if following is None or (count > 1 and following.any()) or (repeated and following.min() > 1):
+            return count
+    elif whole == columns and not repeated:
+        return columns
+    elif (filled[:, -1] <= 1).all():
+        return whole
+    stated = {match[1] or match[2] for comment in comments for match in _GROUPS_STATED.finditer(comment)}
+    if len(stated) == 1:
+        word = stated.pop().lower()
+        count = {"one": 1, "two": 2, "three": 3}.get(word) or int(word)
+        if 1 <= count <= whole:
+            return count
+    raise DataError(
+        f"the {columns} numbers after each history could be groups' frequencies or covariates. Name the groups with "
+        "group_names= (one name if there is one group), or the covariates with covariates=."
+    )

@@ -1,0 +1,119 @@
+"""Which column is the id, the group, the frequency or a covariate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import distinct_rows
+from bayescap.data.capture import RESERVED_COLUMNS
+from bayescap.data.options import Options
+from bayescap.data.table import Column, Table, key
+from bayescap.errors import BayescapWarning, DataError, listing
+
+HISTORY = {"ch", "history", "histories", "capturehistory", "encounterhistory", "eh"}
+FREQUENCY = {"freq", "frequency", "frequencies", "count", "counts", "nanimals", "numberofanimals"}
+GROUP = {"group", "groups", "grp"}
+ID = {
+    *("id", "animal", "animalid", "individual", "individualid", "ind", "indiv", "indid", "tag", "tagid", "tagno"),
+    *("tagnumber", "pit", "pittag", "band", "ring", "eartag", "markid"),
+}
+OCCASION = {"occasion", "occ", "survey", "session", "date", "visit", "day", "night", "week", "period", "capturedate"}
+KNOWN = HISTORY | FREQUENCY | GROUP | ID | {"lostoncapture", "timesseen"}
+# Names that could as well be a measurement as a number of animals.
+_MAYBE_FREQUENCY = {"n", "number", "num", "f", "nb"}
+
+
+@dataclass(frozen=True)
+class Roles:
+    ids: list[Column]
+    group: Column | None
+    frequency: Column | None
+    covariates: list[Column]
+    lost: Column | None = None
+    times_seen: Column | None = None
+    left_out: tuple[str, ...] = ()
+
+    def covariate_frame(self) -> pd.DataFrame | None:
+        if not self.covariates:
+            return None
+        frame = pd.DataFrame({j: column.values() for j, column in enumerate(self.covariates)})
+        return frame.set_axis([column.name for column in self.covariates], axis=1)
+
+    def describe(self) -> list[str]:
+        words = [f"ids in {listing(column.name for column in self.ids)}"] * bool(self.ids)
+        words += [f"{role} in {c.name!r}" for role, c in (("groups", self.group), ("frequencies", self.frequency)) if c]
+        return words + [f"not used: {listing(self.left_out)}"] * bool(self.left_out)
+
+
+def named_by_user(table: Table, options: Options) -> list[Column]:
+    names = [options.group, options.frequency, options.occasion, *(options.id or ())]
+    present = {key(column.name) for column in table.columns}
+    names += [name for name in options.covariates or () if table.has_header or key(name) in present]
+    return [table.column(name) for name in names if name is not None]
+
+
+def _is_row_number(column: Column, table: Table) -> bool:
+    unnamed = column.name.startswith(("column", "Unnamed", "#")) or key(column.name) in ("", "x", "row", "index", "no")
+    distinct = len(column.texts) == table.rows > 2
+    return unnamed and distinct and column is table.columns[0] and (column.whole or not column.numeric)
+
+
+def assign(table: Table, options: Options, rest: list[Column]) -> Roles:
+    taken = named_by_user(table, options)
+    free = [column for column in rest if column not in taken]
+    ids = [table.column(name) for name in options.id or ()]
+    ids = ids or [column for column in free if key(column.name) in ID or _is_row_number(column, table)]
+    group = table.pick(options.group, GROUP, "group", free)
+    frequency = table.pick(options.frequency, FREQUENCY, "frequency", free)
+    lost, times_seen = (next((c for c in free if c.name == name), None) for name in ("lost_on_capture", "times_seen"))
+    others = [column for column in rest if column not in (*ids, group, frequency, lost, times_seen)]
+    if options.covariates is not None and table.has_header:
+        chosen = [replace(table.column(name), name=name) for name in options.covariates]
+        left_out = [column.name for column in others if column not in taken]
+        return Roles(ids, group, frequency, chosen, lost, times_seen, tuple(left_out))
+    if frequency is None and not ids:
+        for column in others:
+            if key(column.name) in _MAYBE_FREQUENCY and column.whole:
+                raise DataError(
+                    f"{column.name!r} could count the animals with each history, or be a covariate. Settle it with "
+                    f"frequency={column.name!r} or covariates=[{column.name!r}]."
+                )
+    chosen = [column for column in others if not column.blank and column.name not in RESERVED_COLUMNS]
+    return Roles(ids, group, frequency, chosen, lost, times_seen, tuple(c.name for c in others if c not in chosen))
+
+
+def name_unlabelled(roles: Roles, options: Options, repeated: bool) -> Roles:
+    """With no header, `covariates=` names the columns that are left, in order."""
+    left = roles.covariates
+    if options.covariates is not None:
+        present = {column.name: column for column in left}
+        if set(options.covariates) <= present.keys():
+            return replace(roles, covariates=[present[name] for name in options.covariates])
+        if len(options.covariates) != len(left):
+            raise DataError(f"covariates= names {len(options.covariates)} columns, but {len(left)} are left over. Correct it.")
+        return replace(roles, covariates=[replace(c, name=name) for c, name in zip(left, options.covariates, strict=True)])
+    for column in left if roles.frequency is None else ():
+        # A table of frequencies lists each history once, or mostly with a count of 1.
+        if column.whole and not (repeated and column.numbers.min() > 1):
+            raise DataError(
+                f"{column.name!r} has no header, and could be a frequency, a group or a covariate. Settle it with "
+                f"frequency={column.name!r}, group={column.name!r} or covariates=[a name for it]."
+            )
+    return roles
+
+
+def repeated_ids(roles: Roles) -> list[BayescapWarning]:
+    """In a table with a row per animal, a repeated id would count an animal twice."""
+    if not roles.ids:
+        return []
+    columns = [*roles.ids, *filter(None, [roles.group])]
+    first, place = distinct_rows(column.codes for column in columns)
+    again = np.flatnonzero((first[place] != np.arange(len(place))) & ~roles.ids[0].missing)
+    if not len(again):
+        return []
+    message = (
+        f"{len(again):,} row(s) repeat an earlier row's id, the first being {listing(roles.ids[0].cells[again[:1]])} on "
+        f"{roles.ids[0].place(int(again[0]))}. Each row was counted as its own animal; merge them if they are one."
+    )
+    return [BayescapWarning("repeated-id", message)]

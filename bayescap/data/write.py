@@ -1,0 +1,83 @@
+"""Writing data back out, for MARK, RMark and spreadsheets."""
+
+import csv
+import io
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayescap._files import PathLike, replacing
+from bayescap.data.capture import CaptureData
+from bayescap.data.inp import LABELS
+from bayescap.data.table import FORMULA_STARTS
+from bayescap.data.values import history_text, label, natural_key
+from bayescap.errors import BayescapWarning, DataError, emit, listing
+
+
+def write(data: CaptureData, path: PathLike) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".inp", ".csv"):
+        raise DataError(f"Cannot tell the format of {path}. End its name in .inp or .csv.")
+    text = _inp(data) if suffix == ".inp" else _csv(data)
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode())
+    if data._occasion_covariates.shape[1]:
+        message = (
+            f"Neither format has a place for the occasion covariates {listing(data._occasion_covariates.columns)}. "
+            "Add them again with with_occasion_covariates after reading."
+        )
+        emit([BayescapWarning("not-written", message)])
+
+
+def as_text(cell: str) -> str:
+    """A leading apostrophe stops a spreadsheet from running a cell as a formula. `read` removes it."""
+    return f"'{cell}" if cell.startswith((*FORMULA_STARTS, "'")) else cell
+
+
+def _number(value: float, missing: str) -> str:
+    return missing if np.isnan(value) else label(value) if abs(value) < 1e15 else repr(float(value))
+
+
+def _csv(data: CaptureData) -> str:
+    frame = data.to_frame()
+    if "lost_on_capture" in frame:
+        frame["freq"] *= np.where(frame.pop("lost_on_capture"), -1, 1)
+    # A group with no animals has no row of its own, so it is given one with a frequency of 0.
+    empty = [group for group, seen in data.observed.items() if not seen]
+    if empty and len(frame):
+        frame = pd.concat([frame, frame.iloc[[0] * len(empty)].assign(group=empty, freq=0)])
+    if data.groups == ("all",):
+        del frame["group"]
+    columns = [
+        [_number(value, "") for value in column]
+        if column.dtype.kind in "if"
+        else [as_text(value) if isinstance(value, str) else "" for value in column]
+        for _, column in frame.items()
+    ]
+    out = io.StringIO()
+    csv.writer(out).writerows([[as_text(str(name)) for name in frame.columns], *zip(*columns, strict=True)])
+    return out.getvalue()
+
+
+def _inp(data: CaptureData) -> str:
+    if data.kind == "counts":
+        raise DataError("A MARK file needs histories, and these data hold only counts. Write a .csv instead.")
+    records, numbers, factors = data._records, {}, {}
+    for name, column in data._covariates.items():
+        if column.dtype == float:
+            numbers[name] = column
+            continue
+        # MARK takes only numbers, so a text covariate becomes 0/1 columns against its first level.
+        levels = factors[name] = sorted(column.dropna().unique(), key=natural_key) or [""]
+        for title, level in [(f"{name}[{level}]", level) for level in levels[1:]] or [(name, None)]:
+            numbers[title] = (column == level).astype(float).where(column.notna())
+    labels = {"groups": data.groups, "covariates": list(numbers), "factors": factors, "occasions": data.occasions}
+    safe = re.sub(r"[*/;]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(labels))
+    frequencies = np.zeros((len(records.group), len(data.groups)), dtype=np.int64)
+    frequencies[np.arange(len(frequencies)), records.group] = np.where(records.lost, -1, 1) * records.frequency
+    columns = [history_text(records.histories), *frequencies.T.astype(str)]
+    columns += [[_number(value, ".") for value in column] for column in numbers.values()]
+    return "\r\n".join([f"/* {LABELS} {safe} */", *(" ".join(row) + ";" for row in zip(*columns, strict=True)), ""])

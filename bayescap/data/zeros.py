@@ -1,0 +1,40 @@
+"""Histories that a spreadsheet has taken for numbers."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import Array, IntArray
+from bayescap.data import values
+from bayescap.data.limits import check_size
+from bayescap.errors import DataError, quoted
+
+
+def restored(cells: Array, occasions: int | None, place: values.Place) -> IntArray:
+    """The history matrix, with leading zeros put back if `occasions` says how many there were."""
+    codes, texts = pd.factorize(cells)
+    for code, text in enumerate(texts):
+        if re.fullmatch(r"\d([.,]\d+)?[eE][-+]?\d+", text):
+            raise DataError(
+                f"{place(int(np.argmax(codes == code)))}: a spreadsheet turned the history into {quoted(text)}, and its "
+                "digits cannot be restored. Export it again from the original, with that column formatted as text."
+            )
+    if all(re.fullmatch(r"(0|1[01]*)[.,]0{1,2}", text) for text in texts) and len(set(map(len, texts))) > 1:
+        texts = np.array([re.split("[.,]", text)[0] for text in texts], dtype=object)
+    as_numbers = all(re.fullmatch(r"0|1[01]*", text) for text in texts)
+    longest = max(map(len, texts))
+    if occasions is not None:
+        check_size(len(cells), occasions)
+        if as_numbers and longest <= occasions:
+            texts = np.array([text.zfill(occasions) for text in texts], dtype=object)
+    elif as_numbers and min(map(len, texts)) < longest:
+        row = int(np.argmax(np.array([len(text) < longest for text in texts])[codes]))
+        raise DataError(
+            f"{place(row)}: history {quoted(cells[row])} is shorter than others, and none starts with 0, so leading "
+            f"zeros seem to have been removed. Give the number of occasions (at least {longest}) with occasions=."
+        )
+    matrix = values.history_matrix(texts[codes], place)
+    if occasions not in (None, matrix.shape[1]):
+        raise DataError(f"its histories have {matrix.shape[1]} occasions, not {occasions}. Correct occasions=.")
+    return matrix

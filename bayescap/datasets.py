@@ -1,0 +1,87 @@
+"""Data sets that come with bayescap: tables printed in papers, and simulated sets that say so."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayescap.data.capture import CaptureData
+from bayescap.errors import DataError, unknown
+
+__all__ = ["load", "names"]
+
+_DORAZIO = "Dorazio and Royle 2003, Biometrics 59"
+_BIRDS = {
+    "1997": "14 10 6 3 3 6 2 3 2 1 1 1 0 3 2 0 3 1 1 1 0 0 1 2 0 0 1",
+    "1998": "14 9 7 4 2 4 4 0 4 2 0 1 0 3 0 3 1 0 0 1 1 0 1 1 2 0 1 0 1 1",
+    "1999": "11 12 10 4 4 1 4 2 3 3 0 2 4 1 1 0 1 1 1 2 0 1 0 0 0 0 0 0 0 1 3",
+    "2000": "14 7 5 5 5 4 3 4 1 1 2 1 1 3 3 1 1 0 2 0 0 0 1 0 1 1 0 1 0 0 1 0 0 0 1",
+    "2001": "15 7 5 2 5 6 3 2 1 2 4 4 0 1 0 2 3 1 1 1 1 0 0 0 1 1 0 1 0 1 0 0 0 0 0 1",
+}
+
+
+def _hares() -> CaptureData:
+    data = CaptureData.from_counts([25, 22, 13, 5, 1, 2], occasions=6)
+    return replace(data, layout=f"capture frequencies of snowshoe hares (Otis et al. 1978, as printed in {_DORAZIO})")
+
+
+def _birds() -> CaptureData:
+    data = CaptureData.from_counts({year: counts.split() for year, counts in _BIRDS.items()}, occasions=50)
+    return replace(data, layout=f"bird species by stops, Breeding Bird Survey route 123, Maryland ({_DORAZIO}, Table 2)")
+
+
+def _capsids() -> pd.DataFrame:
+    """Male black-kneed capsids, collected by C. R. Muir: Hwang and Chao 1995, Biometrics 51, Table 6."""
+    table = {
+        "n": [134, 156, 173, 192, 173, 140, 93, 84, 49, 24, 25, 17, 11],
+        "m": [0, 19, 34, 38, 35, 29, 30, 15, 13, 12, 8, 3, 2],
+        "R": [134, 156, 173, 190, 171, 140, 93, 84, 48, 24, 24, 17, 11],
+        "r": [37, 48, 35, 35, 29, 25, 9, 9, 6, 5, 0, 0, 0],
+        "z": [0, 18, 32, 29, 29, 29, 24, 18, 14, 8, 5, 2, 0],
+    }
+    return pd.DataFrame(table, pd.RangeIndex(1, 14, name="occasion"))
+
+
+def _simulated(name: str, description: str, **truth: Any) -> Callable[[], CaptureData]:
+    """These are kept as files, so that they stay the same when NumPy's generators change."""
+
+    def loader() -> CaptureData:
+        from bayescap.data.read import read
+
+        data = read(Path(__file__).parent / "data" / "simulated" / f"{name}.csv")
+        return replace(data, layout=f"simulated {description}", truth=truth)
+
+    return loader
+
+
+_LOADERS: dict[str, Callable[[], Any]] = {
+    "hares": _hares,
+    "birds": _birds,
+    "capsids": _capsids,
+    "voles": _simulated("voles", "voles: two sexes, heavier ones easier to catch", N={"female": 90, "male": 120}),
+    "mice": _simulated("mice", "mice, with time, behaviour and heterogeneity", N={"all": 200}),
+    "trout": _simulated("trout", "removal of trout from three reaches", N={"lower": 220, "middle": 150, "upper": 90}),
+    "bears": _simulated("bears", "sightings of bears in three years", N={"2021": 45, "2022": 50, "2023": 60}),
+    "beetles": _simulated("beetles", "open population of about 400 beetles, with unequal catchability", N={"all": 400}),
+}
+
+
+def names() -> tuple[str, ...]:
+    """The names that `load` takes."""
+    return tuple(_LOADERS)
+
+
+def load(name: str) -> Any:
+    """A shipped data set: CaptureData, or for "capsids" a DataFrame of statistics for `jolly_seber`.
+
+    "hares", "birds" and "capsids" are real. "voles", "mice", "trout", "bears" and "beetles" are simulated,
+    and carry their `truth`.
+
+    >>> load("birds").groups
+    ('1997', '1998', '1999', '2000', '2001')
+    """
+    if not isinstance(name, str) or name.lower() not in _LOADERS:
+        raise DataError(unknown("data set", name, _LOADERS))
+    return _LOADERS[name.lower()]()
