@@ -26,9 +26,7 @@ if _TYPE_CHECKING:
     from bayescap.mle.result import MLFit
     from bayescap.models.build import build
     from bayescap.results.contrast import Contrast
-    from bayescap.simulation.closed import simulate
-    from bayescap.simulation.open import simulate_open
-    from bayescap.simulation.sightings import simulate_sightings
+    from bayescap.simulation.generators import simulate
     from bayescap.simulation.planning import power, precision
     from bayescap.simulation.study import Study, grid, study
     from bayescap.spec.model import Model
@@ -50,9 +48,7 @@ _HOMES = {
     "mle.result": ('MLFit',),
     "models.build": ('build',),
     "results.contrast": ('Contrast',),
-    "simulation.closed": ('simulate',),
-    "simulation.open": ('simulate_open',),
-    "simulation.sightings": ('simulate_sightings',),
+    "simulation.generators": ('simulate',),
     "simulation.planning": ('power', 'precision'),
     "simulation.study": ('Study', 'grid', 'study'),
     "spec.model": ('Model',),
@@ -92,8 +88,6 @@ __all__ = [
     "read",
     "report",
     "simulate",
-    "simulate_open",
-    "simulate_sightings",
     "study",
 ]
 

@@ -9,7 +9,7 @@ from bayescap.results.intervals import z_value
 
 _STEP = 1e-5
 # Sigma, 1 / sqrt(tau) or the root odds against alpha below this are at 0.
-_ZERO = 2e-3
+ZERO = 2e-3
 
 
 def parameter_table(solution: Solution, level: float, c_hat: float = 1.0) -> pd.DataFrame:
@@ -18,8 +18,8 @@ def parameter_table(solution: Solution, level: float, c_hat: float = 1.0) -> pd.
     shifts = np.column_stack([np.zeros(layout.size), _STEP * np.eye(layout.size)])
     for block in range(len(design.blocks)):
         theta = solution.theta[:, [block]] + shifts
-        edges = {"sigma": 0.0, "tau": np.inf} if abs(layout.spread(theta)[0]) < _ZERO else {}
-        if "alpha" in layout.free and abs(theta[-1, 0]) < _ZERO:
+        edges = {"sigma": 0.0, "tau": np.inf} if abs(layout.spread(theta)[0]) < ZERO else {}
+        if "alpha" in layout.free and abs(theta[-1, 0]) < ZERO:
             edges["alpha"] = 1.0
         for one in reported(design, layout.unpack(theta), layout.spread(theta), block):
             inverse, value = INVERSE_LINKS[one.link], one.value[0]

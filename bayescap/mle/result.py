@@ -42,6 +42,11 @@ def boundary_p_value(statistic: FloatArray, df: int) -> FloatArray:
     return np.where(statistic < 1e-6, 1.0, (fewer + chdtrc(df, statistic)) / 2)
 
 
+def information_criterion(neg2loglik: Any, k: int, size: Any) -> FloatArray:
+    """AICc. MARK's sample size is the number seen times the number of occasions."""
+    return neg2loglik + 2 * k + np.where(size > k + 1, 2 * k * (k + 1) / np.maximum(size - k - 1, 1), np.inf)
+
+
 class MLFit(AsymptoticResult):
     """A model fitted by maximum likelihood; made by `fit_ml`.
 
@@ -74,8 +79,8 @@ class MLFit(AsymptoticResult):
         """AICc with -2logL divided by `c_hat`: by default the fit's own, if given one, or else Fletcher's."""
         if c_hat is None:
             c_hat = self.c_hat if self.c_hat != 1 else max(self.goodness_of_fit().c_hat, 1.0)
-        k, size = self.n_parameters, self.data.n_observed * (self.data.n_occasions or 1)
-        return self.neg2loglik / c_hat + 2 * k + (2 * k * (k + 1) / (size - k - 1) if size > k + 1 else np.inf)
+        size = self.data.n_observed * (self.data.n_occasions or 1)
+        return float(information_criterion(self.neg2loglik / c_hat, self.n_parameters, size))
 
     def abundance(self, level: float = 0.95, interval: str = "lognormal", *, quantity: str = "N") -> pd.DataFrame:
         """A row per group: `observed`, `estimate`, `se`, `lower` and `upper`; no upper limit is inf.

@@ -1,0 +1,160 @@
+"""estimators: the table of nonparametric estimates."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import FloatArray, IntArray
+from bayescap.classical import frequencies
+from bayescap.classical.frequencies import seen
+from bayescap.data.capture import CaptureData, check_data
+from bayescap.data.values import NOT_SAMPLED
+from bayescap.errors import DataError, check_count, check_level
+from bayescap.results.intervals import lognormal
+
+COVERAGE_FORMS = ("sc1", "sc2", "sc2_mod", "sc2_mod_random", "ace")
+WITHOUT_OCCASIONS = ("chao1", "chao1_mod", "chao2", *COVERAGE_FORMS)
+JACKKNIVES = ("jackknife", *(f"jackknife{k + 1}" for k in range(frequencies.MAX_ORDER)))
+_COLUMNS = ["observed", "estimate", "se", "lower", "upper", "coverage", "cv", "note"]
+
+
+def estimators(
+    data: CaptureData, *, level: float = 0.95, cutoff: int = 10, bootstrap: int = 1000, seed: int = 0
+) -> pd.DataFrame:
+    """Nonparametric estimates of N from how many animals were seen once, twice, ...
+
+    Parameters
+    ----------
+    data
+        Histories or counts. The jackknife rows need fixed occasions.
+    level
+        Of the lognormal intervals.
+    cutoff
+        Animals seen more often than this are left out of the coverage in `sc2_mod` and `ace`.
+    bootstrap, seed
+        For the SE of `chao1_mod`, which has no formula.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by (group, estimator): `observed`, `estimate`, `se`, `lower`, `upper`, the sample `coverage`,
+        the estimated `cv`, and a `note` that says why a value is missing.
+
+    Examples
+    --------
+    >>> import bayescap as bc
+    >>> print(round(bc.estimators(bc.datasets.load("hares")).loc[("all", "chao2"), "estimate"], 2))
+    81.04
+    """
+    check_level(level)
+    names = WITHOUT_OCCASIONS + (JACKKNIVES if check_data(data).n_occasions else ())
+    settings = check_count("cutoff", cutoff, 2), check_count("bootstrap", bootstrap, 20), check_count("seed", seed, 0)
+    rows = estimate_rows(data, names, level, *settings)
+    return pd.DataFrame(rows, pd.MultiIndex.from_product([data.groups, names], names=["group", "estimator"]), _COLUMNS)
+
+
+def estimate_rows(
+    data: CaptureData, names: Iterable[str], level: float = 0.95, cutoff: int = 10, bootstrap: int = 200, seed: int = 0
+) -> list[dict[str, Any]]:
+    """A row for each group and, within it, each estimator."""
+    if data.kind == "removals":
+        raise DataError("Removed animals cannot be seen again, so these estimators do not apply. Use fit or fit_ml.")
+    tally, rows = data._tally, []
+    bounds = np.searchsorted(tally.group, np.arange(len(data.groups) + 1))
+    for start, stop in zip(bounds, bounds[1:], strict=False):
+        records = tally.take(slice(start, stop))
+        times, place = np.unique(records.captures, return_inverse=True)
+        f = np.bincount(place, records.frequency, len(times))
+        sampled = records.histories != NOT_SAMPLED
+        occasions = data.n_occasions if data.kind == "counts" else int(sampled.any(axis=0).sum())
+        uneven = records.lost.any() or (sampled != sampled[:1]).any()
+        for name in names:
+            with np.errstate(all="ignore"):
+                row = _finished(_row(name, times, f, occasions, cutoff, bootstrap, seed), int(f.sum()), level)
+            if uneven:
+                row["note"] = "; ".join(filter(None, [row["note"], "losses and '.' are taken as misses"]))
+            rows.append(row)
+    return rows
+
+
+def _obstacle(name: str, times: IntArray, f: FloatArray, occasions: int | None, cutoff: int) -> str:
+    if not f.sum():
+        return "no animal was seen"
+    if occasions == 1:
+        return "one occasion says nothing about the animals missed"
+    if f.sum() == 1:
+        return "one animal says nothing about the others"
+    if name in JACKKNIVES and (occasions or 0) <= int(name[9:] or 1):
+        return f"needs over {name[9:] or 1} fixed occasions"
+    if not seen(times, f, 1):
+        return ""
+    if name in ("chao1", "chao1_mod") and not seen(times, f, 2):
+        return "undefined when no animal was seen exactly twice; use chao2"
+    if name in COVERAGE_FORMS and not ((times > 1) & ((times <= cutoff) | (name in ("sc1", "sc2")))).any():
+        return "the coverage is 0, because every animal that it counts was seen only once"
+    return ""
+
+
+def _row(
+    name: str, times: IntArray, f: FloatArray, occasions: int | None, cutoff: int, bootstrap: int, seed: int
+) -> dict[str, Any]:
+    if obstacle := _obstacle(name, times, f, occasions, cutoff):
+        return {"note": obstacle}
+    if not seen(times, f, 1):
+        return {"estimate": f.sum(), "note": "no animal was seen only once, so none is estimated unseen; no SE"}
+    row: dict[str, Any] = {"note": "every animal was seen once, so this is only a lower bound" * bool(times.max() == 1)}
+    estimator: Callable[[FloatArray], FloatArray]
+    if name in JACKKNIVES:
+        assert occasions is not None
+        if name == "jackknife":
+            weights, chosen = frequencies.interpolated_weights(times, f, occasions)
+            row["note"] = row["note"] or chosen
+        else:
+            weights = frequencies.jackknife_weights(times, occasions, int(name[9:]))
+        row |= {"estimate": weights @ f, "se": np.sqrt(weights**2 @ f - weights @ f)}
+    else:
+        if name in COVERAGE_FORMS:
+            _, row["coverage"], row["cv"] = map(float, frequencies.by_coverage(times, f, name, cutoff))
+
+            def estimator(f: FloatArray) -> FloatArray:
+                return frequencies.by_coverage(times, f, name, cutoff)[0]
+        else:
+            estimator = partial(getattr(frequencies, name), times)
+        row["estimate"] = float(estimator(f))
+        se = partial(_bootstrap_se, replicates=bootstrap, seed=seed) if name == "chao1_mod" else _delta_se
+        row["se"] = se(estimator, f)
+    return row | ({"upper": np.inf} if times.max() == 1 else {})
+
+
+def _delta_se(estimator: Callable[[FloatArray], FloatArray], f: FloatArray) -> float:
+    """The delta method, with the frequencies multinomial in a population of the estimated size."""
+    step = 1e-5 * f
+    slope = (estimator(f + np.diag(step)) - estimator(f - np.diag(step))) / (2 * step)
+    return float(np.sqrt(slope**2 @ f - (slope @ f) ** 2 / estimator(f)))
+
+
+def _bootstrap_se(estimator: Callable[[FloatArray], FloatArray], f: FloatArray, replicates: int, seed: int) -> float:
+    """Resamples the whole estimated population, so that the number seen varies too."""
+    size = estimator(f)
+    if not f.sum() < size < 1e15:
+        return np.nan
+    cells = np.append(f, size - f.sum()) / size
+    found = estimator(np.random.default_rng(seed).multinomial(round(float(size)), cells, replicates)[:, :-1] * 1.0)
+    usable = found[np.isfinite(found)]
+    return float(usable.std(ddof=1)) if len(usable) > replicates / 2 else np.nan
+
+
+def _finished(row: dict[str, Any], observed: int, level: float) -> dict[str, Any]:
+    row = {**dict.fromkeys(_COLUMNS, np.nan), **row, "observed": observed}
+    if np.isnan(row["estimate"]) or np.isinf(row["estimate"]):
+        return row | {"estimate": np.nan, "se": np.nan, "upper": np.nan, "note": row["note"] or "undefined for these counts"}
+    if row["estimate"] <= observed:
+        note = "the formula gives fewer than were seen" if row["estimate"] < observed else "none is estimated unseen"
+        note = row["note"] if row["note"].startswith(("no animal", "every")) else f"{note}; no SE"
+        return row | {"estimate": float(observed), "se": np.nan, "lower": float(observed), "note": note}
+    lower, upper = map(float, lognormal(row["estimate"], row["se"], observed, level))
+    note = row["note"] or ("too few animals for an SE" if np.isnan(row["se"]) else "")
+    return row | {"lower": lower, "upper": np.inf if row["upper"] == np.inf else upper, "note": note}

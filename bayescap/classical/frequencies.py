@@ -1,0 +1,76 @@
+"""Estimators of N from capture frequencies (Cherry et al. 2007; Burnham and Overton 1979).
+
+Each takes `times` (count,), the distinct numbers of sightings, and `f` (..., count), the animals seen that often.
+"""
+
+from fractions import Fraction
+from itertools import pairwise
+from math import comb, factorial
+
+import numpy as np
+
+from bayescap._arrays import FloatArray, IntArray
+
+MAX_ORDER = 5
+_CRITICAL = 3.84
+
+
+def seen(times: IntArray, f: FloatArray, k: int) -> FloatArray:
+    return f[..., times == k].sum(axis=-1)
+
+
+def chao1(times: IntArray, f: FloatArray) -> FloatArray:
+    return f.sum(axis=-1) + seen(times, f, 1) ** 2 / (2 * seen(times, f, 2))
+
+
+def chao2(times: IntArray, f: FloatArray) -> FloatArray:
+    f1 = seen(times, f, 1)
+    return f.sum(axis=-1) + f1 * (f1 - 1) / (2 * (seen(times, f, 2) + 1))
+
+
+def chao1_mod(times: IntArray, f: FloatArray) -> FloatArray:
+    n, f1 = f @ times, seen(times, f, 1)
+    m1, m2 = 2 * seen(times, f, 2) / f1, 6 * seen(times, f, 3) / f1
+    bracket = (n - m1) ** 3 / (n * m1 - m2) + (m2 - m1**2) / n
+    return f.sum(axis=-1) + f1 / ((n - m1) ** 2 + m2 - m1**2) * bracket
+
+
+def by_coverage(times: IntArray, f: FloatArray, form: str, cutoff: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """N, the sample coverage and the CV, for "sc1", "sc2", "sc2_mod", "sc2_mod_random" or "ace"."""
+    rare = f if form in ("sc1", "sc2") else f * (times <= cutoff)
+    n, f1 = rare @ times, seen(times, f, 1)
+    coverage = 1 - (f1 - (2 * seen(times, f, 2) / (n - 1) if form == "sc2" else 0)) / n
+    equal = rare.sum(axis=-1) / coverage
+    pairs = {"sc2_mod": n * n, "sc2_mod_random": coverage * n * (n - 1)}.get(form, n * (n - 1))
+    cv_squared = np.maximum(equal * (rare @ (times * (times - 1.0))) / pairs - 1, 0)
+    return (f - rare).sum(axis=-1) + equal + f1 / coverage * cv_squared, coverage, np.sqrt(cv_squared)
+
+
+def jackknife_weights(times: IntArray, occasions: int, order: int) -> FloatArray:
+    """Each frequency's coefficient, from leaving out every set of up to `order` occasions."""
+
+    def weight(k: int) -> Fraction:
+        kept = [1 - Fraction(comb(j, k), comb(occasions, k)) for j in range(order + 1)]
+        return sum((-1) ** j * comb(order, j) * (occasions - j) ** order * share for j, share in enumerate(kept)) / Fraction(factorial(order))
+
+    return np.array([float(weight(int(k))) if k <= order else 1.0 for k in times])
+
+
+def interpolated_weights(times: IntArray, f: FloatArray, occasions: int) -> tuple[FloatArray, str]:
+    """Raise the order until the next makes no significant change, and interpolate to the 5% point.
+
+    The interpolation is on the chi-squared statistic, as in Program CAPTURE, and not on its p-value.
+    """
+    weights = [jackknife_weights(times, occasions, k) for k in range(1, min(MAX_ORDER, occasions - 1) + 1)]
+    animals, previous = f.sum(), np.inf
+    for order, (lower, higher) in enumerate(pairwise(weights), 1):
+        step = higher - lower
+        variance = animals / (animals - 1) * (step**2 @ f - (step @ f) ** 2 / animals)
+        statistic = (step @ f) ** 2 / max(variance, 1e-12)
+        if statistic < _CRITICAL:
+            if order == 1:
+                return lower, "order 1"
+            share = (previous - _CRITICAL) / (previous - statistic)
+            return share * lower + (1 - share) * weights[order - 2], f"between orders {order - 1} and {order}"
+        previous = statistic
+    return weights[-1], f"order {len(weights)}, the highest available"

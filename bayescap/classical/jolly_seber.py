@@ -1,0 +1,199 @@
+"""jolly_seber: abundance, survival and recruitment in an open population."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescap._summary import Summarised, Summary
+from bayescap.classical import open_formulas as formulas
+from bayescap.data.capture import CaptureData
+from bayescap.data.values import NOT_SAMPLED, label, whole_numbers
+from bayescap.errors import BayescapWarning, DataError, ModelError, check_choice, emit, listing, unknown
+
+KINDS = ("open", "death-only", "birth-only")
+STATISTICS = ("n", "m", "R", "r", "z")
+_ESTIMATES = {"open": ("M", "N", "phi", "B"), "death-only": ("N", "phi"), "birth-only": ("M", "N", "B")}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JollySeber(Summarised):
+    """Open-population estimates.
+
+    Attributes
+    ----------
+    table
+        Indexed by occasion from 1: the statistics; marked animals `M`, abundance `N`, survival `phi` and
+        recruitment `B` to the next occasion, each with an `_se`; and a `note` that explains each NaN.
+        With heterogeneity it also has `cv` and the uncorrected `N_plain`.
+    cv
+        The estimated CV of capture probability, or NaN without heterogeneity.
+    """
+
+    table: pd.DataFrame
+    kind: str
+    heterogeneity: bool
+    bias_corrected: bool
+    cv: float
+    warnings: tuple[BayescapWarning, ...]
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the estimates through time; see `bayescap.plot.jolly_seber`."""
+        from bayescap.plot import jolly_seber
+
+        return jolly_seber(self, **options)
+
+    def summary(self) -> Summary:
+        how = "bias-corrected" if self.bias_corrected else "plain"
+        how = f"with Hwang and Chao's correction, CV {self.cv:.2f}" if self.heterogeneity else how
+        shown = self.table.drop(columns=["note", "cv"], errors="ignore")
+        notes = [f"Occasion {occasion}: {note}." for occasion, note in self.table["note"].items() if note]
+        return Summary(f"Jolly-Seber ({self.kind}, {how})", [], {"Estimates": shown}, notes, self.warnings)
+
+
+def jolly_seber(
+    data: CaptureData | pd.DataFrame,
+    *,
+    heterogeneity: bool = False,
+    kind: str = "open",
+    bias_corrected: bool = False,
+    group: object = None,
+) -> JollySeber:
+    """Jolly-Seber estimates for a population with deaths and entries between occasions.
+
+    Parameters
+    ----------
+    data
+        Histories, or a table with a row per occasion and the columns n, m, R, r and z.
+    heterogeneity
+        Correct N for unequal catchability by Hwang and Chao's sample coverage. Needs histories.
+    kind
+        "open", "death-only" or "birth-only".
+    bias_corrected
+        Use Seber's small-sample forms.
+    group
+        One group to analyse. By default the groups are pooled.
+
+    Examples
+    --------
+    >>> import bayescap as bc
+    >>> print(round(bc.jolly_seber(bc.datasets.load("capsids")).table.loc[2, "N"]))
+    636
+    """
+    check_choice("kind", kind, KINDS)
+    if heterogeneity and bias_corrected:
+        raise ModelError("Hwang and Chao's correction starts from the plain estimates. Leave bias_corrected out.")
+    found: list[BayescapWarning] = []
+    if isinstance(data, CaptureData):
+        by_history, frequency = _from_histories(data, group, found)
+        totals = {name: frequency @ value for name, value in by_history.items()}
+    elif heterogeneity:
+        raise DataError(
+            "Hwang and Chao's estimators need each animal's history, and a table of n, m, R, r and z does not hold "
+            "how often animals were caught. Give the histories, or leave heterogeneity out."
+        )
+    else:
+        totals = _from_table(data, group)
+    least = 2 + (kind == "open") + heterogeneity * (1 + (kind != "open"))
+    if len(totals["n"]) < least:
+        raise DataError(f"This model needs at least {least} occasions, and the data have {len(totals['n'])}.")
+    with np.errstate(all="ignore"):
+        values = formulas.estimates(totals, kind, bias_corrected)
+        extras = []
+        if heterogeneity:
+            values |= {"N_plain": values["N"], **formulas.with_heterogeneity(totals, kind)}
+            values |= formulas.heterogeneity_errors(by_history, frequency, kind)
+            extras = ["N_plain", "cv"]
+    columns = [f"{name}{suffix}" for name in _ESTIMATES[kind] for suffix in ("", "_se")] + extras
+    table = pd.DataFrame(
+        {**{name: totals[name].astype(np.int64) for name in STATISTICS}, **{name: values[name] for name in columns}},
+        pd.RangeIndex(1, len(totals["n"]) + 1, name="occasion"),
+    )
+    table["note"] = [_reasons(table, occasion, kind) for occasion in table.index]
+    found += _cautions(table, kind, bias_corrected)
+    emit(found)
+    cv = float(table["cv"].dropna().median()) if heterogeneity and table["cv"].notna().any() else np.nan
+    return JollySeber(table, kind, bool(heterogeneity), bool(bias_corrected), cv, tuple(found))
+
+
+def _from_histories(data: CaptureData, group: object, found: list[BayescapWarning]) -> tuple[formulas.Statistics, Any]:
+    if data.kind != "histories":
+        raise DataError(f"Jolly-Seber needs to know when marked animals were recaptured, and these are {data.kind}.")
+    records = data._tally
+    if group is not None:
+        if label(group) not in data.groups:
+            raise ModelError(unknown("group", group, data.groups))
+        records = records.take(records.group == data.groups.index(label(group)))
+    elif len(data.groups) > 1:
+        message = f"The groups {listing(data.groups)} were pooled. If they differ, analyse each with group=."
+        found.append(BayescapWarning("pooled-groups", message))
+    gaps = records.histories == NOT_SAMPLED
+    if (gaps != gaps[:1]).any():
+        message = "Some animals have a '.' that others lack. It counts as a miss, which acts like heterogeneity."
+        found.append(BayescapWarning("uneven-sampling", message))
+    sampled = records.histories == 1
+    return formulas.indicators(sampled, records.lost), records.frequency.astype(float)
+
+
+def _from_table(data: Any, group: object) -> formulas.Statistics:
+    if not isinstance(data, pd.DataFrame | dict) or group is not None:
+        raise DataError("Give CaptureData, or (with no group) a DataFrame with the columns n, m, R, r and z.")
+    if missing := [name for name in STATISTICS if name not in data]:
+        raise DataError(f"The table lacks {listing(missing)}. It needs n, m, R, r and z; R is n if none was lost.")
+    totals = {}
+    # These are 0 by definition, and tables print them as blanks.
+    blank = {"m": [0], "r": [-1], "z": [0, -1], "R": [-1], "n": []}
+    for name in STATISTICS:
+        column = pd.Series(data[name]).astype(object).to_numpy(copy=True)
+        for row in blank[name] if len(column) else []:
+            column[row] = 0 if pd.isna(column[row]) else column[row]
+        totals[name] = whole_numbers(column, name, lambda row: f"occasion {row + 1}").astype(float)
+    if len({len(column) for column in totals.values()}) > 1:
+        raise DataError("The columns n, m, R, r and z differ in length. Give each a value for every occasion.")
+    for small, large in (("m", "n"), ("R", "n"), ("r", "R")):
+        if (over := totals[small] > totals[large]).any():
+            raise DataError(f"occasion {over.argmax() + 1}: {small} cannot exceed {large}. Check the columns' order.")
+    return totals
+
+
+def _reasons(table: pd.DataFrame, occasion: int, kind: str) -> str:
+    row, last = table.loc[occasion], len(table)
+    missing = [name for name in _ESTIMATES[kind] if np.isnan(row[name])]
+    reasons = []
+    if "N" in missing:
+        if occasion == 1 and kind != "death-only":
+            why = "no animal is marked before the first occasion"
+        elif occasion == last and kind != "birth-only":
+            why = "no later occasion shows how many were missed"
+        elif row["m"] == 0 and kind != "death-only":
+            why = "no marked animal was caught (m = 0)"
+        elif row["r"] == 0 and kind != "birth-only":
+            why = "none of those released was caught again (r = 0)"
+        else:
+            why = "the CV cannot be estimated, for want of recaptures on some occasion"
+        reasons.append(f"no N, as {why}")
+    if later := [name for name in missing if name in ("phi", "B")]:
+        reasons.append(f"no {' or '.join(later)}, for want of estimates on this occasion and the next")
+    if bare := [name for name in _ESTIMATES[kind] if name not in missing and np.isnan(row[f"{name}_se"])]:
+        reasons.append(f"too few recaptures for an SE of {', '.join(bare)}")
+    return "; ".join(reasons)
+
+
+def _cautions(table: pd.DataFrame, kind: str, bias_corrected: bool) -> list[BayescapWarning]:
+    found = []
+    needed = {"open": ["m", "r"], "death-only": ["r"], "birth-only": ["m"]}[kind]
+    if len(sparse := table.index[table["N"].notna() & (table[needed].min(axis=1) < 10)]):
+        remedy = "pool occasions" if bias_corrected else "use bias_corrected=True, or pool occasions"
+        message = (
+            f"Occasions {', '.join(map(str, sparse))} have under 10 recaptures ({' or '.join(needed)}), so their "
+            f"estimates are biased and their SEs unreliable; {remedy}."
+        )
+        found.append(BayescapWarning("few-recaptures", message))
+    if len(odd := table.index[(table.get("phi", table["n"] * 0) > 1 + 1e-9) | (table.get("B", table["n"]) < -1e-9)]):
+        message = (
+            f"Occasions {', '.join(map(str, odd))} have phi above 1 or negative recruitment. That is sampling error, "
+            "and is left uncut so that averages stay unbiased; read them as 1 and 0."
+        )
+        found.append(BayescapWarning("out-of-range", message))
+    return found

@@ -1,0 +1,82 @@
+"""Hwang and Chao's approximation to the bias that unequal catchability causes in Jolly-Seber's N."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import FloatArray
+from bayescap.classical.jolly_seber import KINDS
+from bayescap.errors import ModelError, check_choice, check_count
+
+
+def open_population(size: int, p: Any, phi: Any, births: Any) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Checked capture probabilities, survivals, and the number entering before each occasion."""
+    try:
+        p, phi = np.atleast_1d(np.asarray(p, dtype=float)), np.asarray(phi, dtype=float)
+        entering = check_count("N", size) * (1 - phi) if births is None else np.broadcast_to(births, phi.shape) * 1.0
+        valid = p.ndim == phi.ndim == 1 and len(phi) and np.all((p > 0) & (p <= 1)) and np.all((phi > 0) & (phi <= 1))
+    except (TypeError, ValueError):
+        valid = False
+    if not valid or not np.all(entering >= 0):
+        raise ModelError(
+            "Give p as the capture probabilities of equally common classes, phi as a list with a survival for each "
+            "interval (both above 0, up to 1), and births as one count or one for each interval."
+        )
+    return p, phi, np.append(size, entering)
+
+
+def _never_again(p: Any, phi: FloatArray) -> Any:
+    """The chance of no further capture, given the survivals still to come."""
+    chance = np.ones_like(p)
+    for survival in phi[::-1]:
+        chance = 1 - survival + survival * (1 - p) * chance
+    return chance
+
+
+def jolly_seber_bias(
+    N: int, p: Sequence[float], phi: Sequence[float], *, kind: str = "open", births: Any = None
+) -> pd.DataFrame:
+    """For planning: how far below the truth the plain Jolly-Seber N is expected to fall on each occasion.
+
+    Parameters
+    ----------
+    N
+        The population on the first occasion.
+    p
+        The capture probabilities of equally common classes of animal.
+    phi
+        Survival over each interval.
+    kind
+        The estimator: "open", "death-only" or "birth-only".
+    births
+        The number entering in each interval. By default they replace the deaths.
+
+    Examples
+    --------
+    >>> import bayescap as bc
+    >>> bias = bc.jolly_seber_bias(400, [0.44, 0.40, 0.21, 0.15], [0.8] * 6)
+    >>> print(round(bias.loc[3, "bias"]))
+    -65
+    """
+    check_choice("kind", kind, KINDS)
+    classes, survival, entered = open_population(N, p, phi, 0 if kind == "death-only" else births)
+    if kind == "birth-only" and (survival < 1).any():
+        raise ModelError("In a birth-only population every phi is 1. Correct phi, or use kind='open'.")
+    mean, cv_squared, rows = classes.mean(), classes.var() / classes.mean() ** 2, {}
+    for k in range(1 + (kind != "death-only"), len(entered) + (kind == "birth-only")):
+        present = np.array([entered[j] * survival[j : k - 1].prod() for j in range(k)])
+        chances, q = np.arange(k, 0, -1), 1 - mean
+        slope = _never_again(np.array(mean + 1e-20j), survival[k - 1 :]).imag / 1e-20
+        recaptured = classes @ (1 - _never_again(classes, survival[k - 1 :])) / classes.sum()
+        if kind == "death-only":
+            bias = present.sum() * mean * cv_squared * slope / recaptured
+        else:
+            coverage = present @ ((1 - (1 - classes) ** (chances[:, None] - 1)) @ classes) / (present.sum() * classes.sum())
+            hidden = mean * present @ ((chances - 1) * q ** np.maximum(chances - 2, 0))
+            if kind == "open":
+                hidden -= mean * slope * present @ (1 - q**chances - chances * mean * q ** (chances - 1)) / recaptured
+            bias = -cv_squared * hidden / coverage
+        rows[k] = present.sum(), bias, bias / present.sum()
+    return pd.DataFrame.from_dict(rows, "index", columns=["N", "bias", "relative_bias"]).rename_axis("occasion")

@@ -1,0 +1,151 @@
+"""Captures from a closed population. It is written apart from the likelihood, so each checks the other."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bayescap._arrays import Array, FloatArray, IntArray
+from bayescap.data.limits import check_size
+from bayescap.data.statistics import caught_before
+from bayescap.errors import ModelError, check_count, listing, unknown
+from bayescap.simulation.sample import Sample
+
+
+def closed(
+    rng: np.random.Generator,
+    *,
+    N: Any,
+    occasions: int | None = None,
+    p: Any = None,
+    rate: Any = None,
+    c: Any = None,
+    sigma: Any = None,
+    tau: Any = None,
+    pi: Any = None,
+    offsets: Any = None,
+    alpha: Any = None,
+    removal: bool = False,
+    covariates: Mapping[str, Any] | None = None,
+    occasion_covariates: Mapping[str, Any] | None = None,
+    effects: Mapping[str, float] | None = None,
+) -> Sample:
+    if (occasions is None) != (p is None) or (p is None) == (rate is None):
+        raise ModelError("Give occasions and p, or, for sightings without fixed occasions, rate alone.")
+    if occasions is None and (c is not None or alpha is not None or removal or occasion_covariates):
+        raise ModelError("c, alpha, removal and occasion covariates need fixed occasions. Give occasions and p.")
+    if sum(value is not None for value in (sigma, tau, pi)) > 1 or (pi is None) != (offsets is None):
+        raise ModelError("Give one kind of heterogeneity: sigma, tau, or pi together with offsets.")
+    sizes = {str(name): check_count("N", size, 0) for name, size in (N if isinstance(N, Mapping) else {"all": N}).items()}
+    if not sizes:
+        raise ModelError("N names no group. Give a number, or a dict with a number for each group.")
+    check_size(sum(sizes.values()), 1 if occasions is None else check_count("occasions", occasions))
+    given = {"p": p, "rate": rate, "c": c, "sigma": sigma, "tau": tau, "pi": pi, "offsets": offsets, "alpha": alpha}
+    given = {name: value for name, value in given.items() if value is not None}
+    parts, traits = [], []
+    for group, size in sizes.items():
+        own = {name: _for_group(name, value, group, occasions) for name, value in given.items()}
+        # MARK defines N as alpha times the number of identities, true and misread.
+        size = round(size / float(own.get("alpha", 1)))
+        values = {name: _covariate(name, how, size, rng) for name, how in (covariates or {}).items()}
+        seen = _captures(own, size, occasions, values, occasion_covariates or {}, effects or {}, removal, rng)
+        kept = seen.reshape(size, occasions or 1).any(axis=1)
+        parts.append(seen[kept])
+        traits.append({name: value[kept] for name, value in values.items()})
+    truth = {"N": sizes, **given, **({"effects": dict(effects)} if effects else {})}
+    return Sample(
+        np.concatenate(parts),
+        truth,
+        np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
+        removal,
+        {name: np.concatenate([values[name] for values in traits]) for name in covariates or {}},
+        dict(occasion_covariates or {}),
+    )
+
+
+def _for_group(name: str, given: Any, group: str, occasions: int | None) -> FloatArray:
+    if isinstance(given, Mapping):
+        by_name = {str(key): value for key, value in given.items()}
+        if group not in by_name:
+            raise ModelError(f"{name} has no value for group {group!r}. Give one for each group in N.")
+        given = by_name[group]
+    try:
+        value = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError(f"{name} must be numeric, not {given!r}.") from None
+    by_occasion = value.shape in ((), (occasions,)) and (value >= 0).all() and (value <= 1).all()
+    rule, valid = {
+        "p": ("a probability, or one for each occasion", by_occasion),
+        "c": ("a probability, or one for each occasion", by_occasion),
+        "sigma": ("one number, 0 or more", value.ndim == 0 and value >= 0),
+        "alpha": ("one number above 0, up to 1", value.ndim == 0 and 0 < value <= 1),
+        "pi": ("a list of shares that sum to 1", value.ndim == 1 and (value >= 0).all() and np.isclose(value.sum(), 1)),
+        "offsets": ("a number, or a list by occasion, for each class", value.shape[1:] in ((), (occasions,)) and value.ndim),
+    }.get(name, ("one positive number", value.ndim == 0 and value > 0))
+    if not valid or not np.isfinite(value).all():
+        raise ModelError(f"{name} must be {rule}, not {given!r}.")
+    return value
+
+
+def _covariate(name: str, how: Any, size: int, rng: np.random.Generator) -> Array:
+    if callable(how):
+        values = np.asarray(how(rng, size))
+        if values.shape == (size,):
+            return values
+    elif isinstance(how, list | tuple) and how and all(isinstance(level, str) for level in how):
+        return rng.choice(np.array(how, dtype=object), size)
+    elif isinstance(how, list | tuple) and len(how) == 2 and not any(isinstance(v, str) for v in how) and how[1] >= 0:
+        return rng.normal(*how, size)
+    raise ModelError(f"Give covariate {name!r} as (mean, sd), a list of text levels, or a function of (rng, size).")
+
+
+def _captures(
+    own: dict[str, FloatArray],
+    size: int,
+    occasions: int | None,
+    covariates: dict[str, Array],
+    occasion_covariates: Mapping[str, Any],
+    effects: Mapping[str, float],
+    removal: bool,
+    rng: np.random.Generator,
+) -> IntArray:
+    columns: dict[str, Any] = {"trend": np.arange(occasions), "behaviour": 0.0} if occasions else {}
+    for name, value in occasion_covariates.items():
+        if np.shape(value) != (occasions,):
+            raise ModelError(f"Occasion covariate {name!r} needs a number for each of the {occasions} occasions.")
+        columns[name] = np.asarray(value, dtype=float)
+    for name, value in covariates.items():
+        if value.dtype.kind in "OU":
+            columns |= {key: (value == key[len(name) + 1 : -1])[:, None] for key in effects if key.startswith(f"{name}[")}
+        else:
+            columns[name] = value[:, None]
+    shift: Any = np.zeros((size, 1))
+    for name, effect in effects.items():
+        if name not in columns:
+            raise ModelError(unknown("name in effects", name, columns) + " Name a factor's level as 'sex[male]'.")
+        shift = shift + effect * columns[name]
+    if "sigma" in own:
+        shift = shift + own["sigma"] * rng.standard_normal((size, 1))
+    if "pi" in own:
+        if len(own["offsets"]) != len(own["pi"]):
+            raise ModelError(f"pi and offsets need an entry for each class, not {listing([own['pi'], own['offsets']])}.")
+        shift = shift + own["offsets"].reshape(len(own["pi"]), -1)[rng.choice(len(own["pi"]), size, p=own["pi"] / own["pi"].sum())]
+    if occasions is None:
+        rate = own["rate"] * np.exp(shift[:, 0])
+        return rng.poisson(rate * rng.gamma(own["tau"], 1 / own["tau"], size) if "tau" in own else rate)
+
+    p = expit(logit(own["p"]) + shift)
+    if "tau" in own:
+        if p.shape[1] > 1 or "c" in own or "behaviour" in effects:
+            raise ModelError("With tau each animal has one p for all occasions. Leave time and behaviour out.")
+        p = rng.beta(p * own["tau"] + 1e-300, (1 - p) * own["tau"] + 1e-300)
+    chance = rng.random((size, occasions))
+    caught = chance < p
+    if "c" in own or "behaviour" in effects:
+        recapture = expit(logit(own.get("c", own["p"])) + shift + effects.get("behaviour", 0))
+        caught = np.where(caught_before(caught), chance < recapture, caught)
+    if removal or "alpha" in own:
+        matched = rng.random((size, 1)) < (0 if removal else own["alpha"])
+        caught &= matched | ~caught_before(caught)
+    return caught.astype(np.int8)

@@ -1,0 +1,1 @@
+"""Long simulations behind the figures in docs/. Run one as `python -m experiments.NAME`."""
