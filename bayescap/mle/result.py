@@ -148,7 +148,8 @@ class MLFit(AsymptoticResult):
 
         save(self, path)
 
-    def summary(self) -> Summary:
+    def summary(self, interval: str = "lognormal") -> Summary:
+        """What is printed. `interval` is as for `abundance`."""
         criterion = f"AICc {number(self.aicc, 3)}"
         if self.c_hat != 1:
             criterion += f", QAICc {number(self.qaicc(), 3)} with c-hat {self.c_hat:g}"
@@ -156,7 +157,7 @@ class MLFit(AsymptoticResult):
             self.data._headline(),
             f"-2logL {self.neg2loglik:.3f}, {self.n_parameters} parameter{'s' * (self.n_parameters > 1)}, {criterion}",
         ]
-        tables = self._tables("interval")
+        tables = self._tables("interval" if interval == "lognormal" else "profile interval", interval)
         if len(parameters := self.parameters()) <= MOST_PARAMETERS_PRINTED:
             tables["Parameters"] = parameters if parameters["status"].any() else parameters.drop(columns="status")
         title = f"{self.model} by maximum likelihood ({self.likelihood})"

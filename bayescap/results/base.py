@@ -30,6 +30,7 @@ class Result(Summarised):
 
     data: CaptureData
     warnings: tuple[BayescapWarning, ...]
+    _versions: dict[str, str] | None = None  # of the software that made a fit, once it has been saved
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
         raise NotImplementedError
@@ -103,8 +104,8 @@ class Result(Summarised):
         weights[[first, second]] = 1, -1
         return weights
 
-    def _tables(self, interval: str) -> dict[str, pd.DataFrame]:
-        tables = {f"Abundance N, with 95% {interval}": self.abundance()}
+    def _tables(self, caption: str, *interval: Any) -> dict[str, pd.DataFrame]:
+        tables = {f"Abundance N, with 95% {caption}": self.abundance(0.95, *interval)}
         if 1 <= len(self.data.groups) * (len(self.data.groups) - 1) // 2 <= _MOST_PAIRS_PRINTED:
             pairs = self.contrasts()
             pairs.index = pd.Index([f"{a} - {b}" for a, b in pairs.index], name="groups")

@@ -1,0 +1,6 @@
+"""`python -m bayescap`."""
+
+from bayescap.cli import main
+
+if __name__ == "__main__":
+    main()

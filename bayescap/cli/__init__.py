@@ -1,0 +1,21 @@
+"""The command line. Heavy imports wait inside the commands, so that --help is instant."""
+
+import sys
+import warnings
+
+from bayescap.cli.commands import app
+from bayescap.cli.output import as_flags
+from bayescap.errors import BayescapError, BayescapWarning
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # Each command prints its result's stored warnings itself.
+    warnings.simplefilter("ignore", BayescapWarning)
+    try:
+        app(prog_name="bayescap")
+    except BayescapError as error:
+        print(f"Error: {as_flags(str(error))}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,102 @@
+"""The SOURCE argument and `read`'s options, which every command that takes data shares."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayescap.errors import DataError, ModelError, unknown
+
+
+def _option(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Reading the file", show_default=False)
+
+
+def split(text: str | None) -> list[str] | None:
+    return None if text is None else [part.strip() for part in text.split(",") if part.strip()]
+
+
+def assignments(texts: list[str] | None, flag: str) -> dict[str, list[Any]]:
+    """Repeated NAME=VALUE,VALUE flags; values that look like numbers become numbers."""
+
+    def value(text: str) -> Any:
+        for kind in (int, float):
+            try:
+                return kind(text)
+            except ValueError:
+                continue
+        return text
+
+    pairs = [text.partition("=") for text in texts or ()]
+    if not all(name and split(values) for name, _, values in pairs):
+        raise ModelError(f"Write {flag} as NAME=VALUE, with commas between several values.")
+    return {name.strip(): [value(text) for text in split(values) or ()] for name, _, values in pairs}
+
+
+@dataclass(frozen=True)
+class Source:
+    source: Annotated[str, typer.Argument(help="A data file, or a shipped data set such as hares.", show_default=False)]
+    group: Annotated[str | None, _option("The column of groups.")] = None
+    group_names: Annotated[str | None, _option("Labels for a MARK file's frequency columns: female,male.")] = None
+    covariates: Annotated[str | None, _option("Covariate columns, or names for unlabelled ones; '' for none.")] = None
+    history: Annotated[str | None, _option("The column of histories, or one per occasion: y1,y2,y3.")] = None
+    frequency: Annotated[str | None, _option("The column that counts each row's animals.")] = None
+    id: Annotated[str | None, _option("With a row per capture, the animal's column.")] = None
+    occasion: Annotated[str | None, _option("With a row per capture, the occasion's column.")] = None
+    occasions: Annotated[str | None, _option("The number of occasions, or a list of them all.")] = None
+    sheet: Annotated[str | None, _option("A workbook's sheet.")] = None
+    layout: Annotated[str | None, _option("inp, histories, long, counts, removals or abundance.")] = None
+    dayfirst: Annotated[bool | None, _option("How to read 01/02/2024.", "--dayfirst/--monthfirst")] = None
+    encoding: Annotated[str | None, _option("A legacy code page, such as cp1250.")] = None
+    occasion_covariate: Annotated[list[str] | None, _option("A value per occasion: effort=2,1,3. Repeatable.")] = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        given = {field.name: getattr(self, field.name) for field in fields(self)[1:-1]}
+        for name in ("group_names", "covariates", "history", "id", "occasions"):
+            given[name] = split(given[name])
+        if self.occasions is not None and self.occasions.isdecimal():
+            given["occasions"] = int(self.occasions)
+        return {name: value for name, value in given.items() if value is not None}
+
+    def load(self, statistics: bool = False) -> Any:
+        """CaptureData; with `statistics`, a Jolly-Seber table is accepted too."""
+        from bayescap import CaptureData, datasets
+
+        if not Path(self.source).expanduser().is_file() and self.source.lower() in datasets.names():
+            if self.options:
+                raise DataError(f"{self.source} is a shipped data set, so options for reading a file do not apply.")
+            data = datasets.load(self.source)
+        elif self.source.isalpha() and not Path(self.source).exists():
+            raise DataError(unknown("file or data set", self.source, datasets.names()))
+        else:
+            from bayescap.data.read import read, read_numbers
+
+            data = read_numbers(self.source, self.sheet) if statistics else None
+            if data is None or not {"n", "m"} <= set(data.columns):
+                data = read(self.source, **self.options)
+        if not isinstance(data, CaptureData):
+            if not statistics:
+                raise DataError(f"{self.source} holds open-population statistics. Use `bayescap jolly-seber`.")
+            return data
+        extra = assignments(self.occasion_covariate, "--occasion-covariate")
+        return data.with_occasion_covariates(extra) if extra else data
+
+
+def with_source(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of Source in place of the command's first argument."""
+    shared = inspect.signature(Source).parameters
+
+    @wraps(command)
+    def wrapper(**given: Any) -> None:
+        command(Source(**{name: given.pop(name) for name in shared}), **given)
+
+    first, *reading = shared.values()
+    parameters = [first, *list(inspect.signature(command).parameters.values())[1:], *reading]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

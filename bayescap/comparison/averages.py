@@ -1,0 +1,61 @@
+"""Model-averaged abundance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayescap._arrays import FloatArray
+from bayescap._summary import Summary
+from bayescap.errors import BayescapWarning
+from bayescap.results.asymptotic import AsymptoticResult, Estimates
+from bayescap.results.base import QUANTITIES
+from bayescap.results.sampled import SampledResult
+
+# Models with no upper limit take the average's away once they hold the upper tail's share of the weight.
+UNBOUNDED_WEIGHT = 0.025
+_DRAWS = 20_000
+
+
+class MLAverage(AsymptoticResult):
+    """N averaged over maximum-likelihood fits. The SE includes the spread between the models."""
+
+    def __init__(self, fits: Sequence[AsymptoticResult], weights: FloatArray, warnings: Sequence[BayescapWarning]) -> None:
+        self.data, self.warnings = fits[0].data, tuple(warnings)
+        each = [fit._estimates for fit in fits]
+        lost = np.array([one.unbounded for one in each])
+        weight = weights[:, None] * ~lost
+        with np.errstate(invalid="ignore"):
+            weight = weight / weight.sum(axis=0)
+        values = np.where(lost, 0, [one.value for one in each])
+        mean = (weight * values).sum(axis=0)
+        root, spread = np.sqrt(weight), values - mean
+        within = np.where(lost[:, :, None] | lost[:, None], 0, [one.covariance for one in each])
+        covariance = (root[:, :, None] * root[:, None] * (within + spread[:, :, None] * spread[:, None])).sum(axis=0)
+        self._estimates = Estimates(
+            np.where(np.isnan(weight).all(axis=0), np.inf, mean),
+            covariance,
+            (weight * np.where(lost, 0, [one.sampling for one in each])).sum(axis=0),
+            np.min([one.floor for one in each], axis=0),
+            weights @ lost > UNBOUNDED_WEIGHT,
+        )
+
+    def summary(self) -> Summary:
+        title = "Model average, by maximum likelihood"
+        return Summary(title, [self.data._headline()], self._tables("interval"), warnings=self.warnings)
+
+
+class PosteriorAverage(SampledResult):
+    """The mixture of several posteriors of N. Groups are drawn together, so differences stay valid."""
+
+    def __init__(self, fits: Sequence[SampledResult], weights: FloatArray, warnings: Sequence[BayescapWarning]) -> None:
+        self.data, self.warnings = fits[0].data, tuple(warnings)
+        counts = np.diff(np.round(np.append(0, weights.cumsum()) * _DRAWS)).astype(int)
+        self._abundances = {}
+        for quantity in QUANTITIES:
+            flat = [fit._abundances[quantity].reshape(-1, len(self.data.groups)) for fit in fits]
+            spaced = [draws[np.arange(n) * len(draws) // max(n, 1)] for draws, n in zip(flat, counts, strict=True)]
+            self._abundances[quantity] = np.concatenate(spaced)[None]
+
+    def summary(self) -> Summary:
+        tables = self._tables("HPD interval (the estimate is the median)")
+        return Summary("Model-averaged posterior", [self.data._headline()], tables, warnings=self.warnings)

@@ -1,0 +1,129 @@
+"""Plots of N: its posterior, differences, and intervals across groups, models and time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescap._summary import number
+from bayescap.classical.jolly_seber import JollySeber
+from bayescap.comparison.compare import Comparison
+from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, plain
+from bayescap.errors import ModelError, check_choice
+from bayescap.mle.result import MLFit
+from bayescap.results.base import Result
+from bayescap.results.contrast import Contrast
+from bayescap.results.intervals import z_value
+from bayescap.results.sampled import SampledResult
+
+
+def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, xlabel: str) -> Any:
+    """A histogram with the HPD interval shaded. Whole-number draws get bins of whole width."""
+    draws = contrast.draws
+    if draws is None or np.isnan(draws).any():
+        raise ModelError("There are no draws to plot: this needs a Bayesian fit, and groups in which animals were seen.")
+    reach = max(contrast.upper - contrast.lower, 1)
+    low, high = max(draws.min(), contrast.lower - reach / 2), min(draws.max(), contrast.upper + reach / 2)
+    whole = bool((draws == draws.round()).all())
+    step = np.ceil((high - low + 1) / 70) if whole else max(high - low, 1e-6) / 50
+    edges = np.arange(np.floor(low) - 0.5 if whole else low, high + step, step)
+    height = np.histogram(draws, edges)[0] / len(draws) / step
+    ax, digits = axes(ax), 0 if whole else 1
+    ax.stairs(height, edges, fill=True, color=PALE)
+    inside = np.clip(edges, contrast.lower - whole / 2, contrast.upper + whole / 2)
+    limits = f"{number(contrast.lower, digits)} to {number(contrast.upper, digits)}"
+    ax.stairs(height, inside, fill=True, color=BLUE, label=f"{contrast.level:.0%} HPD: {limits}")
+    ax.axvline(contrast.estimate, color="black", linewidth=1.2, label=f"Median: {number(contrast.estimate, digits)}")
+    ax.axvline(reference, color=VERMILION, linestyle="--", label=meaning)
+    if (beyond := np.mean((draws < edges[0]) | (draws > edges[-1]))) > 0.005:
+        xlabel += f" ({beyond:.0%} lies off the plot)"
+    ax.set(xlabel=xlabel, ylabel="Posterior density", ylim=(0, 1.3 * height.max()))
+    legend(ax, loc="upper right", frameon=True, edgecolor="none", framealpha=0.9)
+    return ax
+
+
+def posterior(result: SampledResult, group: object = None, *, quantity: str = "N", level: float = 0.95, ax: Any = None) -> Any:
+    """The posterior of one group's N (by default the total), with its HPD interval and the number seen."""
+    data = result.data
+    seen = data.n_observed if group is None else data.observed.iloc[result._position(group)]
+    name = f"{quantity}, {plain(group)}" if group is not None else f"Total {quantity}" if len(data.groups) > 1 else quantity
+    total = result.total(None if group is None else [group], quantity=quantity, level=level)
+    return _distribution(ax, total, seen, f"Seen: {seen:,}", name)
+
+
+def difference(result: SampledResult, a: object, b: object, *, quantity: str = "N", level: float = 0.95, ax: Any = None) -> Any:
+    """The posterior of N[a] - N[b], with its HPD interval and zero marked."""
+    contrast = result.difference(a, b, quantity=quantity, level=level)
+    return _distribution(ax, contrast, 0, "No difference", plain(contrast.label))
+
+
+def _intervals(ax: Any, table: pd.DataFrame, level: float) -> Any:
+    """A row for each estimate. An arrow marks a limit that is infinite, or far beyond the others."""
+    ax, at = axes(ax, 1.3 + 0.28 * len(table)), np.arange(len(table))
+    values = table[["observed", "estimate", "lower", "upper"]].to_numpy(float)
+    finite = values[np.isfinite(values)]
+    typical = table["estimate"][np.isfinite(table["estimate"])]
+    left, right = finite.min(), min(finite.max(), 4 * max(typical.quantile(0.75) if len(typical) else np.inf, table["observed"].max()))
+    right += 0.15 * max(right - left, 1) * bool(np.isinf(values).any())
+    ax.hlines(at, table["lower"].clip(upper=right), table["upper"].clip(upper=right), color=BLUE, linewidth=2)
+    ax.plot(table["estimate"].where(table["estimate"] <= right), at, "o", color=BLUE, label=f"Estimate, {level:.0%} interval")
+    ax.plot(table["observed"], at, "|", color=VERMILION, markersize=11, markeredgewidth=2, label="Seen")
+    if (cut := (table["upper"] > right).to_numpy()).any():
+        ax.plot(np.full(cut.sum(), right), at[cut], ">", color=BLUE, label="Goes on")
+    label_ticks(ax.yaxis, table.index, 100)
+    ax.set(xlabel="Abundance N", ylim=(len(table) - 0.4, -0.6))
+    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+    return ax
+
+
+def abundance(result: Result, *, level: float = 0.95, ax: Any = None) -> Any:
+    """N and its interval for each group. A posterior with one group is drawn whole, as by `posterior`."""
+    if isinstance(result, SampledResult) and len(result.data.groups) == 1:
+        return posterior(result, level=level, ax=ax)
+    return _intervals(ax, result.abundance(level), level)
+
+
+def models(comparison: Comparison, group: object = None, *, level: float = 0.95, ax: Any = None) -> Any:
+    """One group's N (by default the total) under each model and their average, with the models' weights."""
+    observed, weights = comparison.data.observed, comparison.table["weight"]
+    results = {f"{name} ({weights[name]:.2f})": fit for name, fit in comparison.fits.items()}
+    results["Average"] = comparison.average()
+    groups = list(observed.index[observed > 0]) if group is None else [group]
+    totals = {name: vars(result.total(groups, level=level)) for name, result in results.items()}
+    seen = observed.iloc[[results["Average"]._position(name) for name in groups]].sum()
+    ax = _intervals(ax, pd.DataFrame.from_dict(totals, "index").assign(observed=seen), level)
+    suffix = f", {plain(group)}" if group is not None else ", all groups" * (len(groups) > 1)
+    ax.set(xlabel=f"Abundance N{suffix}", ylabel="Model (weight)")
+    return ax
+
+
+def profile(fit: MLFit, group: object = None, *, level: float = 0.95, ax: Any = None) -> Any:
+    """The profile likelihood of one group's N. The interval is where the curve lies under the dashed line."""
+    if not isinstance(fit, MLFit):
+        raise ModelError("A profile likelihood needs a result from fit_ml.")
+    curve, cut, ax = fit.profile(group), z_value(level) ** 2, axes(ax)
+    ax.plot(curve.index, curve, color=BLUE)
+    ax.axhline(cut, color=VERMILION, linestyle="--", label=f"{level:.0%} limit")
+    name = "" if len(fit.data.groups) == 1 else f", {plain(fit._design.groups[0] if group is None else group)}"
+    ax.set(xlabel=f"Abundance N{name}", ylabel="Rise in -2 log likelihood", ylim=(0, 1.8 * cut))
+    legend(ax, loc="lower right")
+    return ax
+
+
+def jolly_seber(result: JollySeber, quantity: str = "N", *, level: float = 0.95, ax: Any = None) -> Any:
+    """One of "N", "phi", "B" and "M" through time, with normal limits."""
+    table, names = result.table, {"N": "Abundance N", "phi": "Survival phi", "B": "Recruitment B", "M": "Marked animals M"}
+    check_choice("quantity", quantity, [name for name in names if name in table])
+    ax, value = axes(ax), table[quantity]
+    spread = z_value(level) * table[f"{quantity}_se"].fillna(0)
+    floor = table["n"] if quantity == "N" else 0
+    below = np.minimum(spread, (value - floor).clip(lower=0))
+    ax.errorbar(table.index, value, [below, spread], fmt="o-", color=BLUE, capsize=3, label=f"Estimate, {level:.0%} interval")
+    if quantity == "N":
+        if result.heterogeneity:
+            ax.plot(table["N_plain"], "^:", color=GREY, label="Assuming equal catchability")
+        ax.plot(table["n"], "s--", color=VERMILION, markersize=4, label="Caught")
+    ax.set(xlabel="Occasion", ylabel=names[quantity], ylim=(min(0, value.min()), None))
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+    return ax

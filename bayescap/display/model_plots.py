@@ -1,0 +1,139 @@
+"""Plots that show what a model assumes and how it fits, and how estimators behave."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv, expit, gammaincinv, ndtri
+
+from bayescap._arrays import FloatArray
+from bayescap.bayes.posterior import Posterior
+from bayescap.bayes.predictive import CLOSURE, FREQUENCIES, PredictiveCheck
+from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, plain, series
+from bayescap.errors import ModelError, check_choice
+from bayescap.likelihood.expected import logits
+from bayescap.mle.result import MLFit
+from bayescap.simulation.study import Study
+
+_SHARES = (np.arange(400) + 0.5) / 400
+
+
+def _quantiles(fit: Posterior | MLFit, group: int) -> FloatArray:
+    """First-capture probability, averaged over occasions, at each share of the population: (share, draw)."""
+    if isinstance(fit, MLFit):
+        design, layout = fit._design, fit._solution.objective.layout
+        theta = fit._solution.theta[:, [design.group_block[group]]]
+        at, sigma = layout.unpack(theta), np.abs(layout.spread(theta))
+    else:
+        design, which = fit._plan.design, fit._draws.spaced(200)
+        block = design.group_block[group]
+        at, sigma = fit._draws.parameters(block, which), fit._draws.sigma(block, which)
+    if design.family == "logit-normal":
+        at = at._replace(gamma=ndtri(_SHARES)[None, :, None] * sigma)
+    eta = logits(design, at, design.group_profile[[group]])[0, :, 0]
+    p = (np.exp(eta) if design.poisson else expit(eta)).mean(axis=0)
+    if design.closed_form:
+        tau, shares = 1 / np.maximum(at.dispersion, 1e-7), _SHARES[:, None]
+        return p * gammaincinv(tau, shares) / tau if design.poisson else betaincinv(p * tau, (1 - p) * tau, shares)
+    if design.family == "mixture":
+        order = p.argsort(axis=0)
+        below = np.take_along_axis(np.exp(at.log_pi[group * design.model.pi_by_group]), order, 0).cumsum(axis=0)
+        return np.take_along_axis(np.sort(p, axis=0), (_SHARES[:, None, None] > below[:-1]).sum(axis=1), 0)
+    return np.broadcast_to(p, (len(_SHARES), p.shape[1]))
+
+
+def detection(fit: Posterior | MLFit, group: object = None, *, ax: Any = None) -> Any:
+    """The fitted distribution of p among all animals, seen or not, at average covariates.
+
+    It is cumulative, so that classes and continuous families can be set side by side. N depends on its left end.
+    """
+    design = fit._design if isinstance(fit, MLFit) else fit._plan.design
+    name = design.groups[0] if group is None else fit.data.groups[fit._position(group)]
+    check_choice("group with animals", name, design.groups)
+    quantiles, ax = _quantiles(fit, design.groups.index(name)), axes(ax)
+    style = {**series(len(ax.lines)), "marker": None}
+    lower, middle, upper = np.quantile(quantiles, [0.025, 0.5, 0.975], axis=1)
+    label = plain(fit.model) + f", {plain(name)}" * (len(fit.data.groups) > 1)
+    ax.plot(middle, _SHARES, **style, label=label + " (95% band)" * isinstance(fit, Posterior))
+    ax.fill_betweenx(_SHARES, lower, upper, color=style["color"], alpha=0.18, linewidth=0)
+    ax.set(ylabel="Share of animals at or below", ylim=(0, 1))
+    ax.set(**({"xlabel": "Sightings per animal"} if design.poisson else {"xlabel": "Capture probability p", "xlim": (0, 1)}))
+    legend(ax, loc="lower right")
+    return ax
+
+
+def prior_posterior(post: Posterior, parameter: str | None = None, group: object = None, *, ax: Any = None) -> Any:
+    """The prior and posterior of one row of `parameters()`; by default the one for heterogeneity, or else the first."""
+    if not isinstance(post, Posterior):
+        raise ModelError("Only a result from fit has a prior to draw.")
+    before, after = post._parameter_draws(prior=True), post._parameter_draws()
+    keys = [key for key in before if group is None or key[0] == str(group)]
+    check_choice("group", keys[0][0] if keys else str(group), dict.fromkeys(owner for owner, _ in before))
+    names = list(dict.fromkeys(name for _, name in keys))
+    parameter = parameter or next((name for name in names if name in ("sigma", "tau")), names[0])
+    check_choice("parameter", parameter, names)
+    key = next(key for key in keys if key[1] == parameter)
+    ends = np.concatenate([np.quantile(before[key], [0.005, 0.9]), np.quantile(after[key], [0.001, 0.99])])
+    probability = parameter.partition("[")[0] in ("p", "c", "mu", "pi", "alpha")
+    low, high = (0, 1) if probability else (ends.min(), ends.max() + 1e-9)
+    ax = axes(ax)
+    for draws, bins, style in (
+        (after[key], 80, {"fill": True, "color": BLUE, "label": "Posterior"}),
+        (before[key], 20, {"color": VERMILION, "linestyle": "--", "linewidth": 1.5, "label": "Prior", "baseline": None}),
+    ):
+        counts, edges = np.histogram(draws, bins, (low, high))
+        ax.stairs(counts / len(draws) / np.diff(edges), edges, **style)
+    ax.set(xlabel=plain(parameter) + f", {plain(key[0])}" * (key[0] != "all"), ylabel="Density")
+    legend(ax)
+    return ax
+
+
+def predictive(check: PredictiveCheck, name: str | None = None, *, ax: Any = None) -> Any:
+    """Observed values against the central 95% of simulated ones: the check `name`, or a panel for each."""
+    names = list(check.readings)
+    if name is None and ax is None and len(names) > 1:
+        import matplotlib.pyplot as plt
+
+        rows = (len(names) + 1) // 2
+        panels = plt.subplots(rows, 2, figsize=(8, 3 * rows), layout="constrained", squeeze=False)[1].ravel()
+        for spare in panels[len(names) :]:
+            spare.remove()
+        return np.array([predictive(check, one, ax=panel) for one, panel in zip(names, panels, strict=False)])
+    name = name or names[0]
+    check_choice("check", name, names)
+    table, ax = check.table.loc[name], axes(ax)
+    at = np.arange(len(table))
+    ax.bar(at, table["upper"] - table["lower"], 0.7, table["lower"], color=PALE, label="Simulated, 95%")
+    ax.hlines(table["expected"], at - 0.35, at + 0.35, color=BLUE)
+    ax.plot(at, table["observed"], "o", color=VERMILION, markersize=5 if len(at) < 20 else 3, label="Observed")
+    ax.use_sticky_edges = False
+    label_ticks(ax.xaxis, table.index)
+    ax.set_title(f"{name.capitalize()} (p = {check.p_values[name]:.2f})", fontsize="medium")
+    if name == CLOSURE:
+        ax.set(xticks=[], xlim=(-1.5, 1.5), ylabel="First to last capture,\nrelative to chance")
+    else:
+        ax.set(xlabel="Times seen" if name == FREQUENCIES else "Occasion", ylabel="Animals")
+    if name == names[0]:
+        legend(ax)
+    return ax
+
+
+def study(result: Study, measure: str = "relative_bias", x: str | None = None, *, ax: Any = None) -> Any:
+    """One measure against one scenario parameter, with a line for each estimator and bars of two Monte Carlo errors."""
+    table = result.table
+    check_choice("measure", measure, [name for name in table.columns if f"{name}_mcse" in table])
+    varied = [name for name in result._parameters if table[name].nunique(dropna=False) > 1]
+    x = x or (varied[-1] if varied else "scenario")
+    check_choice("scenario parameter", x, ["scenario", *result._parameters])
+    table = table.dropna(subset=measure)
+    others = [name for name in (*varied, "quantity") if name != x and table[name].nunique(dropna=False) > 1]
+    ax = axes(ax, 3.6, 7)
+    for position, (key, part) in enumerate(table.groupby(["estimator", *others], sort=False, dropna=False)):
+        label = ", ".join([key[0], *(f"{name} {value}" for name, value in zip(others, key[1:], strict=True))])
+        at = part[x] if part[x].dtype.kind in "if" else part[x].map(plain)
+        ax.errorbar(at, part[measure], 2 * part[f"{measure}_mcse"], **series(position), capsize=2, label=plain(label))
+    if (ideal := {"relative_bias": 0, "median_bias": 0, "coverage": 0.95}.get(measure)) is not None:
+        ax.axhline(ideal, color=GREY, linewidth=0.8)
+    ax.set(xlabel=plain(x), ylabel=measure.replace("_", " ").capitalize().replace("Rmse", "RMSE"))
+    if len(table):
+        legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax

@@ -1,0 +1,42 @@
+"""What all plots share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
+GREY, PALE = "#555555", "#C9DCE9"
+MARKERS = "os^Dv<"
+LINES = ("-", "--", "-.", ":")
+
+
+def axes(ax: Any, height: float = 3.4, width: float = 6.0) -> Any:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain(text: object) -> str:
+    """A user's label, safe from being typeset as mathematics or dropped from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def series(position: int) -> dict[str, Any]:
+    """Series differ in line and marker as well as colour, so that they survive printing in grey."""
+    return {"color": COLOURS[position % 6], "linestyle": LINES[position % 4], "marker": MARKERS[position % 6]}
+
+
+def label_ticks(axis: Any, labels: Iterable[object], most: int = 15) -> None:
+    names = list(map(plain, labels))
+    step = -(-len(names) // most)
+    slanted = axis.axis_name == "x" and sum(map(len, names[::step])) > 45
+    style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    axis.set_ticks(range(0, len(names), step), names[::step], **style)
+
+
+def legend(ax: Any, **options: Any) -> None:
+    ax.legend(**{"frameon": False, "fontsize": "small", **options})
