@@ -11,8 +11,7 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
-from scipy import stats
-from scipy.special import expit
+from scipy import special, stats
 
 import bayescap as bc
 from experiments.common import options, show
@@ -29,7 +28,7 @@ def from_prior(model: str, variant: str, rng: np.random.Generator) -> dict[str, 
     if "t" in effects:
         time = rng.normal(0, 1.5, OCCASIONS)
         intercept = intercept + time - time.mean()  # type: ignore[assignment]
-    truth: dict[str, Any] = {"occasions": OCCASIONS, "p": expit(intercept), "removal": variant == "removal"}
+    truth: dict[str, Any] = {"occasions": OCCASIONS, "p": special.expit(intercept), "removal": variant == "removal"}
     if variant == "sightings":
         truth = {"rate": np.exp(intercept)}
     if "b" in effects:

@@ -173,6 +173,8 @@ def _reasons(table: pd.DataFrame, occasion: int, kind: str) -> str:
         else:
             why = "the CV cannot be estimated, for want of recaptures on some occasion"
         reasons.append(f"no N, as {why}")
+    elif row["N"] < row["n"]:
+        reasons.append("the small-sample correction takes N below the number caught; read it as n")
     if later := [name for name in missing if name in ("phi", "B")]:
         reasons.append(f"no {' or '.join(later)}, for want of estimates on this occasion and the next")
     if bare := [name for name in _ESTIMATES[kind] if name not in missing and np.isnan(row[f"{name}_se"])]:

@@ -96,7 +96,9 @@ class Comparison(Summarised):
     def _disagreement(self) -> list[BayescapWarning]:
         """Link (2003): families of heterogeneity can fit the same data alike and still imply different N."""
         table = self.table.loc[list(self.fits)]
-        close = table["delta"] <= (7 if self._ml else np.maximum(3.5, 2 * table["delta_se"]))
+        # Small differences in fit add up over groups, without making the case for any one group's N.
+        alike = 7 + 3 * (len(self.data.groups) - 1)
+        close = table["delta"] <= (alike if self._ml else np.maximum(alike / 2, 2 * table["delta_se"]))
         best_of_family: dict[str, str] = {}
         for name in table.index[close]:
             if family := self.fits[name].model._family:

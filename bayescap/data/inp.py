@@ -176,15 +176,14 @@ def _count_groups(
     # A row per animal: exactly one of the first k columns is filled.
     one_each = [k + 1 for k in range(whole) if (filled[:, k] == 1).all()]
     repeated = len(set(histories)) < len(histories)
-    if one_each:
-        count = one_each[-1]
-        following = np.abs(numbers[:, count]) if count < whole else None
-        if following is None or (count > 1 and following.any()) or (repeated and following.min() > 1):
+    count = one_each[-1] if one_each else whole
+    if (filled[:, -1] <= 1).all():
+        return whole
+    if one_each and np.abs(numbers[:, :count]).max() == 1:
+        if count > 1 or (repeated and numbers[:, 1].min() > 1):
             return count
     elif whole == columns and not repeated:
         return columns
-    elif (filled[:, -1] <= 1).all():
-        return whole
     stated = {match[1] or match[2] for comment in comments for match in _GROUPS_STATED.finditer(comment)}
     if len(stated) == 1:
         word = stated.pop().lower()

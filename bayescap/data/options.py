@@ -33,6 +33,8 @@ class Options:
             if (value := given.get(name)) is not None:
                 several = isinstance(value, Iterable) and not isinstance(value, str)
                 given[name] = [str(item) for item in (value if several else [value])]
+                if not given[name] and name != "covariates":
+                    raise DataError(f"{name}= is empty. Name something, or leave it out.")
         occasions = given.get("occasions")
         if isinstance(occasions, Iterable) and not isinstance(occasions, str):
             given["occasions"] = list(occasions)

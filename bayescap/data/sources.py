@@ -8,6 +8,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bayescap.data.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_UNPACKED_BYTES
 from bayescap.errors import BayescapWarning, DataError, listing, quoted, unknown
 
@@ -114,5 +116,5 @@ def cell_text(cell: Any) -> str:
         return cell.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(cell, float) and cell.is_integer():
         # Past 15 digits a spreadsheet has already rounded, and the exponent says so.
-        return str(int(cell)) if abs(cell) < 1e15 else f"{cell:.14E}"
+        return str(int(cell)) if abs(cell) < 1e15 else np.format_float_scientific(cell, trim="0")
     return str(cell).strip()

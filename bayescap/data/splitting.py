@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayescap._arrays import Array
+from bayescap.data.roles import KNOWN, OCCASION
 from bayescap.data.table import CAUGHT, MISSED, MISSING, NUMBER, Table, key, make_column, unwrapped
 from bayescap.data.values import Place
 from bayescap.errors import DataError, quoted
@@ -19,6 +20,9 @@ MAX_COLUMNS = 20_000
 _DATUM = re.compile(rf"{NUMBER.pattern}|[01.]+|\d+[-/.]\d+[-/.]\d+.*", re.ASCII)
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+.*|\d+[-/]\w+", re.ASCII)
 _SAMPLE = 300
+_MOST_TITLES = 12
+_MARKS = CAUGHT | MISSED | {"."}
+_NAMES = KNOWN | OCCASION
 
 
 def _records(lines: Iterable[str], separator: str) -> Any:
@@ -87,7 +91,7 @@ def from_rows(rows: list[Any], numbers: list[int], unit: str, separator: str | N
     if not body:
         raise DataError("it holds only comments. Check that it is the right file.")
     start, header = _find_header([rows[i] for i in body[:_SAMPLE]], separator == " ")
-    notes = [f"{start} title {unit}{'s' * (start > 1)} skipped"] * bool(start)
+    notes = [f"{unit} {numbers[i]} skipped as a title" for i in body[:start]]
     names = [unwrapped(cell) for cell in rows[body[start]]] if header else None
     if names is None and (above := [i for i in filled if i < body[0]]):
         commented = " ".join(rows[above[-1]]).lstrip("# ").split()
@@ -148,32 +152,44 @@ def _find_header(rows: list[Any], spaced: bool) -> tuple[int, bool]:
     widest = max(sizes[len(sizes) // 2 :])
 
     def is_title(i: int) -> bool:
-        row, after = rows[i], rows[i + 1]
-        words = [cell for cell in row if cell.strip()]
-        if all(map(_is_datum, words)) or any(re.fullmatch(r"[01.]{2,}", word) for word in words[:1]):
+        # Skipping a row of data would lose an animal, so this errs towards keeping rows.
+        words = [cell for cell in rows[i] if cell.strip()]
+        if all(map(_is_datum, words)) or any(re.fullmatch(r"[01.]{2,}", word) for word in words):
             return False
-        headed = any(_is_header(rows[j], rows[j + 1 :]) and sizes[j] >= widest for j in range(i + 1, min(i + 12, len(rows) - 1)))
+        if sum(word.strip().lower() in _MARKS for word in words) > len(words) / 3:
+            return False
+        if len(words) >= widest and any(key(word) in _NAMES for word in words) and (not spaced or len(words) == widest):
+            return False
+        later = range(i + 1, min(i + _MOST_TITLES, len(rows) - 1))
+        headed = any(sizes[j] >= widest - 1 and _is_header(rows[j], rows[j + 1 :]) for j in later)
         if spaced:
-            return headed or (len(row) not in (len(after), len(after) - 1) and not any(map(_is_datum, row[:1])))
-        return headed or (len(words) == 1 and widest > 1 and all("" not in other for other in rows[i + 1 :]))
+            return headed or len(rows[i]) not in (len(rows[-1]), len(rows[-1]) - 1)
+        if headed:
+            return len(words) <= max(min(2, widest - 1), widest // 2, 1)
+        return len(words) == 1 < widest and all(size == widest for size in sizes[i + 1 :])
 
     start = 0
-    while start < min(len(rows) - 1, 12) and is_title(start):
+    while start < min(len(rows) - 1, _MOST_TITLES) and is_title(start):
         start += 1
     return start, _is_header(rows[start], rows[start + 1 :])
 
 
 def _is_header(row: Any, below: list[Any]) -> bool:
-    """A header has a word above numbers or marks, or dates or a run of numbers above marks."""
-    if not below:
-        return not any(map(_is_datum, row))
-    columns = [[other[j].strip() for other in below if j < len(other)] for j in range(len(row))]
+    """A header has a known name, words above numbers or marks, or dates or a run of numbers above marks."""
     cells = [cell.strip() for cell in row]
-    data = [bool(column) and np.mean([_is_datum(cell) for cell in column]) > 0.9 for column in columns]
-    words = [not _is_datum(cell) for cell, is_data, column in zip(cells, data, columns, strict=True) if is_data and any(column) and cell]
-    if any(words) and (np.mean(words) > 0.5 or not any(cell in ("0", "1") or re.fullmatch("[01]+", cell) for cell in cells)):
+    if not below:
+        return not any(map(_is_datum, cells))
+    columns = [[other[j].strip() for other in below if j < len(other)] for j in range(len(cells))]
+    pairs = [(cell, column) for cell, column in zip(cells, columns, strict=True) if cell]
+    if any(key(cell) in _NAMES and cell not in column for cell, column in pairs):
         return True
-    marks = [cell for cell, column in zip(cells, columns, strict=True) if cell and all(c.lower() in CAUGHT | MISSED | {"."} for c in column)]
-    if len(marks) > 1 and len(set(marks)) == len(marks) and not {mark.lower() for mark in marks} <= CAUGHT | MISSED | {"."}:
-        return all(_DATE.fullmatch(mark) or mark.isdecimal() or not _is_datum(mark) for mark in marks) and (len(marks) > 2 or "0" not in marks)
-    return not any(data) and not any(map(_is_datum, cells)) and not any(cell in column for cell, column in zip(cells, columns, strict=True))
+    over_data = [cell for cell, column in pairs if any(column) and np.mean(list(map(_is_datum, column))) > 0.9]
+    words = [not _is_datum(cell) for cell in over_data]
+    if any(words) and (np.mean(words) > 0.5 or not any(re.fullmatch("[01]+", cell) for cell in cells)):
+        return True
+    over_marks = [cell for cell, column in pairs if all(other.lower() in _MARKS for other in column)]
+    labels = [cell for cell in over_marks if _is_datum(cell)]
+    if len(labels) > 1 and all(label.isascii() and label.isdecimal() and len(label) < 10 for label in labels):
+        numbers = list(map(int, labels))
+        return numbers[0] > 0 and numbers == sorted(set(numbers))
+    return len(labels) > 1 and all(map(_DATE.fullmatch, labels))

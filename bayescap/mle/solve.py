@@ -125,7 +125,7 @@ def _inference(objective: Objective, theta: FloatArray, block: IntArray, converg
         # N is lost only if it moves along a flat axis; a class with p = 1, say, leaves it well determined.
         lost = (flat & ~(np.abs(along) <= 1e-3 * value[:, :, None])).any(axis=2) | ~converged
         covariance = np.einsum("mbj,bj,nbj->mnb", along, inverse, along)
-        condition = np.where(bend[:, 0] > 0, bend[:, -1] / bend[:, 0], np.inf)
+        condition = np.where((bend[:, 0] > 0) & ~flat.all(axis=1), bend[:, -1] / bend[:, 0], np.inf)
         # Far out on a ridge that never stops rising, rounding can leave a trace of curvature.
         lost |= np.einsum("mmb->mb", covariance) > (30 * value) ** 2
     infinite = lost & ~(value < _RUNAWAY * seen)

@@ -1,32 +1,61 @@
 """Runs a study's tasks on the local cores, or on a Dask cluster."""
 
+import io
 import itertools
+import pickle
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
+import cloudpickle
+import joblib
+import numpy as np
 import pandas as pd
+import scipy.special
 
-from bayescap.errors import BayescapError
+from bayescap.errors import BayescapError, ModelError
 from bayescap.simulation.replicates import Task, run_task
 
 _RESTARTS = 3
 
 
-def _numbered(number: int, task: Task) -> tuple[int, pd.DataFrame]:
-    return number, run_task(task)
+def _special(name: str) -> Any:
+    return getattr(scipy.special, name)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # SciPy's functions name no module, so one that a notebook imported would be looked for in the worker's own.
+        if isinstance(value, np.ufunc) and getattr(scipy.special, value.__name__, None) is value:
+            return _special, (value.__name__,)
+        return super().reducer_override(value)
+
+
+def _packed(task: Task) -> bytes:
+    buffer = io.BytesIO()
+    try:
+        _Pickler(buffer).dump(task)
+    except (pickle.PicklingError, TypeError) as error:
+        raise ModelError(f"An estimator or scenario cannot be sent to a worker ({error}). Use workers=1.") from None
+    return buffer.getvalue()
+
+
+def _numbered(number: int, task: bytes) -> tuple[int, pd.DataFrame]:
+    return number, run_task(pickle.loads(task))
 
 
 def locally(tasks: Sequence[Task], workers: int | None) -> Iterator[tuple[int, pd.DataFrame]]:
     """Yields each task's number and result. If a worker dies, the tasks that were left start again."""
-    import joblib
-
+    count = workers or (1 if len(tasks) == 1 else joblib.cpu_count())
+    if count == 1:
+        yield from enumerate(map(run_task, tasks))
+        return
     left, restarts = dict(enumerate(tasks)), 0
     while left:
-        count = 1 if workers is None and len(tasks) == 1 else workers or joblib.cpu_count()
         parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
         try:
-            for number, frame in parallel(joblib.delayed(_numbered)(*item) for item in list(left.items())):
+            calls = (joblib.delayed(_numbered)(number, _packed(task)) for number, task in list(left.items()))
+            for number, frame in parallel(calls):
                 del left[number]
                 restarts = 0
                 yield number, frame
@@ -42,7 +71,7 @@ def on_cluster(tasks: Sequence[Task], client: Any) -> Iterator[tuple[int, pd.Dat
     """Keeps only a few tasks per worker in flight, so that results do not pile up on the cluster."""
     from distributed import as_completed
 
-    futures = (client.submit(_numbered, *item, pure=False) for item in enumerate(tasks))
+    futures = (client.submit(_numbered, number, _packed(task), pure=False) for number, task in enumerate(tasks))
     running = as_completed(list(itertools.islice(futures, max(8, 3 * sum(client.nthreads().values())))), loop=client.loop)
     for future in running:
         yield future.result()

@@ -1,0 +1,18 @@
+"""Settings for the tests and for the examples in docstrings."""
+
+import os
+import tempfile
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if "BAYESCAP_CACHE" not in os.environ:
+    # Each run compiles afresh, and its worker processes share the results.
+    _cache = tempfile.TemporaryDirectory(prefix="bayescap-tests-")
+    os.environ["BAYESCAP_CACHE"] = _cache.name
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

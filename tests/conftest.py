@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import bayescap as bc
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Other people's data, read in place. Once the variable is set, a missing file fails."""
+    folder = os.environ.get("BAYESCAP_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("set BAYESCAP_REFERENCE_DATA to the folder of reference data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def hares():
+    return bc.datasets.load("hares")
+
+
+@pytest.fixture(scope="session")
+def voles():
+    return bc.datasets.load("voles")
+
+
+@pytest.fixture(scope="session")
+def mice():
+    return bc.datasets.load("mice")
+
+
+@pytest.fixture(scope="session")
+def hare_posterior(hares):
+    return bc.fit(hares, "Mh", draws=10_000, seed=1)

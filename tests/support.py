@@ -1,0 +1,42 @@
+"""Helpers that several test files use."""
+
+from pathlib import Path
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+ROOT = Path(__file__).parent.parent
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
+def only(result, *arguments, **options):
+    """The single group's row of the abundance table."""
+    (row,) = result.abundance(*arguments, **options).to_dict("records")
+    return row
+
+
+def draws(post, group=0, name="N"):
+    return post._abundances[name][..., group]
+
+
+def mean_error(values):
+    """The Monte Carlo error of the mean of (chain, draw) values."""
+    values = np.asarray(values, dtype=float)
+    return values.std() / np.sqrt(array_stats.ess(values, method="mean")) if values.std() else 0.0
+
+
+def assert_mean(values, expected, slack=0.0):
+    assert abs(np.mean(values) - expected) <= 4 * mean_error(values) + slack
+
+
+def assert_same_distribution(a, b):
+    """Two sets of (chain, draw) values agree at three points of the distribution, within Monte Carlo error."""
+    for cut in np.quantile(a, [0.15, 0.5, 0.85]):
+        assert abs(np.mean(a <= cut) - np.mean(b <= cut)) <= 4 * np.hypot(mean_error(a <= cut), mean_error(b <= cut))
+
+
+def assert_rate(hits, expected, slack=0.0):
+    assert abs(np.mean(hits) - expected) <= 3.5 * np.sqrt(expected * (1 - expected) / len(hits)) + slack

@@ -1,0 +1,107 @@
+import json
+import shutil
+from pathlib import Path
+
+import arviz as az
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayescap as bc
+from tests.support import ROOT, only
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def awkward():
+    """Labels that netCDF could not take as names, an empty group, and every kind of covariate."""
+    data = bc.simulate(N={"a/b": 60, "é <b>": 50, "none": 0}, occasions=5, p=0.4, covariates={"x": (0, 1), "sex": ["f", "m"]}, seed=1)
+    return data.with_occasion_covariates(effort=[1, 2, 1, 3, 2])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: bc.fit(awkward(), "~ x + sex + effort", draws=100, seed=1),
+        lambda: bc.fit(awkward(), "Mh", method="augmentation", augment=300, draws=100, seed=1),
+        lambda: bc.fit(bc.datasets.load("bears"), "M0", priors=bc.Priors(abundance="uniform", max_abundance=500), seed=1),
+        lambda: bc.fit_ml(awkward(), bc.Model("~ x + effort", heterogeneity="mixture", fixed={"pi": 0.4}), c_hat=1.5),
+        lambda: bc.fit_ml(bc.CaptureData.from_removals({"a": [9, 20], "b": [30, 9]}), likelihood="full"),
+    ],
+)
+def test_round_trip(make):
+    fit = make()
+    fit.save("fit.nc")
+    loaded = bc.load("fit.nc")
+    assert (str(loaded), loaded.model, loaded.warnings) == (str(fit), fit.model, fit.warnings)
+    for name in ("abundance", "parameters", "contrasts"):
+        pd.testing.assert_frame_equal(getattr(loaded, name)(), getattr(fit, name)())
+    pd.testing.assert_frame_equal(loaded.data.to_frame(), fit.data.to_frame())
+    pd.testing.assert_frame_equal(loaded.data.occasion_covariates, fit.data.occasion_covariates)
+    if isinstance(fit, bc.Posterior):
+        assert (loaded.priors, loaded.loo().elpd) == (fit.priors, fit.loo().elpd)
+    loaded.save("fit.nc")  # the file is not left open
+    assert [path.name for path in Path().iterdir()] == ["fit.nc"]
+
+
+def test_arviz_opens_a_saved_posterior(hare_posterior):
+    hare_posterior.save("hares.nc")
+    opened = az.from_netcdf("hares.nc")
+    assert float(opened["posterior"]["N"].median()) == only(hare_posterior)["estimate"]
+    assert "log_likelihood" in opened
+
+
+def test_format_1_still_opens():
+    expected = json.loads((FIXTURES / "format-1.json").read_text())
+    for name, tables in expected.items():
+        fit = bc.load(FIXTURES / name)
+        for method, estimates in tables.items():
+            assert getattr(fit, method)()["estimate"].tolist() == pytest.approx(estimates)
+
+
+def test_damage_anywhere_is_reported():
+    content = (FIXTURES / "format-1-posterior.nc").read_bytes()
+    rng = np.random.default_rng(1)
+    for at in rng.integers(8, len(content), 20):
+        for broken in (content[:at] + bytes([content[at] ^ 16]) + content[at + 1 :], content[: at - 60]):
+            Path("broken.nc").write_bytes(broken)
+            with pytest.raises(bc.DataError, match="damaged"):
+                bc.load("broken.nc")
+
+
+def test_foreign_newer_and_missing_files():
+    Path("text.nc").write_text("ch\n101\n")
+    xr.Dataset({"x": ("i", [1.0])}).to_netcdf("other.nc", engine="h5netcdf")
+    shutil.copy(FIXTURES / "format-1-ml.nc", "newer.nc")
+    with h5py.File("newer.nc", "r+") as file:
+        file.attrs["bayescap_format"] = 2
+    for name, words in {"text": "not a fit", "other": "not a fit", "newer": "newer bayescap", "absent": "cannot open"}.items():
+        with pytest.raises(bc.DataError, match=words):
+            bc.load(f"{name}.nc")
+
+
+def test_a_formula_in_a_file_is_never_run():
+    with xr.open_datatree(FIXTURES / "format-1-ml.nc", engine="h5netcdf") as opened:
+        tree = opened.load()
+    stored = tree["constant_data"].to_dataset()
+    about = json.loads(stored["about"].to_numpy().tobytes())
+    about["model"]["name_or_formula"] = "~ I(open('ran', 'w').write('x'))"
+    tree["constant_data"] = stored.drop_vars("about").assign(about=("about_0", np.frombuffer(json.dumps(about).encode(), np.uint8)))
+    tree.to_netcdf("edited.nc", engine="h5netcdf")
+    with pytest.raises(bc.DataError, match="function in the formula"):
+        bc.load("edited.nc")
+    assert not Path("ran").exists()
+
+
+def test_a_failed_save_leaves_the_old_file(hares, monkeypatch):
+    def fail(self, path, **_):
+        Path(path).write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    Path("fit.nc").write_text("old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    with pytest.raises(bc.DataError, match="No space"):
+        bc.fit_ml(hares).save("fit.nc")
+    assert [path.read_text() for path in Path().iterdir()] == ["old"]
