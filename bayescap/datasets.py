@@ -29,7 +29,9 @@ def _hares() -> CaptureData:
 
 def _birds() -> CaptureData:
     data = CaptureData.from_counts({year: counts.split() for year, counts in _BIRDS.items()}, occasions=50)
-    return replace(data, layout=f"bird species by stops, Breeding Bird Survey route 123, Maryland ({_DORAZIO}, Table 2)")
+    return replace(
+        data, layout=f"bird species by stops, Breeding Bird Survey route 123, Maryland ({_DORAZIO}, Table 2)"
+    )
 
 
 def _capsids() -> pd.DataFrame:

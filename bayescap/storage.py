@@ -68,7 +68,10 @@ def save(fit: Posterior | MLFit, path: PathLike) -> None:
         about |= {"settings": asdict(fit._settings), "mixing": asdict(fit._mixing)}
     tree["constant_data"] = _dataset({**vars(fit.data._records), "about": _bytes(about)})
     tree.attrs = {"bayescap_format": FORMAT, "bayescap_version": __version__}
-    encoding = {node.path: {name: {"zlib": True, "complevel": 1} for name, v in node.data_vars.items() if v.size > 1000} for node in tree.children.values()}
+    encoding = {
+        node.path: {name: {"zlib": True, "complevel": 1} for name, v in node.data_vars.items() if v.size > 1000}
+        for node in tree.children.values()
+    }
     with replacing(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
         with scratch.open("rb+") as file:
@@ -127,7 +130,9 @@ def load(path: PathLike) -> Posterior | MLFit:
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="sort") as opened:
             number = opened.attrs.get("bayescap_format")
             if number is None:
-                raise DataError(f"{path} is a netCDF file, but not a fit saved by bayescap. Open it with xarray or ArviZ.")
+                raise DataError(
+                    f"{path} is a netCDF file, but not a fit saved by bayescap. Open it with xarray or ArviZ."
+                )
             if number > FORMAT:
                 raise DataError(
                     f"{path} is in format {number}, from a newer bayescap; this version reads up to {FORMAT}. Upgrade."
@@ -159,7 +164,9 @@ def _restore(tree: Any) -> Posterior | MLFit:
         facts["truth"],
     )
     model = Model(**about["model"])
-    fit = _restore_ml(tree, about, data, model) if about["kind"] == "ml" else _restore_posterior(tree, about, data, model)
+    fit = (
+        _restore_ml(tree, about, data, model) if about["kind"] == "ml" else _restore_posterior(tree, about, data, model)
+    )
     fit.warnings = tuple(BayescapWarning(*warning) for warning in about["warnings"])
     fit._versions = about["versions"]
     return fit

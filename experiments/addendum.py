@@ -24,9 +24,13 @@ def main() -> None:
     given = options(1000)
     rows: list[dict[str, object]] = []
     for p in DESIGNS:
-        hits = joblib.Parallel(given.workers or -1)(joblib.delayed(covered)(p, seed) for seed in range(given.replicates))
+        hits = joblib.Parallel(given.workers or -1)(
+            joblib.delayed(covered)(p, seed) for seed in range(given.replicates)
+        )
         shares = [f"{100 * s:.1f} ± {100 * np.sqrt(s * (1 - s) / len(hits)):.1f}" for s in np.mean(hits, axis=0)]
-        rows.append({"p in the two groups": f"{p[0]}, {p[1]}", "from `N_expected`, %": shares[0], "from `N`, %": shares[1]})
+        rows.append(
+            {"p in the two groups": f"{p[0]}, {p[1]}", "from `N_expected`, %": shares[0], "from `N`, %": shares[1]}
+        )
     show(rows, "groups.md", "coverage", given.write)
 
 

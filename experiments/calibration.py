@@ -44,7 +44,8 @@ def from_prior(model: str, variant: str, rng: np.random.Generator) -> dict[str, 
 
 
 def until_seen(truth: dict[str, Any], rng: np.random.Generator) -> tuple[bc.CaptureData, int]:
-    frames, total, size = [], 0, 200
+    frames: list[pd.DataFrame] = []
+    total, size = 0, 200
     while sum(map(len, frames)) < SEEN:
         order = {"order": lambda _, count, start=total: start + np.arange(count)}
         frames.append(bc.simulate(N=size, covariates=order, seed=int(rng.integers(2**31)), **truth).to_frame())
@@ -66,7 +67,9 @@ def replicate(family: str, number: int) -> tuple[float, bool]:
             data = bc.simulate(N=size, seed=int(rng.integers(2**31)), **from_prior(model, variant, rng))
     else:
         data, size = until_seen(from_prior(model, variant, rng), rng)
-    post = bc.fit(data, model, draws=600, tune=300, chains=2, target_accept=0.95, seed=number, progress=False, **settings)
+    post = bc.fit(
+        data, model, draws=600, tune=300, chains=2, target_accept=0.95, seed=number, progress=False, **settings
+    )
     total = post.total()
     assert total.draws is not None
     rank = np.mean(total.draws < size) + rng.random() * np.mean(total.draws == size)
@@ -82,7 +85,9 @@ def main() -> None:
     rows: list[dict[str, object]] = []
     with joblib.Parallel(given.workers or -1) as parallel:
         for family in FAMILIES:
-            ranks, covered = np.transpose(parallel(joblib.delayed(replicate)(family, i) for i in range(given.replicates)))
+            ranks, covered = np.transpose(
+                parallel(joblib.delayed(replicate)(family, i) for i in range(given.replicates))
+            )
             rows.append(
                 {
                     "model": family,

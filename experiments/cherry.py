@@ -60,7 +60,10 @@ def main() -> None:
     given = options(25)
     publish = partial(show, page="papers/cherry.md", write=given.write)
     publish(table_1(), name="table 1")
-    publish([row for how in ("beta-cdf", "gamma-poisson") for row in ranking(how, given.replicates, given.workers)], name="ranking")
+    publish(
+        [row for how in ("beta-cdf", "gamma-poisson") for row in ranking(how, given.replicates, given.workers)],
+        name="ranking",
+    )
 
 
 if __name__ == "__main__":

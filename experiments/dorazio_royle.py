@@ -22,16 +22,37 @@ TABLE_1 = {
 }
 # The same and G2, by year.
 TABLE_3 = {
-    "Mh-beta": [(100.2, 75.3, 405.6, 26.9), (112.9, 78.2, INF, 37.3), (106.0, 81.2, 313.5, 38.6), (100.9, 77.1, 329.9, 25.1), (101.3, 78.8, 279.5, 32.0)],
-    "Mh": [(78.0, 70.6, 89.8, 29.0), (80.0, 71.4, 97.5, 37.9), (85.2, 75.8, 101.0, 38.9), (82.0, 73.2, 97.5, 24.1), (82.2, 73.8, 97.5, 35.3)],
-    "classes": [(76.1, 68.7, 95.3, 20.0), (74.3, 68.1, 89.6, 30.7), (76.0, 72.1, 83.3, 29.7), (81.3, 70.8, 513.5, 20.4), (85.7, 73.9, 650.5, 28.9)],
+    "Mh-beta": [
+        (100.2, 75.3, 405.6, 26.9),
+        (112.9, 78.2, INF, 37.3),
+        (106.0, 81.2, 313.5, 38.6),
+        (100.9, 77.1, 329.9, 25.1),
+        (101.3, 78.8, 279.5, 32.0),
+    ],
+    "Mh": [
+        (78.0, 70.6, 89.8, 29.0),
+        (80.0, 71.4, 97.5, 37.9),
+        (85.2, 75.8, 101.0, 38.9),
+        (82.0, 73.2, 97.5, 24.1),
+        (82.2, 73.8, 97.5, 35.3),
+    ],
+    "classes": [
+        (76.1, 68.7, 95.3, 20.0),
+        (74.3, 68.1, 89.6, 30.7),
+        (76.0, 72.1, 83.3, 29.7),
+        (81.3, 70.8, 513.5, 20.4),
+        (85.7, 73.9, 650.5, 28.9),
+    ],
 }
 FAMILIES = ("Mh-beta", "Mh", "Mh2")
 # The hares' fitted models, and the published mean of log(estimated / true unseen) under each family.
-MISSPECIFICATION = {
+MISSPECIFICATION: dict[str, tuple[dict[str, object], tuple[float, ...]]] = {
     "Mh-beta": ({"p": 0.267, "tau": 6.86}, (-0.11, -0.14, -0.36)),
     "Mh": ({"p": float(expit(-1.2)), "sigma": 0.92}, (0.02, -0.02, -0.34)),
-    "Mh2": ({"p": 0.295, "pi": (0.97, 0.03), "offsets": (0, float(logit(0.973) - logit(0.295)))}, (0.78, 0.71, 0.08)),
+    "Mh2": (
+        {"p": 0.295, "pi": (0.97, 0.03), "offsets": (0, float(logit(0.973) - logit(0.295)))},
+        (0.78, 0.71, 0.08),
+    ),
 }
 
 
@@ -70,10 +91,11 @@ def table_3() -> list[dict[str, object]]:
 
 def misspecification(replicates: int, workers: int | None) -> list[dict[str, object]]:
     scenarios = [{"N": 100, "occasions": 6, **truth} for truth, _ in MISSPECIFICATION.values()]
-    result = bc.study(scenarios, {name: f"ml-full:{name}" for name in FAMILIES}, replicates=replicates, seed=2003, workers=workers)
+    estimators = {name: f"ml-full:{name}" for name in FAMILIES} | {"Mh, conditional": "ml:Mh"}
+    result = bc.study(scenarios, estimators, replicates=replicates, seed=2003, workers=workers)
     rows: list[dict[str, object]] = []
     for number, (generator, (_, printed)) in enumerate(MISSPECIFICATION.items()):
-        for model, bias in zip(FAMILIES, printed, strict=True):
+        for model, bias in zip(estimators, (*printed, printed[1]), strict=True):
             found = result.records(number).query("estimator == @model and failure == '' and estimate > observed")
             error = np.log((found["estimate"] - found["observed"]) / (100 - found["observed"]))
             rows.append(
@@ -92,7 +114,12 @@ def misspecification(replicates: int, workers: int | None) -> list[dict[str, obj
 def tables_4_to_6(replicates: int, workers: int | None) -> list[dict[str, object]]:
     printed = published("dorazio_royle_tables_4_to_6").to_dict("records")
     scenarios = [
-        {"N": row["N"], "occasions": row["occasions"], "p": row["mu"], "tau": row["mu"] * (1 - row["mu"]) / row["sd"] ** 2 - 1}
+        {
+            "N": row["N"],
+            "occasions": row["occasions"],
+            "p": row["mu"],
+            "tau": row["mu"] * (1 - row["mu"]) / row["sd"] ** 2 - 1,
+        }
         for row in printed
     ]
     result = bc.study(scenarios, ["ml-full:Mh-beta"], replicates=replicates, seed=2003, workers=workers)

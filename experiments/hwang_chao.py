@@ -26,7 +26,11 @@ def simulated(kind: str, survival: str, corrected: list[bool], replicates: int, 
     scenarios = bc.grid(generator="open", N=400, p=list(TRIALS.values()), phi=SURVIVAL[survival], **births)
     estimators = {str(flag): partial(bc.jolly_seber, kind=kind, heterogeneity=flag) for flag in corrected}
     records = bc.study(scenarios, estimators, replicates=replicates, seed=1995, workers=workers).records()
-    keys = [records["scenario"] + 1, records["estimator"] == "True", records["quantity"].str[2:-1].astype(int)]
+    keys = [
+        records["scenario"] + 1,
+        records["estimator"] == "True",
+        records["quantity"].str[2:-1].astype(int),
+    ]
     return records.set_index(keys).sort_index()
 
 
@@ -43,9 +47,12 @@ def main() -> None:
             for one in part[part["occasion"].isin([3, 6])].itertuples():
                 found = records.loc[trial, False, one.occasion]
                 row[f"formula, N{one.occasion}"] = beside(abs(ours[one.occasion]), one.approximate, 0)
-                row[f"simulated, N{one.occasion}"] = beside(abs((found["estimate"] - found["truth"]).mean()), one.simulated, 0)
+                row[f"simulated, N{one.occasion}"] = beside(
+                    abs((found["estimate"] - found["truth"]).mean()), one.simulated, 0
+                )
             biases.append(row | {"formula's largest gap, any occasion": f"{gap:.1f}"})
-        for one in published("hwang_chao_tables_4_and_5").query("kind == @kind and @survival == 'A'").itertuples():
+        table = published("hwang_chao_tables_4_and_5")
+        for one in table[(table["kind"] == kind) & (survival == "A")].itertuples():
             found = records.loc[one.trial, one.heterogeneity, one.occasion]
             estimates.append(
                 {

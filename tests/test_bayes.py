@@ -22,7 +22,12 @@ def with_totals(animals, captures, occasions=5):
 def exact_m0(n, captures, occasions, log_prior, most=20_000):
     """The posterior of N with p uniform, by integrating p out."""
     size = np.arange(max(n, 1), most + 1)
-    log_p = gammaln(size + 1) - gammaln(size - n + 1) + betaln(captures + 1, size * occasions - captures + 1) + log_prior(size)
+    log_p = (
+        gammaln(size + 1)
+        - gammaln(size - n + 1)
+        + betaln(captures + 1, size * occasions - captures + 1)
+        + log_prior(size)
+    )
     return size, np.exp(log_p - log_p.max()) / np.exp(log_p - log_p.max()).sum()
 
 
@@ -35,7 +40,10 @@ def test_hares_match_the_exact_posterior(hare_posterior):
 
 @pytest.mark.parametrize(
     "options",
-    [{"priors": UNIFORM, "method": "augmentation", "augment": 116}, {"priors": Priors(abundance="uniform", max_abundance=116)}],
+    [
+        {"priors": UNIFORM, "method": "augmentation", "augment": 116},
+        {"priors": Priors(abundance="uniform", max_abundance=116)},
+    ],
 )
 def test_microtus_match_royle_and_dorazio(reference, options):
     post = bc.fit(bc.read(reference / "closed/microtus_56_males.txt"), "M0", seed=1, **options)
@@ -64,7 +72,13 @@ def test_the_mark_addendum():
 @pytest.mark.parametrize(("prior", "log_prior"), [("1/N", lambda size: -np.log(size)), ("uniform", lambda size: 0)])
 def test_m0_matches_its_exact_posterior(method, prior, log_prior):
     """Few recaptures, so that the two priors give clearly different answers."""
-    post = bc.fit(bc.CaptureData.from_histories(with_totals(20, 26)), priors=Priors(abundance=prior), method=method, draws=5000, seed=1)
+    post = bc.fit(
+        bc.CaptureData.from_histories(with_totals(20, 26)),
+        priors=Priors(abundance=prior),
+        method=method,
+        draws=5000,
+        seed=1,
+    )
     size, chance = exact_m0(20, 26, 5, log_prior)
     for cut in (30, 45, 70):
         assert_mean(draws(post) <= cut, chance[size <= cut].sum())
@@ -83,11 +97,21 @@ def test_removal_matches_its_exact_posterior():
 
 @pytest.mark.parametrize(
     ("name", "model"),
-    [("mice", "Mtb"), ("mice", "Mtbh"), ("hares", "Mh"), ("hares", "Mh2"), ("birds", "Mh-beta"), ("trout", "M0"), ("bears", "M0")],
+    [
+        ("mice", "Mtb"),
+        ("mice", "Mtbh"),
+        ("hares", "Mh"),
+        ("hares", "Mh2"),
+        ("birds", "Mh-beta"),
+        ("trout", "M0"),
+        ("bears", "M0"),
+    ],
 )
 def test_conditional_and_augmented_fits_agree(name, model):
     data = bc.datasets.load(name)
-    assert_same_distribution(*(draws(bc.fit(data, model, method=method, seed=1)) for method in ("conditional", "augmentation")))
+    assert_same_distribution(
+        *(draws(bc.fit(data, model, method=method, seed=1)) for method in ("conditional", "augmentation"))
+    )
 
 
 def test_the_same_seed_gives_the_same_draws(voles):
@@ -107,7 +131,10 @@ def test_group_and_occasion_order_change_nothing():
     frame = bc.simulate(N=dict.fromkeys("abc", 40), occasions=4, p=p, seed=1).to_frame()
     turned = frame.assign(ch=frame["ch"].str[::-1], group=frame["group"].cat.reorder_categories(["c", "b", "a"]))
     priors = Priors(effects=Prior("Normal", sigma=0.4))
-    one, other = (bc.fit(bc.CaptureData.from_frame(f), "~ time + group", priors=priors, draws=4000, seed=1) for f in (frame, turned))
+    one, other = (
+        bc.fit(bc.CaptureData.from_frame(f), "~ time + group", priors=priors, draws=4000, seed=1)
+        for f in (frame, turned)
+    )
     for position in range(3):
         assert_same_distribution(draws(one, position), draws(other, 2 - position))
 
@@ -116,8 +143,21 @@ def test_group_and_occasion_order_change_nothing():
 @pytest.mark.parametrize(
     "name",
     [
-        *("deermice.csv", "hare.csv", "hiv.csv", "huggins2019.txt", "mark_N_avg.inp", "mark_bbsample.inp", "mark_huggins.inp"),
-        *("mark_mixed_closed1.inp", "mark_simple_closed1.inp", "microtus_56_males.txt", "rabbits_edwards_eberhardt.inp"),
+        *(
+            "deermice.csv",
+            "hare.csv",
+            "hiv.csv",
+            "huggins2019.txt",
+            "mark_N_avg.inp",
+            "mark_bbsample.inp",
+            "mark_huggins.inp",
+        ),
+        *(
+            "mark_mixed_closed1.inp",
+            "mark_simple_closed1.inp",
+            "microtus_56_males.txt",
+            "rabbits_edwards_eberhardt.inp",
+        ),
         *("reid_sex.txt", "skinks.txt", "taxicabs_A.inp"),
     ],
 )
@@ -156,7 +196,9 @@ def test_uniform_prior_with_covariates_adds_one_animals_worth(voles):
     """With an effect held near 0, the covariate must change nothing."""
     priors = Priors(abundance="uniform", effects=Prior("Normal", sigma=1e-4))
     few = bc.CaptureData.from_frame(voles.to_frame().query("ch.str.count('1') < 3").drop(columns="group").head(25))
-    assert_same_distribution(*(draws(bc.fit(few, model, priors=priors, draws=5000, seed=1)) for model in ("M0", "~ mass")))
+    assert_same_distribution(
+        *(draws(bc.fit(few, model, priors=priors, draws=5000, seed=1)) for model in ("M0", "~ mass"))
+    )
 
 
 def test_a_million_animals():
@@ -168,7 +210,9 @@ def test_a_million_animals():
 
 
 def test_alpha_is_recovered():
-    post = bc.fit(bc.simulate(N=2000, occasions=6, p=0.4, alpha=0.85, seed=1), Model("M0", misidentification=True), seed=1)
+    post = bc.fit(
+        bc.simulate(N=2000, occasions=6, p=0.4, alpha=0.85, seed=1), Model("M0", misidentification=True), seed=1
+    )
     alpha = post.parameters().loc["all", "alpha"]
     assert abs(alpha["mean"] - 0.85) < 3 * alpha["se"]
     assert abs(only(post)["mean"] - 2000) < 3 * only(post)["se"]

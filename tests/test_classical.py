@@ -35,7 +35,9 @@ def test_jackknives_equal_leaving_occasions_out(mice):
     frame = mice.to_frame()
     y, table = np.array([list(map(int, history)) for history in frame["ch"]]), bc.estimators(mice).loc["all"]
     sizes = np.arange(8, 2, -1)
-    seen = [np.mean([frame["freq"] @ y[:, kept].any(axis=1) for kept in itertools.combinations(range(8), t)]) for t in sizes]
+    seen = [
+        np.mean([frame["freq"] @ y[:, kept].any(axis=1) for kept in itertools.combinations(range(8), t)]) for t in sizes
+    ]
     for order in range(1, 6):
         # The jackknife extrapolates the number seen, as a polynomial in 1 / occasions, to zero.
         expected = np.polyfit(1 / sizes[: order + 1], seen[: order + 1], order)[-1]
@@ -65,7 +67,15 @@ def test_standard_errors_match_the_spread_in_simulation():
 
 @pytest.mark.parametrize("occasions", [None, 6])
 def test_degenerate_groups_get_an_answer_or_a_reason(occasions):
-    counts = {"no f1": [0, 5, 3], "no f2": [7, 0, 2], "one": [0, 1], "singletons": [9], "none": [0], "huge": [10**11, 10**10, 10**9], "fine": [25, 22, 13]}
+    counts = {
+        "no f1": [0, 5, 3],
+        "no f2": [7, 0, 2],
+        "one": [0, 1],
+        "singletons": [9],
+        "none": [0],
+        "huge": [10**11, 10**10, 10**9],
+        "fine": [25, 22, 13],
+    }
     table = bc.estimators(CaptureData.from_counts(counts, occasions))
     assert (table["estimate"].notna() | (table["note"] != "")).all()
     assert (table["se"].notna() | (table["note"] != "")).all()
@@ -89,14 +99,28 @@ def assert_columns(found, expected, tolerances):
 def test_cutthroat_against_program_jolly(reference):
     found = bc.jolly_seber(bc.read(reference / "open/cutthroat_jolly_seber.csv"), bias_corrected=True).table
     # JOLLY's SE of B follows another formula than Pollock et al.'s; ours is held to simulation below.
-    tolerances = {"r": 0, "z": 0, "M": 0.006, "M_se": 0.006, "N": 0.006, "N_se": 0.006, "phi": 6e-5, "phi_se": 0.001, "B": 0.006}
+    tolerances = {
+        "r": 0,
+        "z": 0,
+        "M": 0.006,
+        "M_se": 0.006,
+        "N": 0.006,
+        "N_se": 0.006,
+        "phi": 6e-5,
+        "phi_se": 0.001,
+        "B": 0.006,
+    }
     assert_columns(found, printed(reference, "cutthroat"), tolerances)
 
 
 def test_female_capsids_against_seber(reference):
     """Seber's table holds the plain estimates, worked by hand from rounded ratios."""
     expected = printed(reference, "capsid")
-    assert_columns(bc.jolly_seber(expected[["n", "m", "R", "r", "z"]]).table, expected, {"M": 0.06, "N": 0.7, "phi": 0.001, "B": 0.8})
+    assert_columns(
+        bc.jolly_seber(expected[["n", "m", "R", "r", "z"]]).table,
+        expected,
+        {"M": 0.06, "N": 0.7, "phi": 0.001, "B": 0.8},
+    )
 
 
 def test_squirrels_against_pollock(reference):
@@ -134,7 +158,16 @@ def test_approximate_biases_of_tables_2_and_3():
         differing |= {f"{kind} {survival}{trial} N{occasion}" for occasion in gap.index[gap > 0.505]}
     assert differing == {
         *("death-only A2 N6", "death-only C5 N1", "death-only C5 N2", "death-only C5 N4", "open B2 N5"),
-        *("open C2 N3", "open C2 N6", "open C3 N5", "open C4 N2", "open C4 N3", "open C4 N4", "open C4 N5", "open C4 N6"),
+        *(
+            "open C2 N3",
+            "open C2 N6",
+            "open C3 N5",
+            "open C4 N2",
+            "open C4 N3",
+            "open C4 N4",
+            "open C4 N5",
+            "open C4 N6",
+        ),
         *("open C5 N4", "open C5 N5", "open C5 N6"),
     }
 
@@ -148,7 +181,9 @@ def test_mean_estimates_of_tables_4_and_5(kind):
 
 
 @pytest.mark.parametrize("heterogeneity", [False, True])
-@pytest.mark.parametrize(("kind", "phi", "births"), [("open", 0.8, 400), ("death-only", 0.8, 0), ("birth-only", 1.0, 300)])
+@pytest.mark.parametrize(
+    ("kind", "phi", "births"), [("open", 0.8, 400), ("death-only", 0.8, 0), ("birth-only", 1.0, 300)]
+)
 def test_open_standard_errors_match_simulation(kind, phi, births, heterogeneity):
     p = [0.5, 0.46, 0.24, 0.2] if heterogeneity else [0.35]
     sets = [bc.simulate("open", N=2000, p=p, phi=[phi] * 6, births=births, seed=seed) for seed in range(150)]

@@ -43,8 +43,12 @@ def test_infinity_is_null_and_warnings_go_to_stderr(run):
 
 
 def test_profile_interval(run, hares):
-    found = json.loads(run("fit", "hares", "--ml", "-m", "Mh", "--likelihood", "full", "--interval", "profile", "--json")[1])
-    assert found["abundance"][0]["upper"] == only(bc.fit_ml(hares, "Mh", likelihood="full"), interval="profile")["upper"]
+    found = json.loads(
+        run("fit", "hares", "--ml", "-m", "Mh", "--likelihood", "full", "--interval", "profile", "--json")[1]
+    )
+    assert (
+        found["abundance"][0]["upper"] == only(bc.fit_ml(hares, "Mh", likelihood="full"), interval="profile")["upper"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -69,8 +73,13 @@ def test_commands(run, words, text, key):
 def test_files_for_jolly_seber_and_study(run):
     bc.datasets.load("capsids").to_csv("table.csv")
     assert run("jolly-seber", "table.csv")[1] == run("jolly-seber", "capsids")[1]
-    Path("plan.toml").write_text('estimators = ["chao2"]\nreplicates = 9\n[grid]\nN = [50, 80]\n[[scenario]]\nrate = 2.0\n')
-    assert [row["truth"] for row in json.loads(run("study", "plan.toml", "--json", "--workers", 1)[1])["table"]] == [50, 80]
+    Path("plan.toml").write_text(
+        'estimators = ["chao2"]\nreplicates = 9\n[grid]\nN = [50, 80]\n[[scenario]]\nrate = 2.0\n'
+    )
+    assert [row["truth"] for row in json.loads(run("study", "plan.toml", "--json", "--workers", 1)[1])["table"]] == [
+        50,
+        80,
+    ]
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,10 @@ def test_a_failed_model_does_not_stop_the_rest():
 
 def test_averaged_difference_follows_burnham_and_anderson(voles):
     comparison = bc.compare(voles, ["M0", "~ 1", "Mh"])
-    weights, each = comparison.table["weight"].to_numpy(), [fit.difference("male", "female") for fit in comparison.fits.values()]
+    weights, each = (
+        comparison.table["weight"].to_numpy(),
+        [fit.difference("male", "female") for fit in comparison.fits.values()],
+    )
     values, variances = np.array([d.estimate for d in each]), np.array([d.se**2 for d in each])
     found = comparison.average().difference("male", "female")
     assert found.estimate == pytest.approx(weights @ values)
@@ -52,10 +55,16 @@ def test_families_that_agree_raise_nothing():
 
 @pytest.mark.parametrize(
     ("true", "scenario"),
-    [("Mt", {"p": [0.1, 0.5, 0.2, 0.4, 0.15, 0.3]}), ("Mb", {"p": 0.25, "c": 0.6}), ("Mh", {"p": 0.3, "sigma": 1.3})],
+    [
+        ("Mt", {"p": [0.1, 0.5, 0.2, 0.4, 0.15, 0.3]}),
+        ("Mb", {"p": 0.25, "c": 0.6}),
+        ("Mh", {"p": 0.3, "sigma": 1.3}),
+    ],
 )
 def test_loo_prefers_the_generating_model(true, scenario):
-    comparison = bc.compare(bc.simulate(N=300, occasions=6, seed=1, **scenario), ["M0", "Mt", "Mb", "Mh"], bayesian=True, seed=1)
+    comparison = bc.compare(
+        bc.simulate(N=300, occasions=6, seed=1, **scenario), ["M0", "Mt", "Mb", "Mh"], bayesian=True, seed=1
+    )
     assert comparison.table.index[0] == true
     assert comparison.table["weight"].iloc[0] > 0.95
 
@@ -76,12 +85,18 @@ def test_loo_equals_exact_leave_one_out_and_arvizs():
 def test_pointwise_values_follow_the_datas_rows(voles):
     post = bc.fit(voles, "M0", draws=50, seed=1)
     frame, logit = voles.to_frame(), post.idata["posterior"]["intercept"].isel(chain=1, draw=7)
-    p, k = 1 / (1 + np.exp(-logit.sel(detection_group=list(frame["group"])).to_numpy())), frame["ch"].str.count("1").to_numpy()
+    p, k = (
+        1 / (1 + np.exp(-logit.sel(detection_group=list(frame["group"])).to_numpy())),
+        frame["ch"].str.count("1").to_numpy(),
+    )
     expected = np.log(p**k * (1 - p) ** (6 - k) / (1 - (1 - p) ** 6))
     assert post.idata["log_likelihood"]["history"][1, 7].to_numpy() == pytest.approx(expected)
 
 
 def test_the_averaged_posterior_is_the_weighted_mixture(hares):
     comparison = bc.compare(hares, ["M0", "Mh"], bayesian=True, seed=1)
-    expected = sum(w * np.mean(draws(fit) <= 80) for w, fit in zip(comparison.table["weight"], comparison.fits.values(), strict=True))
+    expected = sum(
+        w * np.mean(draws(fit) <= 80)
+        for w, fit in zip(comparison.table["weight"], comparison.fits.values(), strict=True)
+    )
     assert np.mean(comparison.average().total().draws <= 80) == pytest.approx(expected, abs=0.01)

@@ -50,7 +50,9 @@ def test_detection_passes_through_the_median_p(hares):
 def test_profile_crosses_the_line_at_the_limits(hares):
     fit = bc.fit_ml(hares, "Mh", likelihood="full")
     row = only(fit, interval="profile")
-    assert np.interp([row["lower"], row["upper"]], *plot.profile(fit).lines[0].get_data()) == pytest.approx(3.84, abs=0.05)
+    assert np.interp([row["lower"], row["upper"]], *plot.profile(fit).lines[0].get_data()) == pytest.approx(
+        3.84, abs=0.05
+    )
 
 
 def test_every_plot_draws_on_the_given_axes_with_any_labels(labelled):
@@ -64,7 +66,10 @@ def test_every_plot_draws_on_the_given_axes_with_any_labels(labelled):
         (post.plot,),
         (runaway.plot,),
         (bc.compare(labelled, ["M0", "Mh"]).plot,),
-        *((plot.detection, fit, HOSTILE[1]) for fit in (post, bc.fit_ml(labelled, "Mh2"), bc.fit_ml(labelled, "Mh-beta"))),
+        *(
+            (plot.detection, fit, HOSTILE[1])
+            for fit in (post, bc.fit_ml(labelled, "Mh2"), bc.fit_ml(labelled, "Mh-beta"))
+        ),
         (plot.prior_posterior, post, "p", HOSTILE[1]),
         (post.predictive_check().plot,),
         (plot.profile, bc.fit_ml(labelled), HOSTILE[1]),
@@ -98,7 +103,15 @@ def page(labelled, tmp_path_factory):
 
 def test_the_report_is_whole_and_self_contained(page, labelled):
     text = page.read_text(encoding="utf-8")
-    for words in ("Models compared", "as understood", "Differences in N", "Closure", "Logistic(0, 1)", "seed 7", bc.__version__):
+    for words in (
+        "Models compared",
+        "as understood",
+        "Differences in N",
+        "Closure",
+        "Logistic(0, 1)",
+        "seed 7",
+        bc.__version__,
+    ):
         assert words in text
     assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)', text))
     average = bc.compare(bc.read(page.with_name("field.csv")), ["M0", "Mt"], bayesian=True, seed=7).average()
@@ -112,14 +125,17 @@ def test_reports_by_maximum_likelihood(name):
 
 @pytest.mark.parametrize("width", [360, 1200])
 def test_the_report_in_a_browser(page, width, tmp_path):
-    browser = os.environ.get("BAYESCAP_BROWSER") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    browser = os.environ.get("BAYESCAP_BROWSER") or next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
     if not browser:
         pytest.skip("install Chromium, or set BAYESCAP_BROWSER")
     # The page allows no scripts, so a frame around it does the measuring.
     Path("frame.html").write_text(
         f'<iframe style="width:{width}px" srcdoc="{html.escape(page.read_text(encoding="utf-8"))}" onload="'
         "const d = this.contentDocument, root = d.documentElement;"
-        "document.body.textContent = ['RESULT', root.scrollWidth <= root.clientWidth, d.scripts.length, d.images.length > 5,"
+        "document.body.textContent = ['RESULT', root.scrollWidth <= root.clientWidth, d.scripts.length,"
+        "d.images.length > 5,"
         "[...d.images].every(image => image.naturalWidth > 0), d.body.innerText.includes('onerror=alert(1)')].join(' ')"
         '"></iframe>',
         encoding="utf-8",
@@ -127,5 +143,7 @@ def test_the_report_in_a_browser(page, width, tmp_path):
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    shown = subprocess.run([browser, *flags, "--dump-dom", (tmp_path / "frame.html").as_uri()], capture_output=True, text=True, timeout=120)
+    shown = subprocess.run(
+        [browser, *flags, "--dump-dom", (tmp_path / "frame.html").as_uri()], capture_output=True, text=True, timeout=120
+    )
     assert "RESULT true 0 true true true" in shown.stdout

@@ -63,19 +63,32 @@ def evaluate(outputs, point):
 def test_numpy_and_pytensor_likelihoods_agree(data, model):
     built = bc.build(DATA[data], model)
     names = built._bayescap_variables
-    potential, *values = evaluate(built.replace_rvs_by_values([built[name] for name in ["likelihood", *names]]), random_point(built))
+    potential, *values = evaluate(
+        built.replace_rvs_by_values([built[name] for name in ["likelihood", *names]]), random_point(built)
+    )
     sample = Draws(built._bayescap_plan, {name: value[None, None] for name, value in zip(names, values, strict=True)})
     each = sample.design.animals
     total = sum(
-        (each.records.frequency * (each.block == block)) @ sample.likelihood.log_animals(sample.parameters(block, slice(None)))
+        (each.records.frequency * (each.block == block))
+        @ sample.likelihood.log_animals(sample.parameters(block, slice(None)))
         for block in range(len(sample.design.blocks))
     )
     assert potential == pytest.approx(total[0], rel=0, abs=1e-9)
 
 
 EVERY_PRIOR = [
-    Priors(intercept=Prior("Beta", alpha=2, beta=3), effects=Prior("StudentT", nu=3, sigma=1), sigma=Prior("Uniform", lower=0, upper=4), between_groups=Prior("Exponential", lam=2)),
-    Priors(intercept=Prior("Cauchy", alpha=-1, beta=2), effects=Prior("Laplace", b=1), sigma=Prior("HalfStudentT", nu=3, sigma=1), between_groups=Prior("HalfCauchy", beta=1)),
+    Priors(
+        intercept=Prior("Beta", alpha=2, beta=3),
+        effects=Prior("StudentT", nu=3, sigma=1),
+        sigma=Prior("Uniform", lower=0, upper=4),
+        between_groups=Prior("Exponential", lam=2),
+    ),
+    Priors(
+        intercept=Prior("Cauchy", alpha=-1, beta=2),
+        effects=Prior("Laplace", b=1),
+        sigma=Prior("HalfStudentT", nu=3, sigma=1),
+        between_groups=Prior("HalfCauchy", beta=1),
+    ),
 ]
 COMPILED = [
     ("small", "Mtbh", {}),
@@ -96,7 +109,9 @@ COMPILED = [
 ]
 
 
-@pytest.mark.parametrize(("data", "model", "options"), COMPILED, ids=[f"{i}-{case[1]}" for i, case in enumerate(COMPILED)])
+@pytest.mark.parametrize(
+    ("data", "model", "options"), COMPILED, ids=[f"{i}-{case[1]}" for i, case in enumerate(COMPILED)]
+)
 def test_the_compiled_density_is_the_pymc_models(data, model, options):
     built = bc.build(DATA[data], model, **options)
     point, logp = random_point(built), built.logp()

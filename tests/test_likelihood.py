@@ -57,7 +57,11 @@ def brute_force(history, lost, values, held_c=None):
         def chance(symbol, t, name=name):
             if symbol == "c" and held_c is not None:
                 return held_c
-            keys = [f"{s}[{', '.join(filter(None, where))}]".replace("[]", "") for s in (symbol, "p") for where in ((str(t), name), (name,))]
+            keys = [
+                f"{s}[{', '.join(filter(None, where))}]".replace("[]", "")
+                for s in (symbol, "p")
+                for where in ((str(t), name), (name,))
+            ]
             return expit(logit(next(values[key] for key in keys if key in values)) + shift)
 
         product, to_first, marked = np.ones_like(GRID), None, False
@@ -86,9 +90,18 @@ def test_history_probabilities_sum_to_one(model, seed):
 
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
-@given(seed=st.integers(0, 10**6), drawn=st.lists(st.tuples(st.text("01.", min_size=T, max_size=T), st.booleans()), max_size=3))
+@given(
+    seed=st.integers(0, 10**6),
+    drawn=st.lists(st.tuples(st.text("01.", min_size=T, max_size=T), st.booleans()), max_size=3),
+)
 def test_probabilities_equal_brute_force_with_dots_and_losses(model, seed, drawn):
-    rows = [("111111", False), ("000001", False), ("100000", False), ("000010", False), *(row for row in drawn if "1" in row[0])]
+    rows = [
+        ("111111", False),
+        ("000001", False),
+        ("100000", False),
+        ("000010", False),
+        *(row for row in drawn if "1" in row[0]),
+    ]
     data = bc.CaptureData.from_histories([history for history, _ in rows], [-1 if lost else 1 for _, lost in rows])
     design, likelihood, parameters, values = at_random(data, model, seed)
     held = model.fixed.get("c")
@@ -118,8 +131,14 @@ def test_sighting_counts_equal_scipys_distributions(name, seed):
         pmf = sum(v[f"pi[class {k}]"] * stats.poisson.pmf(counts, v[f"rate[class {k}]"]) for k in (1, 2))
     else:
         grid = np.linspace(-10.5, 10.5, 2101)
-        pmf = stats.poisson.pmf(counts[:, None], v["rate"] * np.exp(v.get("sigma", 0) * grid)) @ stats.norm.pdf(grid) * 0.01
-    assert np.exp(likelihood.log_animals(parameters))[:, 0] == pytest.approx(pmf[1:] / (1 - pmf[0]), rel=1e-6, abs=1e-14)
+        pmf = (
+            stats.poisson.pmf(counts[:, None], v["rate"] * np.exp(v.get("sigma", 0) * grid))
+            @ stats.norm.pdf(grid)
+            * 0.01
+        )
+    assert np.exp(likelihood.log_animals(parameters))[:, 0] == pytest.approx(
+        pmf[1:] / (1 - pmf[0]), rel=1e-6, abs=1e-14
+    )
 
 
 GRADIENT_CASES = [

@@ -10,13 +10,21 @@ from bayescap import CaptureData, Model
 from tests.support import assert_rate, codes, only
 
 
-@pytest.mark.parametrize("model", [Model("Mth", fixed={"sigma": 0}), Model("Mth2", fixed={"pi": 1}), Model("Mt", fixed={"alpha": 1})], ids=str)
+@pytest.mark.parametrize(
+    "model",
+    [Model("Mth", fixed={"sigma": 0}), Model("Mth2", fixed={"pi": 1}), Model("Mt", fixed={"alpha": 1})],
+    ids=str,
+)
 def test_fixing_a_parameter_gives_the_simpler_model(mice, model):
     fit, plain = bc.fit_ml(mice, model), bc.fit_ml(mice, "Mt")
-    assert (fit.aicc, only(fit)["estimate"], only(fit)["se"]) == pytest.approx((plain.aicc, only(plain)["estimate"], only(plain)["se"]))
+    assert (fit.aicc, only(fit)["estimate"], only(fit)["se"]) == pytest.approx(
+        (plain.aicc, only(plain)["estimate"], only(plain)["se"])
+    )
 
 
-@pytest.mark.parametrize(("name", "parameter", "row"), [("Mh", "sigma", "sigma"), ("Mh2", "pi", "pi[class 1]"), ("Mb", "c", "c")])
+@pytest.mark.parametrize(
+    ("name", "parameter", "row"), [("Mh", "sigma", "sigma"), ("Mh2", "pi", "pi[class 1]"), ("Mb", "c", "c")]
+)
 def test_fixing_a_parameter_at_its_estimate_keeps_the_likelihood(mice, name, parameter, row):
     free = bc.fit_ml(mice, name)
     held = bc.fit_ml(mice, Model(name, fixed={parameter: free.parameters().loc[("all", row), "estimate"]}))
@@ -29,7 +37,9 @@ def test_two_pass_removal_has_a_closed_form():
     """N = u1^2 / (u1 - u2), with variance u1^2 u2^2 (u1 + u2) / (u1 - u2)^4."""
     as_histories = CaptureData.from_histories(["10", "01"], [60, 20])
     for fit in (bc.fit_ml(CaptureData.from_removals([60, 20])), bc.fit_ml(as_histories, Model("Mb", fixed={"c": 0}))):
-        assert (only(fit)["estimate"], only(fit)["se"]) == pytest.approx((90, np.sqrt(60**2 * 20**2 * 80 / 40**4)), rel=1e-5)
+        assert (only(fit)["estimate"], only(fit)["se"]) == pytest.approx(
+            (90, np.sqrt(60**2 * 20**2 * 80 / 40**4)), rel=1e-5
+        )
 
 
 def test_lincoln_petersen_and_chapman():
@@ -38,7 +48,9 @@ def test_lincoln_petersen_and_chapman():
     assert table["estimate"].tolist() == pytest.approx([40 * 30 / 10, 41 * 31 / 11 - 1])
     assert table.loc["chapman", "se"] ** 2 == pytest.approx(41 * 31 * 30 * 20 / (11**2 * 12))
     huggins = only(bc.fit_ml(data, "Mt"))
-    assert table.loc["lincoln_petersen", ["estimate", "se"]].tolist() == pytest.approx([huggins["estimate"], huggins["se"]], rel=1e-5)
+    assert table.loc["lincoln_petersen", ["estimate", "se"]].tolist() == pytest.approx(
+        [huggins["estimate"], huggins["se"]], rel=1e-5
+    )
     assert np.isinf(bc.lincoln_petersen(CaptureData.from_histories(["10", "01"]))["upper"]).all()
 
 
@@ -54,11 +66,15 @@ def test_covariates_against_a_plain_huggins_fit(voles):
     def deviance(b):
         return -2 * (stats.bernoulli.logpmf(y, p(b)).sum() - np.log(1 - (1 - p(b)).prod(axis=1)).sum())
 
-    plain = optimize.minimize(deviance, np.zeros(5), method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-10, "maxfev": 20000})
+    plain = optimize.minimize(
+        deviance, np.zeros(5), method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-10, "maxfev": 20000}
+    )
     fit = bc.fit_ml(voles.with_occasion_covariates(effort=effort), "~ group * log(mass) + effort")
     names = ["intercept", "group[male]", "log(mass)", "effort", "group[male]:log(mass)"]
     assert fit.neg2loglik == pytest.approx(plain.fun, abs=1e-6)
-    assert fit.parameters().loc["all"].loc[[f"beta[{name}]" for name in names], "estimate"].tolist() == pytest.approx(plain.x, abs=1e-3)
+    assert fit.parameters().loc["all"].loc[[f"beta[{name}]" for name in names], "estimate"].tolist() == pytest.approx(
+        plain.x, abs=1e-3
+    )
     assert fit.total().estimate == pytest.approx((1 / (1 - (1 - p(plain.x)).prod(axis=1))).sum(), abs=1e-2)
 
 
@@ -75,7 +91,9 @@ def test_covariates_against_a_plain_huggins_fit(voles):
 )
 def test_formulas_that_mean_the_same(voles, one, other):
     a, b = bc.fit_ml(voles, one), bc.fit_ml(voles, other)
-    assert (a.neg2loglik, a.n_parameters, a.total().se) == pytest.approx((b.neg2loglik, b.n_parameters, b.total().se), rel=1e-5)
+    assert (a.neg2loglik, a.n_parameters, a.total().se) == pytest.approx(
+        (b.neg2loglik, b.n_parameters, b.total().se), rel=1e-5
+    )
 
 
 def test_constant_p_with_c_by_time_has_mbs_n(mice):
@@ -89,7 +107,9 @@ def test_an_unsampled_occasion_is_no_occasion(mice):
     dotted = CaptureData.from_histories(frame["ch"].str[:3] + "." + frame["ch"].str[3:], frame["freq"])
     for likelihood in ("conditional", "full"):
         a, b = (bc.fit_ml(data, "Mtb", likelihood=likelihood) for data in (mice, dotted))
-        assert (a.neg2loglik, a.n_parameters, only(a)["se"]) == pytest.approx((b.neg2loglik, b.n_parameters, only(b)["se"]), rel=1e-5)
+        assert (a.neg2loglik, a.n_parameters, only(a)["se"]) == pytest.approx(
+            (b.neg2loglik, b.n_parameters, only(b)["se"]), rel=1e-5
+        )
 
 
 def test_the_poisson_full_likelihood_against_a_plain_fit():
@@ -128,7 +148,11 @@ def test_differences_use_the_covariance_from_shared_detection():
 
 def test_c_hat_is_one_under_the_true_model_and_rises_with_heterogeneity():
     scenarios = bc.grid(N=500, occasions=5, p=0.3, sigma=[0.0, 0.5, 1.0])
-    c_hat = bc.study(scenarios, ["ml:M0", "ml:Mh"], replicates=300, workers=1).records().groupby(["estimator", "scenario"])["c_hat"]
+    c_hat = (
+        bc.study(scenarios, ["ml:M0", "ml:Mh"], replicates=300, workers=1)
+        .records()
+        .groupby(["estimator", "scenario"])["c_hat"]
+    )
     for true in (("ml:M0", 0), ("ml:Mh", 2)):
         assert abs(c_hat.mean()[true] - 1) < 4 * c_hat.sem()[true]
     assert 1.05 < c_hat.mean()["ml:M0", 1] < c_hat.mean()["ml:M0", 2] / 1.5
@@ -141,11 +165,15 @@ def test_c_hat_equals_the_sum_over_every_history():
     every = [format(code, "05b") for code in range(1, 32)]
     y, times = seen.reindex(every, fill_value=0).to_numpy(), np.array([history.count("1") for history in every])
     expected = y.sum() * p**times * (1 - p) ** (5 - times) / (1 - (1 - p) ** 5)
-    assert fit.goodness_of_fit().c_hat == pytest.approx(((y - expected) ** 2 / expected).sum() / 29 / (y / expected).mean())
+    assert fit.goodness_of_fit().c_hat == pytest.approx(
+        ((y - expected) ** 2 / expected).sum() / 29 / (y / expected).mean()
+    )
 
 
 def test_the_corrected_test_holds_its_size():
-    p_values = bc.study({"N": 1000, "occasions": 8, "p": 0.4}, ["ml:Mh"], replicates=2000, workers=1).records()["p_value"]
+    p_values = bc.study({"N": 1000, "occasions": 8, "p": 0.4}, ["ml:Mh"], replicates=2000, workers=1).records()[
+        "p_value"
+    ]
     assert_rate(p_values < 0.05, 0.05)
 
 

@@ -43,7 +43,12 @@ def test_skink_intervals(reference):
 @pytest.mark.parametrize(
     ("name", "models", "likelihood", "expected"),
     [
-        ("mark_bbsample.inp", ["M0", "Mb", "Mt"], "full", {"estimate": 52.839, "se": 31.87**0.5, "lower": 46.46, "upper": 70.99}),
+        (
+            "mark_bbsample.inp",
+            ["M0", "Mb", "Mt"],
+            "full",
+            {"estimate": 52.839, "se": 31.87**0.5, "lower": 46.46, "upper": 70.99},
+        ),
         ("taxicabs_A.inp", ["M0", "Mb"], "full", {"estimate": 377.027, "se": 26.905, "lower": 337.26, "upper": 445.94}),
         ("mark_N_avg.inp", ["Mt", "Mtb", "Mtbh2"], "full", {"estimate": 1998.10, "se": 2.797}),
         ("mark_mixed_closed1.inp", ["Mh", "Mbh", "Mth"], "conditional", {"estimate": 2028.974, "se": 14.421}),

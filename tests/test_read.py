@@ -67,8 +67,12 @@ ORDINARY = {
     "long": LONG,
     "long, month first": re.sub(r"2024-0?(\d+)-0?(\d+)", r"\1/\2/2024", LONG),
     "long, month names and times": LONG.replace("2024-09-30", "30 Sep 2024 06:15").replace("2024-09-02", "2-Sep-24"),
-    "long, numbers": LONG.replace("date", "occasion").replace("2024-09-02", "8").replace("2024-09-30", "9").replace("2024-10-01", "10"),
-    "long, with misses": "id,visit,seen\n" + "".join(f"{i},{t + 1},{h[t]}\n" for i, h in enumerate(EXPECTED) for t in range(3)),
+    "long, numbers": LONG.replace("date", "occasion")
+    .replace("2024-09-02", "8")
+    .replace("2024-09-30", "9")
+    .replace("2024-10-01", "10"),
+    "long, with misses": "id,visit,seen\n"
+    + "".join(f"{i},{t + 1},{h[t]}\n" for i, h in enumerate(EXPECTED) for t in range(3)),
 }
 
 
@@ -86,8 +90,16 @@ AMBIGUOUS = [
     ("0,1,1,2\n1,0,0,1\n1,0,1,1\n", "frequency=", {"frequency": "column4"}),
     ("ch,n\n011,2\n100,1\n101,1\n", "frequency='n'", {"frequency": "n"}),
     ("011 1 1;\n100 1 0;\n101 1 1;\n011 1 0;\n", "covariates=", {"covariates": ["sex"]}),
-    (LONG.replace("2024-09-02", "5/1/24").replace("2024-09-30", "3/2/24").replace("2024-10-01", "1/3/24"), "dayfirst=", {"dayfirst": True}),
-    (LONG.replace("2024-09-02", "spring").replace("2024-09-30", "summer").replace("2024-10-01", "autumn"), "occasions=", {"occasions": ["spring", "summer", "autumn"]}),
+    (
+        LONG.replace("2024-09-02", "5/1/24").replace("2024-09-30", "3/2/24").replace("2024-10-01", "1/3/24"),
+        "dayfirst=",
+        {"dayfirst": True},
+    ),
+    (
+        LONG.replace("2024-09-02", "spring").replace("2024-09-30", "summer").replace("2024-10-01", "autumn"),
+        "occasions=",
+        {"occasions": ["spring", "summer", "autumn"]},
+    ),
 ]
 
 
@@ -166,12 +178,20 @@ def test_long_records_report_repeats_conflicts_and_empty_occasions():
 )
 def test_frequency_tables(content):
     data = read(content, occasions=4)
-    assert (data.capture_frequencies().to_numpy().tolist(), data.groups, data.n_occasions) == ([[9, 4, 0], [5, 0, 1]], ("a", "b"), 4)
+    assert (data.capture_frequencies().to_numpy().tolist(), data.groups, data.n_occasions) == (
+        [[9, 4, 0], [5, 0, 1]],
+        ("a", "b"),
+        4,
+    )
 
 
-@pytest.mark.parametrize("content", ["site,pass1,pass2,pass3\na,9,4,0\nb,5,2,\n", "site,pass,catch\na,2,4\na,1,9\na,3,0\nb,1,5\nb,2,2\n"])
+@pytest.mark.parametrize(
+    "content", ["site,pass1,pass2,pass3\na,9,4,0\nb,5,2,\n", "site,pass,catch\na,2,4\na,1,9\na,3,0\nb,1,5\nb,2,2\n"]
+)
 def test_removal_tables(content):
-    pd.testing.assert_frame_equal(read(content).to_frame(), CaptureData.from_removals({"a": [9, 4, 0], "b": [5, 2]}).to_frame())
+    pd.testing.assert_frame_equal(
+        read(content).to_frame(), CaptureData.from_removals({"a": [9, 4, 0], "b": [5, 2]}).to_frame()
+    )
 
 
 def test_workbooks():
@@ -232,14 +252,18 @@ def test_every_reference_file_reads_to_its_counts(reference):
     for path in paths:
         text, data = sources[f"{path.parent.name}/{path.name}"], bc.read(path, **OPTIONS.get(path.name, {}))
         counts = re.match(r"(\d+) (?:\(.*?\) animals,|animals,|rows x|x) (\d+)", text)
-        assert (data.n_observed, data.n_occasions) == (stated.get(path.name) or tuple(map(int, counts.groups()))), path.name
+        assert (data.n_observed, data.n_occasions) == (stated.get(path.name) or tuple(map(int, counts.groups()))), (
+            path.name
+        )
         if groups := re.search(r"(\d+) group", text):
             assert len(data.groups) == int(groups[1]), path.name
         if sizes := re.search(r"\(((?:\w:)?\d+(?:/(?:\w:)?\d+)+)\)|groups \[(.*?)\]", text):
             assert data.observed.tolist() == list(map(int, re.findall(r"\d+", sizes[1] or sizes[2]))), path.name
 
 
-LABELS = st.sampled_from(["a", "=1+1", "+x", "-y", "@z", "'q", 'say "hi"', "a,b;c", "*/ é", "2 groups", "site 10", "#1"])
+LABELS = st.sampled_from(
+    ["a", "=1+1", "+x", "-y", "@z", "'q", 'say "hi"', "a,b;c", "*/ é", "2 groups", "site 10", "#1"]
+)
 
 
 @st.composite
@@ -292,15 +316,34 @@ def test_fuzz_only_ever_raises_data_error():
     book.active.append(["011"])
     book.save("seed.xlsx")
     seeds += [Path("seed.inp").read_bytes()[:300], Path("seed.xlsx").read_bytes()]
-    pieces = [*(bytes([c]) for c in b"01.,;\t \n\"'#-/*x\0\xff"), b"/*", b"*/", b"1e999", b"NA", b"9" * 30, "²٣".encode(), b"group"]
-    options = [{}] * 6 + [{"occasions": 3}, {"covariates": []}, {"group": "id"}, {"group_names": ["a", "b"]}, {"history": []}]
+    pieces = [
+        *(bytes([c]) for c in b"01.,;\t \n\"'#-/*x\0\xff"),
+        b"/*",
+        b"*/",
+        b"1e999",
+        b"NA",
+        b"9" * 30,
+        "²٣".encode(),
+        b"group",
+    ]
+    options = [{}] * 6 + [
+        {"occasions": 3},
+        {"covariates": []},
+        {"group": "id"},
+        {"group_names": ["a", "b"]},
+        {"history": []},
+    ]
     options += [{"layout": layout} for layout in ("inp", "histories", "long", "counts", "removals", "abundance")]
     outcomes = []
     for _ in range(5000):
         content = seeds[rng.integers(len(seeds))]
         for _ in range(rng.integers(1, 5)):
             at = rng.integers(len(content) + 1)
-            content = content[:at] + pieces[rng.integers(len(pieces))] * rng.integers(3) + content[at + rng.choice([0, 1, 4, 99]) :]
+            content = (
+                content[:at]
+                + pieces[rng.integers(len(pieces))] * rng.integers(3)
+                + content[at + rng.choice([0, 1, 4, 99]) :]
+            )
         chosen = options[rng.integers(len(options))]
         try:
             outcomes.append(read(content, **chosen).n_observed > 0)

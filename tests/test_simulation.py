@@ -28,7 +28,12 @@ SCENARIOS = bc.grid(N=100, occasions=5, p=0.3, sigma=[0.0, 1.0])
         ({"occasions": None, "rate": 2.0, "sigma": 0.6}, "Mh", {"rate": 2, "sigma": 0.6}),
         ({"occasions": None, "rate": 2.0, "tau": 3}, "Mh-gamma", {"rate": 2, "tau": 3}),
         (
-            {"p": 0.3, "covariates": {"x": (0, 2), "sex": ["f", "m"]}, "occasion_covariates": {"rain": [0, 1, 0, 2, 1, 0]}, "effects": {"x": 0.2, "sex[m]": 0.5, "rain": -0.3}},
+            {
+                "p": 0.3,
+                "covariates": {"x": (0, 2), "sex": ["f", "m"]},
+                "occasion_covariates": {"rain": [0, 1, 0, 2, 1, 0]},
+                "effects": {"x": 0.2, "sex[m]": 0.5, "rain": -0.3},
+            },
             "~ x + sex + rain",
             {"beta[x]": 0.2, "beta[sex[m]]": 0.5, "beta[rain]": -0.3},
         ),
@@ -45,7 +50,9 @@ def test_fits_recover_what_was_simulated(scenario, model, truth):
 def test_cherrys_table_1():
     for row in published("cherry_table_1").itertuples():
         shape, shares = beta_cdf_shares(row.N, row.cv)
-        assert (shape, np.mean(1 - (1 - shares) ** (2 * row.N))) == pytest.approx((row.alpha, row.seen_effort_2), abs=1e-4)
+        assert (shape, np.mean(1 - (1 - shares) ** (2 * row.N))) == pytest.approx(
+            (row.alpha, row.seen_effort_2), abs=1e-4
+        )
 
 
 def test_sighting_generators():
@@ -61,14 +68,24 @@ def test_white_and_coochs_worked_example():
         assert abs(row.mean - expected) < 3.5 * 2**0.5 * row.mean_mcse  # theirs has the same error as ours
 
 
-@pytest.mark.parametrize(("name", "model", "likelihood"), [("ml:Mth", "Mth", "conditional"), ("ml-full:Mh2", "Mh2", "full")])
+@pytest.mark.parametrize(
+    ("name", "model", "likelihood"), [("ml:Mth", "Mth", "conditional"), ("ml-full:Mh2", "Mh2", "full")]
+)
 def test_batches_give_what_fit_ml_gives(name, model, likelihood):
     def alone(data):
         fit = bc.fit_ml(data, model, likelihood=likelihood)
-        return {**only(fit), "p_value": fit.heterogeneity_test().p_value, "c_hat": fit.goodness_of_fit().c_hat, "aicc": fit.aicc}
+        return {
+            **only(fit),
+            "p_value": fit.heterogeneity_test().p_value,
+            "c_hat": fit.goodness_of_fit().c_hat,
+            "aicc": fit.aicc,
+        }
 
     records = bc.study({"N": 300, "occasions": 6, "p": 0.3, "sigma": 1.0}, [name, alone], replicates=10).records()
-    batch, single = (part[["estimate", "se", "lower", "upper", "p_value", "c_hat", "aicc"]].to_numpy() for _, part in records.groupby("estimator"))
+    batch, single = (
+        part[["estimate", "se", "lower", "upper", "p_value", "c_hat", "aicc"]].to_numpy()
+        for _, part in records.groupby("estimator")
+    )
     assert batch == pytest.approx(single, rel=1e-3, abs=1e-6)
 
 
@@ -82,7 +99,14 @@ def test_metrics_on_an_estimator_with_known_behaviour():
 
     result = bc.study(SCENARIOS[0], [noisy], workers=1)
     row = result.table.iloc[0]
-    expected = {"relative_bias": 0.1, "median_bias": 0.1, "rmse": 500**0.5, "coverage": 0.8186, "power": 0.5, "failure_rate": 0.2}
+    expected = {
+        "relative_bias": 0.1,
+        "median_bias": 0.1,
+        "rmse": 500**0.5,
+        "coverage": 0.8186,
+        "power": 0.5,
+        "failure_rate": 0.2,
+    }
     for name, value in expected.items():
         assert abs(row[name] - value) < 3.5 * row[f"{name}_mcse"], name
     assert row["relative_bias_mcse"] == pytest.approx(0.2 / 800**0.5, rel=0.1)
@@ -97,7 +121,9 @@ def test_replicates_with_no_animals_are_failures():
 
 
 def test_results_do_not_depend_on_the_workers():
-    run = partial(bc.study, SCENARIOS, {"ml": "ml:Mh", "own": lambda data: 1.2 * data.n_observed}, replicates=60, seed=3)
+    run = partial(
+        bc.study, SCENARIOS, {"ml": "ml:Mh", "own": lambda data: 1.2 * data.n_observed}, replicates=60, seed=3
+    )
     expected = run(workers=1).records()
     pd.testing.assert_frame_equal(run(workers=2).records(), expected, check_exact=True)
     with cluster() as local, Client(local) as client:
@@ -105,7 +131,14 @@ def test_results_do_not_depend_on_the_workers():
 
 
 def cluster():
-    return LocalCluster(n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"})
+    return LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
 
 
 def dies_once(data, marker):
@@ -173,7 +206,11 @@ def test_power_is_the_size_when_groups_are_equal():
 
 @pytest.mark.parametrize(
     ("scenario", "estimator", "words"),
-    [({"N": 9, "occasions": 3, "prob": 0.1}, "ml:M0", "'prob'"), ({"N": 9, "occasions": 3, "p": 2}, "ml:M0", "probability"), (SCENARIOS[0], "chao", "Did you mean")],
+    [
+        ({"N": 9, "occasions": 3, "prob": 0.1}, "ml:M0", "'prob'"),
+        ({"N": 9, "occasions": 3, "p": 2}, "ml:M0", "probability"),
+        (SCENARIOS[0], "chao", "Did you mean"),
+    ],
 )
 def test_mistakes_show_before_any_work(scenario, estimator, words):
     with pytest.raises(bc.ModelError, match=words):

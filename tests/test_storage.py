@@ -17,7 +17,9 @@ FIXTURES = ROOT / "tests" / "fixtures"
 
 def awkward():
     """Labels that netCDF could not take as names, an empty group, and every kind of covariate."""
-    data = bc.simulate(N={"a/b": 60, "é <b>": 50, "none": 0}, occasions=5, p=0.4, covariates={"x": (0, 1), "sex": ["f", "m"]}, seed=1)
+    data = bc.simulate(
+        N={"a/b": 60, "é <b>": 50, "none": 0}, occasions=5, p=0.4, covariates={"x": (0, 1), "sex": ["f", "m"]}, seed=1
+    )
     return data.with_occasion_covariates(effort=[1, 2, 1, 3, 2])
 
 
@@ -26,7 +28,9 @@ def awkward():
     [
         lambda: bc.fit(awkward(), "~ x + sex + effort", draws=100, seed=1),
         lambda: bc.fit(awkward(), "Mh", method="augmentation", augment=300, draws=100, seed=1),
-        lambda: bc.fit(bc.datasets.load("bears"), "M0", priors=bc.Priors(abundance="uniform", max_abundance=500), seed=1),
+        lambda: bc.fit(
+            bc.datasets.load("bears"), "M0", priors=bc.Priors(abundance="uniform", max_abundance=500), seed=1
+        ),
         lambda: bc.fit_ml(awkward(), bc.Model("~ x + effort", heterogeneity="mixture", fixed={"pi": 0.4}), c_hat=1.5),
         lambda: bc.fit_ml(bc.CaptureData.from_removals({"a": [9, 20], "b": [30, 9]}), likelihood="full"),
     ],
@@ -77,7 +81,12 @@ def test_foreign_newer_and_missing_files():
     shutil.copy(FIXTURES / "format-1-ml.nc", "newer.nc")
     with h5py.File("newer.nc", "r+") as file:
         file.attrs["bayescap_format"] = 2
-    for name, words in {"text": "not a fit", "other": "not a fit", "newer": "newer bayescap", "absent": "cannot open"}.items():
+    for name, words in {
+        "text": "not a fit",
+        "other": "not a fit",
+        "newer": "newer bayescap",
+        "absent": "cannot open",
+    }.items():
         with pytest.raises(bc.DataError, match=words):
             bc.load(f"{name}.nc")
 
@@ -88,7 +97,9 @@ def test_a_formula_in_a_file_is_never_run():
     stored = tree["constant_data"].to_dataset()
     about = json.loads(stored["about"].to_numpy().tobytes())
     about["model"]["name_or_formula"] = "~ I(open('ran', 'w').write('x'))"
-    tree["constant_data"] = stored.drop_vars("about").assign(about=("about_0", np.frombuffer(json.dumps(about).encode(), np.uint8)))
+    tree["constant_data"] = stored.drop_vars("about").assign(
+        about=("about_0", np.frombuffer(json.dumps(about).encode(), np.uint8))
+    )
     tree.to_netcdf("edited.nc", engine="h5netcdf")
     with pytest.raises(bc.DataError, match="function in the formula"):
         bc.load("edited.nc")

@@ -46,7 +46,7 @@ class Draws:
         if "effect" in self.values:
             beta = np.concatenate([beta, own("effect")])
         log_pi = np.broadcast_to(rule.log_weight[None, :, None], (1, len(rule.nodes), batch))
-        gamma = np.zeros((0, 1, batch))
+        gamma: FloatArray = np.zeros((0, 1, batch))
         if design.family == "logit-normal":
             gamma = (rule.nodes[:, None] * own("sigma"))[None]
         elif design.family == "mixture":
@@ -68,7 +68,7 @@ class Draws:
 
     def grid_weights(self, which: slice) -> FloatArray:
         """The probability of each point on the grid of covariates, (group, point, draw)."""
-        natural = []
+        natural: list[FloatArray] = []
         if "covariate_mean" in self.values:
             precision = self.values["covariate_sd"][which] ** -2
             natural += [self.values["covariate_mean"][which] * precision, -precision / 2]
@@ -116,8 +116,9 @@ def _conditional(draws: Draws, part: slice, rng: np.random.Generator) -> tuple[F
 
 def _augmented(draws: Draws, part: slice, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
     plan, design = draws.plan, draws.design
+    assert plan.augment is not None
     by_point = draws.p_star(part).reshape(design.strata.seen.size, -1)[plan.unseen_strata]
     p_star = by_point[:, 0] if design.population is None else (by_point * draws.grid_weights(part)).sum(axis=1)
     psi, spare = draws.values["psi"][part].T, (plan.augment - design.observed).astype(np.int64)
     real = np.clip(psi * (1 - p_star) / np.maximum(1 - psi * p_star, 1e-300), 0, 1)
-    return rng.binomial(spare[:, None], real), p_star
+    return rng.binomial(spare[:, None], real).astype(float), p_star

@@ -15,6 +15,7 @@ MAX_R_HAT = 1.01
 MIN_ESS = 400
 QUADRATURE_TOLERANCE = 0.01
 _MOST_MONITORED = 24
+_FEW_RECAPTURED = 40
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ class Mixing:
 
 def mixing(draws: Draws, abundance: dict[str, FloatArray], diverging: BoolArray) -> Mixing:
     ess, r_hat = ess_and_r_hat(abundance["N"])
-    watched = [draws.values[name] for name in ("intercept", "sigma", "tau", "gap", "alpha", "effect") if name in draws.values]
+    watched = [
+        draws.values[name] for name in ("intercept", "sigma", "tau", "gap", "alpha", "effect") if name in draws.values
+    ]
     columns = np.concatenate([value.reshape(*draws.shape, -1) for value in watched], axis=2)
     # With many parameters, only those whose chains' halves disagree most get the costly rank statistics.
     halves = columns[:, : draws.shape[1] // 2 * 2].reshape(2 * draws.shape[0], -1, columns.shape[2])
@@ -87,6 +90,18 @@ def _heavy(draws: FloatArray) -> bool:
     return bool(np.log(top / max(top[0], 1)).mean() > 0.45 or ordered.std() > 2 * np.median(ordered))
 
 
+def _sparse(draws: Draws, abundance: dict[str, FloatArray]) -> list[str]:
+    """The groups in which a third or more are thought unseen, on the strength of few recaptured animals."""
+    design, data = draws.design, draws.design.data
+    if design.family is None or "sigma" in design.model.fixed or data.kind == "removals":
+        return []
+    recaptured = np.bincount(data._tally.group, data._tally.frequency * (data._tally.captures > 1), len(data.groups))
+    if design.model.pooling != "none":
+        recaptured[:] = recaptured.sum()
+    thin = (recaptured < _FEW_RECAPTURED) & (np.median(abundance["N"], axis=(0, 1)) > 1.5 * data.observed.to_numpy())
+    return [group for group, flag in zip(data.groups, thin, strict=True) if flag]
+
+
 def diagnose(draws: Draws, abundance: dict[str, FloatArray], mix: Mixing, coarseness: float) -> list[BayescapWarning]:
     plan, found = draws.plan, []
     if mix.divergences:
@@ -117,6 +132,13 @@ def diagnose(draws: Draws, abundance: dict[str, FloatArray], mix: Mixing, coarse
             "prior_sensitivity(), since the upper limit leans on the prior."
         )
         found.append(BayescapWarning("heavy-tail", message))
+    if groups := _sparse(draws, abundance):
+        message = (
+            f"Fewer than {_FEW_RECAPTURED} animals were recaptured{of_groups(groups)}, too few to measure "
+            "heterogeneity, so its prior moves N: in simulations the median ran from a fifth low to a third high. "
+            "Run prior_sensitivity(), set limits from the interval's lower end, and add occasions if you can."
+        )
+        found.append(BayescapWarning("sparse-data", message))
     if coarseness > QUADRATURE_TOLERANCE:
         found.append(coarse_warning(plan.rule, plan.nodes, coarseness))
     return found

@@ -25,7 +25,7 @@ from bayescap.spec.priors import Priors
 _TARGET_ESS = 1100
 _MOST_DRAWS = 20_000
 _ACCEPTANCE = (0.9, 0.97, 0.995)
-_LARGE = 20_000  # cells, past which a run starts shorter
+_LARGE = 8_000  # terms in one gradient, past which a run starts shorter
 
 
 def fit(
@@ -98,12 +98,13 @@ def run(
 ) -> Posterior:
     if target_accept is not None and not (isinstance(target_accept, numbers.Real) and 0 < target_accept < 1):
         raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-    large = plan.design.exposure.shape[1] * len(plan.design.blocks) > _LARGE
+    design = plan.design
+    large = (design.exposure.shape[1] + len(design.rows.pattern)) * len(design.blocks) * len(plan.rule.nodes) > _LARGE
     settings = Settings(
-        (750 if large else 2000) if draws is None else check_count("draws", draws, 10),
-        (300 if large else 600) if tune is None else check_count("tune", tune, 20),
+        (1000 if large else 2000) if draws is None else check_count("draws", draws, 10),
+        (400 if large else 600) if tune is None else check_count("tune", tune, 20),
         check_count("chains", chains),
-        _ACCEPTANCE[0] if target_accept is None else float(target_accept),
+        _ACCEPTANCE[plan.partial or design.family == "mixture"] if target_accept is None else float(target_accept),
         checked_seed(seed),
     )
     program = program_for(plan, announce=progress is not False)
@@ -118,7 +119,7 @@ def run(
             plan, enlargements = replace(plan, augment=plan.augment * 50), enlargements - 1
         if mix.divergences and target_accept is None and settings.target_accept < _ACCEPTANCE[-1]:
             settings = replace(settings, target_accept=_ACCEPTANCE[_ACCEPTANCE.index(settings.target_accept) + 1])
-        shortfall = max(_TARGET_ESS / np.nanmin(mix.ess), 2.0 * (not mix.mixed))
+        shortfall = max(_TARGET_ESS / float(np.nanmin(mix.ess)), 2.0 * (not mix.mixed))
         if shortfall > 1 and draws is None and settings.draws < _MOST_DRAWS:
             longer = min(int(settings.draws * np.clip(1.5 * shortfall, 2, 4)), _MOST_DRAWS)
             settings = replace(settings, draws=longer, tune=max(settings.tune, 1000) if tune is None else tune)

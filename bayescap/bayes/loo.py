@@ -70,4 +70,6 @@ def loo(draws: Draws) -> Loo:
             elpd[chosen[varies]] = logsumexp(log_weights + values[varies], axis=1)
     total = float(frequency @ elpd)
     se = np.sqrt(frequency @ (elpd - total / frequency.sum()) ** 2)
-    return Loo(total, float(se), float(frequency @ fitted) - total, int(frequency[k > 0.7].sum()), elpd[animal_of_row(draws)])
+    return Loo(
+        total, float(se), float(frequency @ fitted) - total, int(frequency[k > 0.7].sum()), elpd[animal_of_row(draws)]
+    )

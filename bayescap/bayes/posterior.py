@@ -57,16 +57,26 @@ class Posterior(SampledResult):
         mixing: Mixing,
         warnings: tuple[BayescapWarning, ...],
     ) -> None:
-        self._plan, self._trace, self._abundances, self._settings, self._mixing = plan, trace, abundances, settings, mixing
+        self._plan, self._trace, self._abundances, self._settings, self._mixing = (
+            plan,
+            trace,
+            abundances,
+            settings,
+            mixing,
+        )
         self.data, self.model, self.priors = plan.design.data, plan.design.model, plan.priors
         self.method, self.seed, self.warnings = plan.method, settings.seed, warnings
-        self.augment = None if plan.augment is None else dict(zip(plan.design.groups, plan.augment.tolist(), strict=True))
+        self.augment = (
+            None if plan.augment is None else dict(zip(plan.design.groups, plan.augment.tolist(), strict=True))
+        )
         self.converged = mixing.mixed and not mixing.divergences
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
         """A row per group: `observed`, the median (`estimate`), SD (`se`), HPD limits, `mean`, `ess` and `r_hat`."""
         table = super().abundance(level, quantity=quantity)
-        mixing = (self._mixing.ess, self._mixing.r_hat) if quantity == "N" else ess_and_r_hat(self._abundances[quantity])
+        mixing = (
+            (self._mixing.ess, self._mixing.r_hat) if quantity == "N" else ess_and_r_hat(self._abundances[quantity])
+        )
         return table.assign(ess=mixing[0], r_hat=mixing[1])
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
@@ -111,7 +121,8 @@ class Posterior(SampledResult):
         settings, mixing = self._settings, self._mixing
         how = "conditional likelihood" if self.method == "conditional" else "data augmentation"
         verdict = (
-            f"Sampling {'converged' if self.converged else 'did NOT converge'}: largest R-hat {mixing.worst_r_hat:.3f}, "
+            f"Sampling {'converged' if self.converged else 'did NOT converge'}: "
+            f"largest R-hat {mixing.worst_r_hat:.3f}, "
             f"smallest effective sample size {mixing.worst_ess:,.0f}, {mixing.divergences} divergences "
             f"({settings.chains} chains of {settings.draws:,} draws, seed {self.seed})."
         )

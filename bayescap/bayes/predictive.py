@@ -60,6 +60,7 @@ def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> Pre
     design = draws.design
     data, records = design.data, design.animals.records
     most = min(int(records.captures.max()), _MOST_SIGHTINGS) + 1 if design.poisson else len(design.states)
+    observed: dict[str, FloatArray]
     if data.kind == "counts":
         observed = {FREQUENCIES: np.bincount(np.minimum(records.captures, most) - 1, records.frequency, most)}
     else:
@@ -67,7 +68,7 @@ def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> Pre
     if data.kind == "removals":
         observed = {NEW: observed[NEW]}
     chosen = draws.spaced(int(np.clip(2e7 // (data.n_observed * most), 40, 500)) if data.kind != "counts" else 500)
-    simulated = {name: np.zeros((len(chosen), len(value))) for name, value in observed.items()}
+    simulated: dict[str, FloatArray] = {name: np.zeros((len(chosen), len(value))) for name, value in observed.items()}
     for block in range(len(design.blocks)):
         _add_block(design, block, draws.parameters(block, chosen), most, simulated, rng)
     if CLOSURE in observed:
@@ -86,7 +87,9 @@ def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> Pre
         tables[name] = pd.DataFrame({"observed": real, "expected": middle, "lower": lower, "upper": upper}, cells)
         p_values[name] = float(np.mean(fake <= real)) if name == CLOSURE else _worse(real, fake)
         readings[name] = _reading(name, p_values[name], tables[name], prior)
-    return PredictiveCheck(pd.concat(tables, names=["check", "cell"]), pd.Series(p_values, name="p_value"), readings, prior)
+    return PredictiveCheck(
+        pd.concat(tables, names=["check", "cell"]), pd.Series(p_values, name="p_value"), readings, prior
+    )
 
 
 def _worse(real: FloatArray, fake: FloatArray) -> float:
@@ -127,7 +130,9 @@ def _add_block(
         seen = design.strata.seen[strata, block].astype(np.int64)
         if design.data.kind == "counts":
             chance = count_probabilities(design, at, strata, most).swapaxes(1, 2)
-            totals[FREQUENCIES] += rng.multinomial(seen[:, None], chance / chance.sum(axis=2, keepdims=True)).sum(axis=0)
+            totals[FREQUENCIES] += rng.multinomial(seen[:, None], chance / chance.sum(axis=2, keepdims=True)).sum(
+                axis=0
+            )
             continue
         first = first_capture_probabilities(design, at, strata)
         p = expit(logits(design, at, design.basis.profile_part[design.strata.profile[strata]]))
@@ -139,7 +144,13 @@ def _add_block(
 
 
 def _histories(
-    design: Design, strata: IntArray, seen: IntArray, first: FloatArray, p: FloatArray, at: Parameters, rng: np.random.Generator
+    design: Design,
+    strata: IntArray,
+    seen: IntArray,
+    first: FloatArray,
+    p: FloatArray,
+    at: Parameters,
+    rng: np.random.Generator,
 ) -> BoolArray:
     """Draw each animal's class and first capture, and then its recaptures."""
     flat = first.reshape(len(strata), -1)

@@ -19,6 +19,8 @@ def prior_draws(plan: Plan, seed: int) -> Draws:
     if plan.design.population is not None:
         flat = make_plan(plan.design.data, plan.design.model, flat.priors, "conditional", None, plan.nodes)
     inputs = flat.inputs()
-    empty = {name: np.zeros_like(value) for name, value in inputs.items() if name in _COUNTS or name.startswith("reach_")}
+    empty = {
+        name: np.zeros_like(value) for name, value in inputs.items() if name in _COUNTS or name.startswith("reach_")
+    }
     density = Density(program_for(flat), flat, empty)
     return Draws(flat, sample(density, Settings(1000, 300, 2, 0.9, seed), False, lambda: None).values)

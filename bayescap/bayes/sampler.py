@@ -76,5 +76,7 @@ def _finished(sampler: Any) -> bool:
         return False
     except RuntimeError as error:
         reason = str(error).splitlines()[0]
-        raise ModelError(f"The sampler could not start or go on ({reason}). Check the priors against the data.") from error
+        raise ModelError(
+            f"The sampler could not start or go on ({reason}). Check the priors against the data."
+        ) from error
     return True

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def estimate_rows(
         raise DataError("Removed animals cannot be seen again, so these estimators do not apply. Use fit or fit_ml.")
     tally, rows = data._tally, []
     bounds = np.searchsorted(tally.group, np.arange(len(data.groups) + 1))
-    for start, stop in zip(bounds, bounds[1:], strict=False):
+    for start, stop in pairwise(bounds):
         records = tally.take(slice(start, stop))
         times, place = np.unique(records.captures, return_inverse=True)
         f = np.bincount(place, records.frequency, len(times))
@@ -150,7 +151,12 @@ def _bootstrap_se(estimator: Callable[[FloatArray], FloatArray], f: FloatArray, 
 def _finished(row: dict[str, Any], observed: int, level: float) -> dict[str, Any]:
     row = {**dict.fromkeys(_COLUMNS, np.nan), **row, "observed": observed}
     if np.isnan(row["estimate"]) or np.isinf(row["estimate"]):
-        return row | {"estimate": np.nan, "se": np.nan, "upper": np.nan, "note": row["note"] or "undefined for these counts"}
+        return row | {
+            "estimate": np.nan,
+            "se": np.nan,
+            "upper": np.nan,
+            "note": row["note"] or "undefined for these counts",
+        }
     if row["estimate"] <= observed:
         note = "the formula gives fewer than were seen" if row["estimate"] < observed else "none is estimated unseen"
         note = row["note"] if row["note"].startswith(("no animal", "every")) else f"{note}; no SE"

@@ -51,7 +51,9 @@ def jackknife_weights(times: IntArray, occasions: int, order: int) -> FloatArray
 
     def weight(k: int) -> Fraction:
         kept = [1 - Fraction(comb(j, k), comb(occasions, k)) for j in range(order + 1)]
-        return sum((-1) ** j * comb(order, j) * (occasions - j) ** order * share for j, share in enumerate(kept)) / Fraction(factorial(order))
+        return sum(
+            (-1) ** j * comb(order, j) * (occasions - j) ** order * share for j, share in enumerate(kept)
+        ) / Fraction(factorial(order))
 
     return np.array([float(weight(int(k))) if k <= order else 1.0 for k in times])
 
@@ -66,7 +68,7 @@ def interpolated_weights(times: IntArray, f: FloatArray, occasions: int) -> tupl
     for order, (lower, higher) in enumerate(pairwise(weights), 1):
         step = higher - lower
         variance = animals / (animals - 1) * (step**2 @ f - (step @ f) ** 2 / animals)
-        statistic = (step @ f) ** 2 / max(variance, 1e-12)
+        statistic = (step @ f) ** 2 / max(float(variance), 1e-12)
         if statistic < _CRITICAL:
             if order == 1:
                 return lower, "order 1"

@@ -73,7 +73,9 @@ def jolly_seber_bias(
         if kind == "death-only":
             bias = present.sum() * mean * cv_squared * slope / recaptured
         else:
-            coverage = present @ ((1 - (1 - classes) ** (chances[:, None] - 1)) @ classes) / (present.sum() * classes.sum())
+            coverage = (
+                present @ ((1 - (1 - classes) ** (chances[:, None] - 1)) @ classes) / (present.sum() * classes.sum())
+            )
             hidden = mean * present @ ((chances - 1) * q ** np.maximum(chances - 2, 0))
             if kind == "open":
                 hidden -= mean * slope * present @ (1 - q**chances - chances * mean * q ** (chances - 1)) / recaptured

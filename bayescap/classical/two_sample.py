@@ -45,5 +45,7 @@ def lincoln_petersen(data: CaptureData, *, level: float = 0.95) -> pd.DataFrame:
             "",
         )
         columns = {"observed": observed, "estimate": estimate, "se": se, "lower": np.fmax(lower, observed)}
-        tables[name] = pd.DataFrame({**columns, "upper": np.where(m == 0, np.inf, upper), "note": note}, data.observed.index)
+        tables[name] = pd.DataFrame(
+            {**columns, "upper": np.where(m == 0, np.inf, upper), "note": note}, data.observed.index
+        )
     return pd.concat(tables, names=["estimator"]).swaplevel().loc[list(data.groups)]

@@ -51,12 +51,16 @@ def _abundance(result: Any) -> dict[str, Any]:
 @with_source
 def fit(
     source: Source,
-    model: Annotated[str, typer.Option("--model", "-m", help="A name such as Mh, or a formula: '~ time + mass'.")] = "M0",
+    model: Annotated[
+        str, typer.Option("--model", "-m", help="A name such as Mh, or a formula: '~ time + mass'.")
+    ] = "M0",
     ml: Ml = False,
     as_json: Json = False,
     seed: Seed = None,
     save: Annotated[Path | None, typer.Option(help="Also write the fit to this netCDF file.")] = None,
-    heterogeneity: Annotated[str | None, typer.Option(help="For a formula: logit-normal, mixture or beta-binomial.")] = None,
+    heterogeneity: Annotated[
+        str | None, typer.Option(help="For a formula: logit-normal, mixture or beta-binomial.")
+    ] = None,
     classes: Annotated[int, typer.Option(help="Classes in a mixture.")] = 2,
     pooling: Annotated[str | None, typer.Option(help="Of detection across groups: none, complete or partial.")] = None,
     fix: Annotated[list[str] | None, typer.Option(help="Hold a parameter: c=0. Repeatable.")] = None,
@@ -64,7 +68,9 @@ def fit(
     nodes: Annotated[int | None, typer.Option(help="Gauss-Hermite nodes; MARK uses 101.")] = None,
     likelihood: Likelihood = None,
     c_hat: CHat = None,
-    interval: Annotated[str | None, typer.Option(help="For maximum likelihood: lognormal (the default) or profile.")] = None,
+    interval: Annotated[
+        str | None, typer.Option(help="For maximum likelihood: lognormal (the default) or profile.")
+    ] = None,
     abundance_prior: Annotated[str | None, typer.Option(help="1/N (the default) or uniform.")] = None,
     max_abundance: Annotated[int | None, typer.Option(help="An upper bound on each group's N.")] = None,
     method: Annotated[str | None, typer.Option(help="conditional (the default) or augmentation.")] = None,
@@ -77,15 +83,24 @@ def fit(
     """Estimate each group's N, and the differences between groups."""
     fixed = {name: values if len(values) > 1 else values[0] for name, values in assignments(fix, "--fix").items()}
     chosen = bc.Model(
-        model, heterogeneity=heterogeneity, classes=classes, pooling=pooling, fixed=fixed, misidentification=misidentification
+        model,
+        heterogeneity=heterogeneity,
+        classes=classes,
+        pooling=pooling,
+        fixed=fixed,
+        misidentification=misidentification,
     )
-    sampling = _given(method=method, augment=augment, draws=draws, tune=tune, chains=chains, target_accept=target_accept)
+    sampling = _given(
+        method=method, augment=augment, draws=draws, tune=tune, chains=chains, target_accept=target_accept
+    )
     maximising = _given(likelihood=likelihood, c_hat=c_hat)
     if save is not None:
         _check_output(source, save)
     result: Any
     if ml:
-        _refuse(sampling | _given(abundance_prior=abundance_prior, max_abundance=max_abundance), "does not go with --ml")
+        _refuse(
+            sampling | _given(abundance_prior=abundance_prior, max_abundance=max_abundance), "does not go with --ml"
+        )
         result = bc.fit_ml(source.load(), chosen, nodes=nodes, **maximising)
         facts = {name: getattr(result, name) for name in ("likelihood", "neg2loglik", "n_parameters", "aicc")}
     else:
@@ -172,7 +187,11 @@ def estimators(
 
     data = source.load()
     table = bc.estimators(data, cutoff=cutoff, seed=seed)
-    notes = [f"{name}{f' ({group})' * (len(data.groups) > 1)}: {note}." for (group, name), note in table["note"].items() if note]
+    notes = [
+        f"{name}{f' ({group})' * (len(data.groups) > 1)}: {note}."
+        for (group, name), note in table["note"].items()
+        if note
+    ]
     tables = {"N, with 95% interval": table.drop(columns="note")}
     summary = Summary("Estimators from capture frequencies", [data._headline()], tables, notes, data.warnings)
     show(summary, {"abundance": table} if as_json else None)
@@ -196,12 +215,20 @@ def jolly_seber(
 
 @app.command()
 def study(
-    plan: Annotated[Path | None, typer.Argument(help="A TOML file of estimators and scenarios.", show_default=False)] = None,
-    vary: Annotated[list[str] | None, typer.Option("--set", help="A simulate parameter and its levels: p=0.1,0.2.")] = None,
-    estimator: Annotated[list[str] | None, typer.Option("--estimator", "-e", help="Such as ml:Mh, bayes:M0 or chao2.")] = None,
+    plan: Annotated[
+        Path | None, typer.Argument(help="A TOML file of estimators and scenarios.", show_default=False)
+    ] = None,
+    vary: Annotated[
+        list[str] | None, typer.Option("--set", help="A simulate parameter and its levels: p=0.1,0.2.")
+    ] = None,
+    estimator: Annotated[
+        list[str] | None, typer.Option("--estimator", "-e", help="Such as ml:Mh, bayes:M0 or chao2.")
+    ] = None,
     replicates: Annotated[int | None, typer.Option(help="Per scenario; 1000 by default.")] = None,
     seed: Seed = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder for results; a rerun resumes.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A folder for results; a rerun resumes.")
+    ] = None,
     workers: Annotated[int | None, typer.Option(help="Local processes; by default one per core.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address, to use instead.")] = None,
     as_json: Json = False,
@@ -223,10 +250,14 @@ def _study_file(path: Path | None) -> dict[str, Any]:
         settings = {} if path is None else tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
         raise DataError(f"{path}: cannot read it as TOML ({error}). Correct it.") from None
-    kinds = {"estimators": (list, dict), "replicates": int, "seed": int, "grid": dict, "scenario": list}
+    kinds: dict[str, Any] = {"estimators": (list, dict), "replicates": int, "seed": int, "grid": dict, "scenario": list}
     for name, value in settings.items():
-        if not isinstance(value, kinds.get(name, ())) or (name == "scenario" and not all(isinstance(v, dict) for v in value)):  # type: ignore[arg-type]
-            raise DataError(f"{path}: cannot use {name!r}. The file may have estimators, replicates, seed, [grid] and [[scenario]].")
+        if not isinstance(value, kinds.get(name, ())) or (
+            name == "scenario" and not all(isinstance(v, dict) for v in value)
+        ):
+            raise DataError(
+                f"{path}: cannot use {name!r}. The file may have estimators, replicates, seed, [grid] and [[scenario]]."
+            )
     return settings
 
 

@@ -19,7 +19,9 @@ _DRAWS = 20_000
 class MLAverage(AsymptoticResult):
     """N averaged over maximum-likelihood fits. The SE includes the spread between the models."""
 
-    def __init__(self, fits: Sequence[AsymptoticResult], weights: FloatArray, warnings: Sequence[BayescapWarning]) -> None:
+    def __init__(
+        self, fits: Sequence[AsymptoticResult], weights: FloatArray, warnings: Sequence[BayescapWarning]
+    ) -> None:
         self.data, self.warnings = fits[0].data, tuple(warnings)
         each = [fit._estimates for fit in fits]
         lost = np.array([one.unbounded for one in each])
@@ -35,7 +37,7 @@ class MLAverage(AsymptoticResult):
             np.where(np.isnan(weight).all(axis=0), np.inf, mean),
             covariance,
             (weight * np.where(lost, 0, [one.sampling for one in each])).sum(axis=0),
-            np.min([one.floor for one in each], axis=0),
+            np.stack([one.floor for one in each]).min(axis=0),
             weights @ lost > UNBOUNDED_WEIGHT,
         )
 

@@ -23,8 +23,16 @@ from bayescap.spec.model import Model, as_model
 
 # A model's own warnings reach the comparison if it holds this much weight.
 _MATTERS = 0.1
-_SERIOUS = {"no-recaptures", "few-recaptures", "no-depletion", "empty-group", "confounded", "imprecise", "quadrature"}
-_SERIOUS |= {"divergences", "poor-mixing", "heavy-tail", "augmentation-bound"}
+_SERIOUS = {
+    "no-recaptures",
+    "few-recaptures",
+    "no-depletion",
+    "empty-group",
+    "confounded",
+    "imprecise",
+    "quadrature",
+}
+_SERIOUS |= {"divergences", "poor-mixing", "heavy-tail", "augmentation-bound", "sparse-data"}
 
 
 def standard_models(data: CaptureData) -> tuple[str, ...]:
@@ -85,11 +93,17 @@ class Comparison(Summarised):
 
     def summary(self) -> Summary:
         best = next(iter(self.fits.values()))
-        how = f"{self.table.columns[0].upper().replace('CC', 'Cc')} ({best.likelihood} likelihood)" if self._ml else "PSIS-LOO"
+        how = (
+            f"{self.table.columns[0].upper().replace('CC', 'Cc')} ({best.likelihood} likelihood)"
+            if self._ml
+            else "PSIS-LOO"
+        )
         shown = self.table.loc[list(self.fits)].drop(columns=["neg2loglik", "se"], errors="ignore")
         caption = "Models, with N" + " summed over groups" * (len(self.data.groups) > 1) + " and its 95% interval"
         tables = {caption: shown if shown["note"].any() else shown.drop(columns="note")}
-        tables |= {f"Model-averaged {title[0].lower()}{title[1:]}": t for title, t in self.average().summary().tables.items()}
+        tables |= {
+            f"Model-averaged {title[0].lower()}{title[1:]}": t for title, t in self.average().summary().tables.items()
+        }
         notes = [f"{name} was not fitted: {reason}" for name, reason in self._failed.items()]
         return Summary(f"Models compared by {how}", [self.data._headline()], tables, notes, self.warnings)
 
@@ -114,7 +128,10 @@ class Comparison(Summarised):
         if not apart.any():
             return []
         example = int(np.argmax(apart))
-        values = ", ".join(f"{number(value[example], 0)} under {name}" for name, value in zip(best_of_family.values(), estimates, strict=True))
+        values = ", ".join(
+            f"{number(value[example], 0)} under {name}"
+            for name, value in zip(best_of_family.values(), estimates, strict=True)
+        )
         groups = np.array(self.data.groups, dtype=object)
         message = (
             f"Families of heterogeneity fit about alike but disagree on N{of_groups(groups[apart])}: {values}"
@@ -186,7 +203,9 @@ def compare(
     return result
 
 
-def _fit_all(data: CaptureData, models: Any, bayesian: bool, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+def _fit_all(
+    data: CaptureData, models: Any, bayesian: bool, options: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, str]]:
     if bayesian:
         from bayescap.bayes.fit import checked_seed, fit
 
@@ -212,7 +231,9 @@ def _named(fits: Any) -> dict[str, Any]:
     if len({type(fit) for fit in listed}) > 1:
         raise ModelError("Bayesian and maximum-likelihood fits have no common score. Compare each kind apart.")
     if len({fit.data._fingerprint() for fit in listed}) > 1:
-        raise ModelError("These fits are of different data sets, or of different groupings, so their scores cannot be compared. Refit them to one.")
+        raise ModelError(
+            "These fits are of different data sets or groupings, so their scores cannot be compared. Use one data set."
+        )
     if isinstance(fits, Mapping):
         return {str(name): fit for name, fit in fits.items()}
     names = [str(fit.model) for fit in listed]

@@ -14,7 +14,10 @@ _RESAMPLES = 1000
 
 
 def by_aicc(fits: Mapping[str, Any]) -> pd.DataFrame:
-    for attribute, remedy in (("likelihood", "their likelihoods have different constants"), ("c_hat", "QAICc needs one c-hat")):
+    for attribute, remedy in (
+        ("likelihood", "their likelihoods have different constants"),
+        ("c_hat", "QAICc needs one c-hat"),
+    ):
         if len(found := {getattr(fit, attribute) for fit in fits.values()}) > 1:
             raise ModelError(
                 f"These fits mix {attribute} = {' and '.join(sorted(map(str, found)))}, and {remedy}. Refit them alike."
@@ -32,8 +35,14 @@ def by_aicc(fits: Mapping[str, Any]) -> pd.DataFrame:
 def by_loo(fits: Mapping[str, Any]) -> pd.DataFrame:
     """Weights are exp(elpd), averaged over Bayesian bootstraps of the animals so that a chance lead counts for less."""
     records = [fit.data._records for fit in fits.values()]
-    if not all(np.array_equal(a, b) for one in records for a, b in zip(vars(one).values(), vars(records[0]).values(), strict=True)):
-        raise ModelError("These fits hold the same animals in different rows, and LOO pairs them by row. Use one data set.")
+    if not all(
+        np.array_equal(a, b)
+        for one in records
+        for a, b in zip(vars(one).values(), vars(records[0]).values(), strict=True)
+    ):
+        raise ModelError(
+            "These fits hold the same animals in different rows, and LOO pairs them by row. Use one data set."
+        )
     loos = [fit.loo() for fit in fits.values()]
     by_animal, place = np.unique(np.column_stack([loo._by_row for loo in loos]), axis=0, return_inverse=True)
     frequency = np.bincount(place.ravel(), records[0].frequency)

@@ -285,8 +285,7 @@ def _by_group(given: Any, what: str) -> tuple[IntArray, IntArray, pd.Categorical
     lists = given if isinstance(given, Mapping) else {"all": given}
     names = values.unique_names([values.label(name) for name in lists], "group")
     numbers = [
-        values.whole_numbers(entry, what, _entry_of(name))
-        for name, entry in zip(names, lists.values(), strict=True)
+        values.whole_numbers(entry, what, _entry_of(name)) for name, entry in zip(names, lists.values(), strict=True)
     ]
     if not numbers or not all(len(entry) for entry in numbers):
         raise DataError(f"Every group needs at least one {what}, even if it is 0.")
@@ -321,7 +320,7 @@ def assemble(
     for name, given in (("frequencies", frequencies), ("groups", groups)):
         if given is not None and (isinstance(given, str) or not hasattr(given, "__len__") or len(given) != rows):
             raise DataError(f"{name} needs one entry for each of the {rows} rows.")
-    signed = np.ones(rows, dtype=np.int64)
+    signed: IntArray = np.ones(rows, dtype=np.int64)
     if frequencies is not None:
         signed = values.whole_numbers(frequencies, "frequency", place, signed=seen.ndim == 2)
     if seen.ndim == 2:

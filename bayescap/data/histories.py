@@ -5,18 +5,16 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayescap._arrays import Array, IntArray
 from bayescap.data import roles, values
 from bayescap.data.capture import CaptureData, assemble
 from bayescap.data.dates import times_of
 from bayescap.data.inp import from_cells
-from bayescap.data.zeros import restored
 from bayescap.data.limits import check_size
 from bayescap.data.options import Options
 from bayescap.data.table import Column, Table, key
-from bayescap.errors import BayescapWarning, DataError, listing, quoted
+from bayescap.data.zeros import restored
+from bayescap.errors import BayescapWarning, DataError, listing
 
 
 def history_column(table: Table, options: Options) -> Column | None:
@@ -32,7 +30,7 @@ def history_column(table: Table, options: Options) -> Column | None:
 
 
 def _holds_histories(column: Column) -> bool:
-    if column.binary and max(map(len, column.texts)) < 2 or key(column.name) in roles.ID | roles.FREQUENCY:
+    if (column.binary and max(map(len, column.texts)) < 2) or key(column.name) in roles.ID | roles.FREQUENCY:
         return False
     if all(re.fullmatch(r"[01][.,]0+|[01]?", text) for text in column.texts):
         return False
@@ -52,9 +50,10 @@ def read_histories(table: Table, options: Options) -> CaptureData:
         labels = [column.name for column in used] if table.has_header else []
         layout = f"a column for each occasion, {used[0].name!r} to {used[-1].name!r}"
     rest = [column for column in table.columns if column not in used]
-    if not table.has_header and text is not None and options.frequency is None and options.group is None:
-        if rest and table.columns[0] is text and all(column.numeric for column in rest):
-            return from_cells(np.column_stack([column.cells for column in table.columns]), table.place, options, [])
+    unlabelled = not table.has_header and options.frequency is None and options.group is None
+    if unlabelled and rest and table.columns[0] is text and all(column.numeric for column in rest):
+        # A MARK file in all but its semicolons.
+        return from_cells(np.column_stack([column.cells for column in table.columns]), table.place, options, [])
     options.refuse("a table", "group_names")
     parts = roles.assign(table, options, rest)
     if text is not None:
@@ -162,7 +161,9 @@ def _check_no_stragglers(table: Table, family: list[Column], free: list[Column])
 def _in_order(family: list[Column], options: Options) -> list[Column]:
     """Sort occasion columns by their numbers or dates, since a pivot table sorts them as text."""
     names = [column.name for column in family]
-    if all(len(re.findall(r"\d+", name)) == 1 for name in names) and not all("-" in name[1:] and name[0].isdigit() for name in names):
+    if all(len(re.findall(r"\d+", name)) == 1 for name in names) and not all(
+        "-" in name[1:] and name[0].isdigit() for name in names
+    ):
         times: Any = [int(re.findall(r"\d+", name)[0][:18]) for name in names]
     else:
         times = times_of([re.sub(r"^[xX](?=\d)", "", name) for name in names], options.dayfirst, in_order=True)

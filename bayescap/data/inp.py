@@ -11,14 +11,16 @@ import pandas as pd
 from bayescap._arrays import FloatArray
 from bayescap.data import values
 from bayescap.data.capture import CaptureData, assemble
-from bayescap.data.zeros import restored
 from bayescap.data.options import Options
+from bayescap.data.zeros import restored
 from bayescap.errors import DataError, quoted
 
 # What `write` leaves in a comment, so that labels survive the trip.
 LABELS = "bayescap labels:"
 _HISTORY = r"[01.]+|\d(\.\d+)?[eE]\+?\d+"
-_GROUPS_STATED = re.compile(r"\bgroups?\s*[=:]\s*(\d{1,3})\b|(?<![=\d])(?<!= )\b(\d{1,3}|one|two|three)\s+groups?\b(?!\s*[=:\d])", re.I)
+_GROUPS_STATED = re.compile(
+    r"\bgroups?\s*[=:]\s*(\d{1,3})\b|(?<![=\d])(?<!= )\b(\d{1,3}|one|two|three)\s+groups?\b(?!\s*[=:\d])", re.I
+)
 
 
 def without_comments(text: str) -> tuple[str, list[str]]:
@@ -91,7 +93,9 @@ def from_cells(cells: Any, place: values.Place, options: Options, comments: Sequ
         pd.Categorical.from_codes(group, list(values.unique_names(group_names, "group"))),
         covariates,
         labels=stated if len(set(stated)) == len(stated) == histories.shape[1] else (),
-        layout=f"MARK .inp, {n_groups} frequency column(s) and {len(names)} covariate(s)" if not bare else "bare histories",
+        layout=f"MARK .inp, {n_groups} frequency column(s) and {len(names)} covariate(s)"
+        if not bare
+        else "bare histories",
         place=lambda i: place(row[i]),
     )
 
@@ -124,7 +128,9 @@ def _records(text: str) -> tuple[list[list[str]], list[int]]:
 
 def _numbers(cells: Any, place: values.Place) -> FloatArray:
     codes, texts = pd.factorize(cells.ravel())
-    numbers = np.asarray(pd.to_numeric(np.array([text.replace(",", ".") for text in texts], dtype=object), errors="coerce"), dtype=float)
+    numbers = np.asarray(
+        pd.to_numeric(np.array([text.replace(",", ".") for text in texts], dtype=object), errors="coerce"), dtype=float
+    )
     for code, text in enumerate(texts):
         if (np.isnan(numbers[code]) and text not in (".", "NA")) or re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
             raise DataError(
@@ -140,9 +146,13 @@ def _stored_labels(comments: Sequence[str]) -> dict[str, Any]:
             try:
                 stored = json.loads(comment.strip().removeprefix(LABELS))
                 labels: dict[str, Any] = {k: [str(v) for v in stored[k]] for k in ("groups", "covariates", "occasions")}
-                return labels | {"factors": {str(k): [str(v) for v in levels] for k, levels in stored["factors"].items()}}
+                return labels | {
+                    "factors": {str(k): [str(v) for v in levels] for k, levels in stored["factors"].items()}
+                }
             except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
-                raise DataError(f"its '{LABELS}' comment is damaged. Delete it, and name groups with group_names=.") from None
+                raise DataError(
+                    f"its '{LABELS}' comment is damaged. Delete it, and name groups with group_names=."
+                ) from None
     return {}
 
 
@@ -153,21 +163,29 @@ def _with_factors(covariates: pd.DataFrame, factors: dict[str, list[str]]) -> pd
         if not levels or not set(dummies) <= set(covariates.columns) or name in set(covariates.columns) - set(dummies):
             raise DataError(f"its '{LABELS}' comment does not match its columns. Delete the comment.")
         marks = covariates[dummies].to_numpy()
-        level = np.array(levels, dtype=object)[((marks == 1) * np.arange(1, len(dummies) + 1)).max(axis=1) % len(levels)]
+        level = np.array(levels, dtype=object)[
+            ((marks == 1) * np.arange(1, len(dummies) + 1)).max(axis=1) % len(levels)
+        ]
         covariates[dummies[0]] = np.where(np.isnan(marks[:, 0]), None, level)
         covariates = covariates.drop(columns=dummies[1:]).rename(columns={dummies[0]: name})
     return covariates
 
 
 def _count_groups(
-    numbers: FloatArray, histories: Any, groups: Sequence[str] | None, covariates: Sequence[str] | None, comments: Sequence[str]
+    numbers: FloatArray,
+    histories: Any,
+    groups: Sequence[str] | None,
+    covariates: Sequence[str] | None,
+    comments: Sequence[str],
 ) -> int:
     """How many of the columns are frequencies. The format does not say, so it is inferred only when that is safe."""
     columns = numbers.shape[1]
     if groups is not None or covariates is not None:
         count = len(groups) if groups is not None else columns - len(covariates or ())
         if not 1 <= count <= columns:
-            raise DataError(f"records have only {columns} number(s) after the history. Correct group_names= or covariates=.")
+            raise DataError(
+                f"records have only {columns} number(s) after the history. Correct group_names= or covariates=."
+            )
         return count
     whole = int(np.cumprod((numbers == np.round(numbers)).all(axis=0)).sum())
     if whole <= 1:

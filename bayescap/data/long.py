@@ -67,7 +67,9 @@ def read_long(table: Table, options: Options) -> CaptureData:
             changing.append((column.name, conflict))
             continue
         if conflict:
-            found.append(BayescapWarning("conflicting-covariate", f"{conflict}. Each animal's earliest value was used."))
+            found.append(
+                BayescapWarning("conflicting-covariate", f"{conflict}. Each animal's earliest value was used.")
+            )
         covariates[column.name] = column.values()[source]
     if changing:
         message = (
@@ -130,7 +132,7 @@ def _occasions(when: Column, options: Options) -> tuple[IntArray, list[str], lis
     if isinstance(options.occasions, int) and when.whole:
         listed = [str(t + 1) for t in range(options.occasions)]
     keys = _sort_keys([*when.texts, *listed], when, options.dayfirst, bool(listed))
-    own, ordered = keys[: len(when.texts)], keys[len(when.texts) :] or set(keys)
+    own, ordered = keys[: len(when.texts)], keys[len(when.texts) :] or list(set(keys))
     if len(set(ordered)) < len(ordered):
         raise DataError("occasions= lists one occasion twice. Remove the repeat.")
     ordered = ordered if isinstance(keys[0], str) else sorted(ordered)
@@ -141,13 +143,15 @@ def _occasions(when: Column, options: Options) -> tuple[IntArray, list[str], lis
     if options.n_occasions not in (None, len(ordered)):
         raise DataError(f"it has {len(ordered)} dates, not {options.n_occasions}. List them all with occasions=.")
     found = []
-    if not listed and isinstance(ordered[0], float) and ordered[0] <= 2 and ordered[-1] < 2 * len(ordered) + 2:
-        if gaps := [t for t in range(1, int(ordered[-1])) if t not in position]:
-            message = (
-                f"No capture has {when.name} {listing(gaps)}, so that is not counted as an occasion. If it was "
-                f"sampled and nothing was caught, set occasions={int(ordered[-1])}."
-            )
-            found.append(BayescapWarning("occasion-gap", message))
+    numbered = (
+        not listed and isinstance(ordered[0], float) and 0 <= ordered[0] <= 2 and ordered[-1] < 2 * len(ordered) + 2
+    )
+    if numbered and (gaps := [t for t in range(1, int(ordered[-1])) if t not in position]):
+        message = (
+            f"No capture has {when.name} {listing(gaps)}, so that is not counted as an occasion. If it was "
+            f"sampled and nothing was caught, set occasions={int(ordered[-1])}."
+        )
+        found.append(BayescapWarning("occasion-gap", message))
     return np.array([position[time] for time in own])[when.codes], [values.label(time) for time in ordered], found
 
 

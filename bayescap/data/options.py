@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any
 
 from bayescap.errors import DataError, listing, unknown
@@ -39,7 +40,7 @@ class Options:
         if isinstance(occasions, Iterable) and not isinstance(occasions, str):
             given["occasions"] = list(occasions)
         elif occasions is not None:
-            if not hasattr(occasions, "__index__") or occasions < 1:
+            if not isinstance(occasions, Integral) or int(occasions) < 1:
                 raise DataError(f"occasions must be a positive whole number or a list, not {occasions!r}.")
             given["occasions"] = int(occasions)
         if given.get("layout") not in (None, *LAYOUTS):
@@ -53,4 +54,6 @@ class Options:
     def refuse(self, layout: str, *names: str) -> None:
         """An option that would be ignored means that the file is not what the user thinks."""
         if given := [f"{name}=" for name in names if getattr(self, name) is not None]:
-            raise DataError(f"it reads as {layout}, to which {listing(given)} does not apply. Leave that out, or set layout=.")
+            raise DataError(
+                f"it reads as {layout}, to which {listing(given)} does not apply. Leave that out, or set layout=."
+            )

@@ -147,7 +147,9 @@ def _read_table(table: Table, options: Options) -> CaptureData:
         raise DataError("layout='inp' is for text files. Leave it out.")
     for column in table.columns[:2]:
         if key(column.texts[column.codes[-1]]) in _TOTALS and (column.codes == column.codes[-1]).sum() == 1:
-            raise DataError(f"{table.place(table.rows - 1)} looks like a row of totals, which would be counted as data. Remove it.")
+            raise DataError(
+                f"{table.place(table.rows - 1)} looks like a row of totals, which would be counted as data. Remove it."
+            )
     return _READERS[options.layout or _layout(table, options)](table, options)
 
 
@@ -161,7 +163,9 @@ def _layout(table: Table, options: Options) -> str:
         return "long"
     if names & roles.HISTORY:
         return "histories"
-    wide = any(sum(column.binary for column in family) >= len(family) / 2 for family in numbered_families(table.columns))
+    wide = any(
+        sum(column.binary for column in family) >= len(family) / 2 for family in numbered_families(table.columns)
+    )
     passes, frequencies = tallies.pass_columns(table), tallies.frequency_columns(table)
     if passes and not all(column.binary for column in passes):
         return "removals"

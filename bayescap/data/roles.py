@@ -91,8 +91,12 @@ def name_unlabelled(roles: Roles, options: Options, repeated: bool) -> Roles:
         if set(options.covariates) <= present.keys():
             return replace(roles, covariates=[present[name] for name in options.covariates])
         if len(options.covariates) != len(left):
-            raise DataError(f"covariates= names {len(options.covariates)} columns, but {len(left)} are left over. Correct it.")
-        return replace(roles, covariates=[replace(c, name=name) for c, name in zip(left, options.covariates, strict=True)])
+            raise DataError(
+                f"covariates= names {len(options.covariates)} columns, but {len(left)} are left over. Correct it."
+            )
+        return replace(
+            roles, covariates=[replace(c, name=name) for c, name in zip(left, options.covariates, strict=True)]
+        )
     for column in left if roles.frequency is None else ():
         # A table of frequencies lists each history once, or mostly with a count of 1.
         if column.whole and not (repeated and column.numbers.min() > 1):
@@ -113,7 +117,7 @@ def repeated_ids(roles: Roles) -> list[BayescapWarning]:
     if not len(again):
         return []
     message = (
-        f"{len(again):,} row(s) repeat an earlier row's id, the first being {listing(roles.ids[0].cells[again[:1]])} on "
+        f"{len(again):,} row(s) repeat an earlier id, the first being {listing(roles.ids[0].cells[again[:1]])} on "
         f"{roles.ids[0].place(int(again[0]))}. Each row was counted as its own animal; merge them if they are one."
     )
     return [BayescapWarning("repeated-id", message)]

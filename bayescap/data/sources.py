@@ -105,7 +105,9 @@ def _check_unpacked(content: bytes) -> None:
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 sheet = archive.read(name)
                 filled = set(re.findall(rb'<c r="([A-Z]{1,3})\d+"[^>/]*>', sheet))
-                width = max((sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])) for letters in filled), default=0)
+                width = max(
+                    (sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])) for letters in filled), default=0
+                )
                 last = max(map(int, re.findall(rb'<c r="[A-Z]+(\d{5,})"[^>/]*>', sheet)), default=10_000)
                 if width * last > MAX_CELLS / 4 and last > 10_000:
                     raise DataError("a sheet has cells far beyond its table. Delete them, or export it as CSV.")

@@ -85,7 +85,9 @@ def from_rows(rows: list[Any], numbers: list[int], unit: str, separator: str | N
 
     def is_comment(row: Any) -> bool:
         # With a separator, a full row that starts with '#' is an animal tagged '#12', or a header '#'.
-        return row[0].lstrip().startswith("#") and (separator == " " or sum(map(bool, row)) < min(usual, 2) + (usual == 1) or len(row) < usual)
+        return row[0].lstrip().startswith("#") and (
+            separator == " " or sum(map(bool, row)) < min(usual, 2) + (usual == 1) or len(row) < usual
+        )
 
     body = [i for i in filled if not (rows[i][0][:1] in "# " and is_comment(rows[i]))]
     if not body:
@@ -95,7 +97,11 @@ def from_rows(rows: list[Any], numbers: list[int], unit: str, separator: str | N
     names = [unwrapped(cell) for cell in rows[body[start]]] if header else None
     if names is None and (above := [i for i in filled if i < body[0]]):
         commented = " ".join(rows[above[-1]]).lstrip("# ").split()
-        names = commented if len(commented) == usual > 1 and _is_header(commented, [rows[i] for i in body[:_SAMPLE]]) else None
+        names = (
+            commented
+            if len(commented) == usual > 1 and _is_header(commented, [rows[i] for i in body[:_SAMPLE]])
+            else None
+        )
         names = names if names and {"id", "ch", "occasion"} & set(map(key, names)) else None
     body = body[start + header :]
     if not body:
@@ -110,15 +116,13 @@ def from_rows(rows: list[Any], numbers: list[int], unit: str, separator: str | N
         names = [""] * (separator == " " and len(names) == len(cells) - 1) + names  # R leaves row names unlabelled
         names += [""] * (len(cells) - len(names))
     columns = [
-        make_column(names[j] if names else "", column, place, separator in (";", "\t", " ")) for j, column in enumerate(cells)
+        make_column(names[j] if names else "", column, place, separator in (";", "\t", " "))
+        for j, column in enumerate(cells)
     ]
     # Without a header, an empty column inside the table may be an occasion on which nothing was caught.
     used = [j for j, column in enumerate(columns) if column.name or not column.blank]
     inner = range(used[0], used[-1] + 1) if names is None and any("" in columns[j].texts for j in used) else used
-    named = [
-        replace(columns[j], name=columns[j].name or f"column{position + 1}")
-        for position, j in enumerate(inner)
-    ]
+    named = [replace(columns[j], name=columns[j].name or f"column{position + 1}") for position, j in enumerate(inner)]
     return Table(named, names is not None, place, tuple(notes))
 
 
@@ -127,7 +131,7 @@ def _rectangle(rows: list[Any], names: list[str] | None, separator: str | None, 
     width = int(np.bincount(lengths).argmax())
     if names is not None and not (separator == " " and width == len(names) + 1):
         width = len(names)
-    if max(width, lengths.max()) > MAX_COLUMNS:
+    if max(width, int(lengths.max())) > MAX_COLUMNS:
         raise DataError(f"it has over {MAX_COLUMNS:,} columns, which is the limit. Check its line ends.")
     # Spreadsheets drop trailing blanks, so short rows are padded, but only where blanks are in use.
     padded = separator != " " and (lengths < width).any() and any("" in row[:-1] for row in rows[:_SAMPLE])

@@ -32,7 +32,7 @@ def group_totals(records: Records, values: BoolArray | IntArray, n_groups: int) 
 
 
 def frequency_table(records: Records, groups: tuple[str, ...]) -> pd.DataFrame:
-    times = np.union1d(records.captures, np.arange(1, min(records.captures.max(initial=1), 10) + 1))
+    times = np.union1d(records.captures, np.arange(1, min(int(records.captures.max(initial=1)), 10) + 1))
     totals = np.zeros((len(groups), len(times)), dtype=np.int64)
     np.add.at(totals, (records.group, np.searchsorted(times, records.captures)), records.frequency)
     return pd.DataFrame(totals, pd.Index(groups, name="group"), pd.Index(times, name="times seen"))

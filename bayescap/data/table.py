@@ -58,7 +58,8 @@ class Column:
         hit = self.each(lambda text: bool(test(text)), bool)
         if not hit.any():
             return None
-        return f"{self.place(int(hit.argmax()))}, column {quoted(self.name)}: {quoted(self.texts[self.codes[hit.argmax()]])}"
+        row = int(hit.argmax())
+        return f"{self.place(row)}, column {quoted(self.name)}: {quoted(self.texts[self.codes[row]])}"
 
     @property
     def cells(self) -> Array:
@@ -197,5 +198,7 @@ def from_frame(frame: pd.DataFrame) -> Table:
             raise DataError(f"column {quoted(name)} holds lists or the like. Give one value per cell.") from None
         cells = np.array([*map(cell_text, found.tolist()), ""], dtype=object)[codes]
         order = tuple(map(cell_text, series.cat.categories)) if isinstance(series.dtype, pd.CategoricalDtype) else ()
-        columns.append(make_column(cell_text(name) if has_header else f"column{position + 1}", cells, place, False, order))
+        columns.append(
+            make_column(cell_text(name) if has_header else f"column{position + 1}", cells, place, False, order)
+        )
     return Table(columns, has_header, place)

@@ -16,7 +16,17 @@ from bayescap.data.options import Options
 from bayescap.data.table import Column, Table, key
 from bayescap.errors import DataError, listing
 
-TIMES = {"timesseen", "timescaught", "times", "nbcap", "captures", "ncaptures", "sightings", "detections", "nolocations"}
+TIMES = {
+    "timesseen",
+    "timescaught",
+    "times",
+    "nbcap",
+    "captures",
+    "ncaptures",
+    "sightings",
+    "detections",
+    "nolocations",
+}
 PASS = {"pass", "removal", "run", "haul"}
 CATCH = {"catch", "catches", "removed", "removals"}
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
@@ -60,7 +70,11 @@ def read_counts(table: Table, options: Options) -> CaptureData:
         names = _row_labels(table, options, wide)
         row, which = np.indices((table.rows, len(wide))).reshape(2, -1)
         seen = np.array([int(key(column.name)[1:]) for column in wide])[which]
-        number, groups, covariates = np.column_stack([_counts(c, 0) for c in wide]).ravel(), pd.Categorical.from_codes(row, names), None
+        number, groups, covariates = (
+            np.column_stack([_counts(c, 0) for c in wide]).ravel(),
+            pd.Categorical.from_codes(row, names),
+            None,
+        )
     else:
         times = times or table.columns[0]
         rest = [column for column in table.columns if column is not times]
@@ -74,7 +88,8 @@ def read_counts(table: Table, options: Options) -> CaptureData:
             groups, covariates = pd.Categorical.from_codes(which, list(names)), None
         else:
             parts, row = roles.assign(table, options, rest), np.arange(table.rows)
-            seen, number = _counts(times), parts.frequency and _counts(parts.frequency)
+            seen = _counts(times)
+            number = _counts(parts.frequency) if parts.frequency else np.ones_like(seen)
             groups, covariates = parts.group and parts.group.labels(), parts.covariate_frame()
     return assemble(
         seen,
@@ -114,7 +129,11 @@ def _long_removals(table: Table, options: Options, catch: Column) -> dict[str, I
     order = table.pick(options.occasion, PASS | roles.OCCASION, "occasion", table.columns)
     rest = [column for column in table.columns if column not in (catch, order)]
     group = table.pick(options.group, roles.GROUP | {"site", "reach", "section"}, "group", rest)
-    codes, names = (np.zeros(table.rows, dtype=int), ("all",)) if group is None else values.group_codes(group.labels(), table.place)
+    codes, names = (
+        (np.zeros(table.rows, dtype=int), ("all",))
+        if group is None
+        else values.group_codes(group.labels(), table.place)
+    )
     numbers, catches = _counts(catch), {}
     for g, name in enumerate(names):
         mine = np.flatnonzero(codes == g)
@@ -132,8 +151,15 @@ def read_abundance(table: Table, options: Options) -> CaptureData:
     """A row per sample and a column per species, holding how many times each was recorded."""
     options.refuse("a table of abundances", "group_names", "id", "covariates", "frequency", "occasion")
     named = roles.named_by_user(table, options)
-    labels = [c for c in table.columns[:1] if not c.numeric or key(c.name) in roles.GROUP | roles.ID | {"site", "plot", "sample", "year", "column1"} and table.has_header]
-    species = [table.column(name) for name in options.history or ()] or [c for c in table.columns if c not in named + labels]
+    labels = [
+        c
+        for c in table.columns[:1]
+        if not c.numeric
+        or (key(c.name) in roles.GROUP | roles.ID | {"site", "plot", "sample", "year", "column1"} and table.has_header)
+    ]
+    species = [table.column(name) for name in options.history or ()] or [
+        c for c in table.columns if c not in named + labels
+    ]
     if not species:
         raise DataError("no column holds counts. Give a column for each species.")
     check_size(table.rows * len(species), 1)

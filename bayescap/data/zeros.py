@@ -17,7 +17,7 @@ def restored(cells: Array, occasions: int | None, place: values.Place) -> IntArr
     for code, text in enumerate(texts):
         if re.fullmatch(r"\d([.,]\d+)?[eE][-+]?\d+", text):
             raise DataError(
-                f"{place(int(np.argmax(codes == code)))}: a spreadsheet turned the history into {quoted(text)}, and its "
+                f"{place(int(np.argmax(codes == code)))}: a spreadsheet made the history {quoted(text)}, and its "
                 "digits cannot be restored. Export it again from the original, with that column formatted as text."
             )
     if all(re.fullmatch(r"(0|1[01]*)[.,]0{1,2}", text) for text in texts) and len(set(map(len, texts))) > 1:

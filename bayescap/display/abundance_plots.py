@@ -21,9 +21,11 @@ def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, x
     """A histogram with the HPD interval shaded. Whole-number draws get bins of whole width."""
     draws = contrast.draws
     if draws is None or np.isnan(draws).any():
-        raise ModelError("There are no draws to plot: this needs a Bayesian fit, and groups in which animals were seen.")
+        raise ModelError(
+            "There are no draws to plot: this needs a Bayesian fit, and groups in which animals were seen."
+        )
     reach = max(contrast.upper - contrast.lower, 1)
-    low, high = max(draws.min(), contrast.lower - reach / 2), min(draws.max(), contrast.upper + reach / 2)
+    low, high = max(float(draws.min()), contrast.lower - reach / 2), min(float(draws.max()), contrast.upper + reach / 2)
     whole = bool((draws == draws.round()).all())
     step = np.ceil((high - low + 1) / 70) if whole else max(high - low, 1e-6) / 50
     edges = np.arange(np.floor(low) - 0.5 if whole else low, high + step, step)
@@ -42,16 +44,26 @@ def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, x
     return ax
 
 
-def posterior(result: SampledResult, group: object = None, *, quantity: str = "N", level: float = 0.95, ax: Any = None) -> Any:
+def posterior(
+    result: SampledResult, group: object = None, *, quantity: str = "N", level: float = 0.95, ax: Any = None
+) -> Any:
     """The posterior of one group's N (by default the total), with its HPD interval and the number seen."""
     data = result.data
     seen = data.n_observed if group is None else data.observed.iloc[result._position(group)]
-    name = f"{quantity}, {plain(group)}" if group is not None else f"Total {quantity}" if len(data.groups) > 1 else quantity
+    name = (
+        f"{quantity}, {plain(group)}"
+        if group is not None
+        else f"Total {quantity}"
+        if len(data.groups) > 1
+        else quantity
+    )
     total = result.total(None if group is None else [group], quantity=quantity, level=level)
     return _distribution(ax, total, seen, f"Seen: {seen:,}", name)
 
 
-def difference(result: SampledResult, a: object, b: object, *, quantity: str = "N", level: float = 0.95, ax: Any = None) -> Any:
+def difference(
+    result: SampledResult, a: object, b: object, *, quantity: str = "N", level: float = 0.95, ax: Any = None
+) -> Any:
     """The posterior of N[a] - N[b], with its HPD interval and zero marked."""
     contrast = result.difference(a, b, quantity=quantity, level=level)
     return _distribution(ax, contrast, 0, "No difference", plain(contrast.label))
@@ -63,10 +75,19 @@ def _intervals(ax: Any, table: pd.DataFrame, level: float) -> Any:
     values = table[["observed", "estimate", "lower", "upper"]].to_numpy(float)
     finite = values[np.isfinite(values)]
     typical = table["estimate"][np.isfinite(table["estimate"])]
-    left, right = finite.min(), min(finite.max(), 4 * max(typical.quantile(0.75) if len(typical) else np.inf, table["observed"].max()))
+    left, right = (
+        finite.min(),
+        min(finite.max(), 4 * max(typical.quantile(0.75) if len(typical) else np.inf, table["observed"].max())),
+    )
     right += 0.15 * max(right - left, 1) * bool(np.isinf(values).any())
     ax.hlines(at, table["lower"].clip(upper=right), table["upper"].clip(upper=right), color=BLUE, linewidth=2)
-    ax.plot(table["estimate"].where(table["estimate"] <= right), at, "o", color=BLUE, label=f"Estimate, {level:.0%} interval")
+    ax.plot(
+        table["estimate"].where(table["estimate"] <= right),
+        at,
+        "o",
+        color=BLUE,
+        label=f"Estimate, {level:.0%} interval",
+    )
     ax.plot(table["observed"], at, "|", color=VERMILION, markersize=11, markeredgewidth=2, label="Seen")
     if (cut := (table["upper"] > right).to_numpy()).any():
         ax.plot(np.full(cut.sum(), right), at[cut], ">", color=BLUE, label="Goes on")
@@ -112,13 +133,18 @@ def profile(fit: MLFit, group: object = None, *, level: float = 0.95, ax: Any = 
 
 def jolly_seber(result: JollySeber, quantity: str = "N", *, level: float = 0.95, ax: Any = None) -> Any:
     """One of "N", "phi", "B" and "M" through time, with normal limits."""
-    table, names = result.table, {"N": "Abundance N", "phi": "Survival phi", "B": "Recruitment B", "M": "Marked animals M"}
+    table, names = (
+        result.table,
+        {"N": "Abundance N", "phi": "Survival phi", "B": "Recruitment B", "M": "Marked animals M"},
+    )
     check_choice("quantity", quantity, [name for name in names if name in table])
     ax, value = axes(ax), table[quantity]
     spread = z_value(level) * table[f"{quantity}_se"].fillna(0)
     floor = table["n"] if quantity == "N" else 0
     below = np.minimum(spread, (value - floor).clip(lower=0))
-    ax.errorbar(table.index, value, [below, spread], fmt="o-", color=BLUE, capsize=3, label=f"Estimate, {level:.0%} interval")
+    ax.errorbar(
+        table.index, value, [below, spread], fmt="o-", color=BLUE, capsize=3, label=f"Estimate, {level:.0%} interval"
+    )
     if quantity == "N":
         if result.heterogeneity:
             ax.plot(table["N_plain"], "^:", color=GREY, label="Assuming equal catchability")

@@ -56,7 +56,13 @@ def detection(fit: Posterior | MLFit, group: object = None, *, ax: Any = None) -
     ax.plot(middle, _SHARES, **style, label=label + " (95% band)" * isinstance(fit, Posterior))
     ax.fill_betweenx(_SHARES, lower, upper, color=style["color"], alpha=0.18, linewidth=0)
     ax.set(ylabel="Share of animals at or below", ylim=(0, 1))
-    ax.set(**({"xlabel": "Sightings per animal"} if design.poisson else {"xlabel": "Capture probability p", "xlim": (0, 1)}))
+    ax.set(
+        **(
+            {"xlabel": "Sightings per animal"}
+            if design.poisson
+            else {"xlabel": "Capture probability p", "xlim": (0, 1)}
+        )
+    )
     legend(ax, loc="lower right")
     return ax
 
@@ -78,7 +84,11 @@ def prior_posterior(post: Posterior, parameter: str | None = None, group: object
     ax = axes(ax)
     for draws, bins, style in (
         (after[key], 80, {"fill": True, "color": BLUE, "label": "Posterior"}),
-        (before[key], 20, {"color": VERMILION, "linestyle": "--", "linewidth": 1.5, "label": "Prior", "baseline": None}),
+        (
+            before[key],
+            20,
+            {"color": VERMILION, "linestyle": "--", "linewidth": 1.5, "label": "Prior", "baseline": None},
+        ),
     ):
         counts, edges = np.histogram(draws, bins, (low, high))
         ax.stairs(counts / len(draws) / np.diff(edges), edges, **style)

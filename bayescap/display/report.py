@@ -24,6 +24,7 @@ from bayescap.storage import versions
 # One of each kind, since every model here is sampled.
 _BAYESIAN_SET = ("M0", "Mt", "Mb", "Mh", "Mth", "Mbh", "Mh2", "Mh-beta")
 _MOST_GROUPS_IN_WORDS = 6
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def report(
@@ -120,7 +121,7 @@ def _page(comparison: Comparison, title: str, bayesian: bool) -> str:
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{escape(title)}</title><style>{style}</style></head><body><main><h1>{escape(title)}</h1>"
         f'<div class="answer">{_answer(average, len(found))}</div>{body}</main></body></html>\n'
     )
@@ -135,12 +136,14 @@ def _answer(average: Result, cautions: int) -> str:
         elif upper == "inf":
             text = f"the data put no upper limit on the number; {row['observed']:,.0f} were seen."
         else:
-            text = f"about {estimate} animals (95% interval {lower} to {upper}), of which {row['observed']:,.0f} were seen."
+            text = f"about {estimate} animals (95% interval {lower} to {upper}); {row['observed']:,.0f} were seen."
         lines.append(f"{group}: {text}" if len(table) > 1 else text.capitalize())
     if len(table) > _MOST_GROUPS_IN_WORDS:
         lines.append(f"The other {len(table) - _MOST_GROUPS_IN_WORDS} groups are in the table below.")
     if cautions:
-        lines.append(f"Read the {'warning' if cautions == 1 else f'{cautions} warnings'} below before using these numbers.")
+        lines.append(
+            f"Read the {'warning' if cautions == 1 else f'{cautions} warnings'} below before using these numbers."
+        )
     return _paragraphs(*lines)
 
 
@@ -162,10 +165,17 @@ def _abundance(average: Any, bayesian: bool) -> str:
 def _checks(name: str, best: Any) -> tuple[str, list[BayescapWarning]]:
     check, sensitivity = best.predictive_check(), best.prior_sensitivity()
     text = _paragraphs(*best.summary().notes, "Data sets simulated from the fit should look like the real one.")
-    panels = [_figure(partial(plot.predictive, check, key), f"{key.capitalize()}: {reading}") for key, reading in check.readings.items()]
+    panels = [
+        _figure(partial(plot.predictive, check, key), f"{key.capitalize()}: {reading}")
+        for key, reading in check.readings.items()
+    ]
     text += f'<div class="panels">{"".join(panels)}</div>'
     text += table_html("N under other reasonable priors", sensitivity.table[["estimate", "lower", "upper"]])
-    misfits = [BayescapWarning("misfit", f"{name}, {key}: {check.readings[key]}") for key, p in check.p_values.items() if p < 0.05]
+    misfits = [
+        BayescapWarning("misfit", f"{name}, {key}: {check.readings[key]}")
+        for key, p in check.p_values.items()
+        if p < 0.05
+    ]
     return text + _paragraphs(*sensitivity.summary().notes), [*misfits, *sensitivity.warnings]
 
 
@@ -174,7 +184,7 @@ def _goodness(name: str, best: Any) -> tuple[str, list[BayescapWarning]]:
         goodness = best.goodness_of_fit()
     except ModelError as error:
         return _paragraphs(str(error)), []
-    message = f"{name} does not match the data (p = {goodness.p_value:.3f}), so N and its interval may be wrong. Try other models."
+    message = f"{name} does not match the data (p = {goodness.p_value:.3f}), so N may be wrong. Try other models."
     return goodness._repr_html_(), [BayescapWarning("misfit", message)] * (goodness.p_value < 0.05)
 
 
@@ -200,7 +210,8 @@ def _methods(comparison: Comparison, bayesian: bool) -> str:
         text += (
             f"Priors were {fits[0].priors.abundance} on N{f' up to {bound}' * (bound is not None)}, and "
             f"{', '.join(f'{name} ~ {prior}' for name, prior in priors.items())}. "
-            f"Each model was sampled by NUTS in 4 chains of at least {min(fit._settings.draws for fit in fits):,} draws, "
+            f"Each model was sampled by NUTS in 4 chains of "
+            f"at least {min(fit._settings.draws for fit in fits):,} draws, "
             f"with seed {fits[0].seed}. Models were weighted by PSIS leave-one-out cross-validation with a Bayesian "
             "bootstrap. Estimates are posterior medians with 95% highest-posterior-density intervals. "
         )

@@ -1,6 +1,7 @@
 """Goodness of fit: capture frequencies, G2, Pearson's statistic and Fletcher's c-hat."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,10 +67,10 @@ def history_statistics(solution: Solution) -> tuple[FloatArray, FloatArray, Floa
     removal = design.data.kind == "removals" or design.model.fixed.get("c") == 0
     possible = (occasions if removal else 2.0**occasions - 1) @ (seen > 0)
     pearson = np.bincount(animals.block, y * ratio, blocks) - seen.sum(axis=0)
-    return pearson, np.bincount(animals.block, ratio, blocks), possible
+    return pearson, np.bincount(animals.block, ratio, blocks), possible.astype(float)
 
 
-def fletcher(pearson: FloatArray, ratios: FloatArray, possible: FloatArray, constraints: FloatArray) -> FloatArray:
+def fletcher(pearson: Any, ratios: Any, possible: Any, constraints: Any) -> FloatArray:
     with np.errstate(all="ignore"):
         return np.where(possible > constraints, pearson / (possible - constraints) / (ratios / possible), np.nan)
 
@@ -122,10 +123,10 @@ def goodness_of_fit(solution: Solution) -> GoodnessOfFit:
     elif data.kind == "counts":
         notes.append("These data hold no histories, so c-hat comes from the capture frequencies.")
         ratios = (observed / np.maximum(expected, 1e-300)).sum()
-        c_hat = float(fletcher(np.array(pearson), ratios, possible.sum(), possible.sum() - df))
+        c_hat = float(fletcher(pearson, ratios, possible.sum(), possible.sum() - df))
     else:
-        totals = [part.sum() for part in history_statistics(solution)]
-        c_hat = float(fletcher(*totals, (design.strata.seen > 0).sum() + n_parameters))  # type: ignore[call-arg]
+        statistic, ratios, cells = (part.sum() for part in history_statistics(solution))
+        c_hat = float(fletcher(statistic, ratios, cells, (design.strata.seen > 0).sum() + n_parameters))
     if (expected[possible] < 2).mean() > 0.2:
         notes.append("Many expected counts are under 2, so the p-value is only a rough guide.")
     index = pd.MultiIndex.from_product(

@@ -26,7 +26,9 @@ class Optimum:
     converged: BoolArray
 
 
-def information(function: Function, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None) -> FloatArray:
+def information(
+    function: Function, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None
+) -> FloatArray:
     """Minus the Hessian, (problem, entry, entry), by differences of the analytic gradient.
 
     They are one-sided if the `gradient` at theta is given, and otherwise central.

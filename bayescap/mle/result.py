@@ -25,7 +25,6 @@ from bayescap.results.cautions import cautions, of_groups
 from bayescap.spec.design import make_design
 
 
-
 @dataclass(frozen=True)
 class HeterogeneityTest:
     """A likelihood-ratio test against equal catchability. `p_value` has the 50:50 boundary correction."""
@@ -108,7 +107,7 @@ class MLFit(AsymptoticResult):
         if abundance is None:
             lower, upper = profile.limits(0.99)
             ends = np.log1p(np.array([lower, min(upper, 20 * lower)]) - profile.seen)
-            abundance = profile.seen + np.expm1(np.linspace(*ends, 40))
+            abundance = profile.seen + np.expm1(np.linspace(ends[0], ends[1], 40))
         grid = np.atleast_1d(np.asarray(abundance, dtype=float))
         if not (grid >= profile.seen).all():
             raise ModelError(f"N cannot be below the {profile.seen:.0f} animals seen. Raise the values.")
@@ -249,5 +248,5 @@ class MLFit(AsymptoticResult):
             found.append(BayescapWarning("boundary", message))
         error = solution.quadrature_error[~solution.infinite.all(axis=0)].max(initial=0)
         if error > QUADRATURE_TOLERANCE:
-            found.append(coarse_warning(solution.rule, self.nodes, error))
+            found.append(coarse_warning(solution.rule, self.nodes, float(error)))
         return found

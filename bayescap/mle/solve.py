@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescap._arrays import BoolArray, FloatArray, IntArray, slices
+from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, slices
 from bayescap.likelihood.core import Likelihood
 from bayescap.likelihood.quadrature import MAX_REFINEMENTS, Rule, rule_for
 from bayescap.mle.newton import information, maximise
@@ -46,7 +46,7 @@ def solve(design: Design, full: bool, nodes: int | None = None, start: FloatArra
     """`start` is (entry, start, block). Each block's quadrature is refined until a finer rule agrees."""
     likelihood, n_blocks = Likelihood(design), len(design.blocks)
     pending = np.arange(n_blocks)
-    fields: dict[str, FloatArray] = {}
+    fields: dict[str, Array] = {}
     for level in range(MAX_REFINEMENTS + 1):
         objective = Objective(likelihood, rule_for(design, nodes, level), full)
         start = objective.layout.starts() if start is None else start
@@ -63,9 +63,12 @@ def solve(design: Design, full: bool, nodes: int | None = None, start: FloatArra
         if nodes is not None or not again.any():
             break
         pending, start = pending[again], theta[:, None, again]
+    # A maximum that is far out and moves with every finer rule is only the edge of the grid.
+    far = fields["abundance"] > _RUNAWAY * design.observed.reshape(-1, n_blocks)
+    fields["infinite"] |= far & (fields["quadrature_error"] > QUADRATURE_TOLERANCE) & (nodes is None)
     for name in ("covariance", "flat_axes"):
         fields[name] = fields[name].transpose(2, 0, 1)
-    return Solution(likelihood, full, objective.layout.rule, **fields)  # type: ignore[arg-type]
+    return Solution(likelihood, full, objective.layout.rule, **fields)
 
 
 def best_of(objective: Objective, start: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray, BoolArray]:
@@ -113,7 +116,7 @@ def _abundance(objective: Objective, theta: FloatArray, block: IntArray) -> tupl
     return value, sampling, gradient
 
 
-def _inference(objective: Objective, theta: FloatArray, block: IntArray, converged: BoolArray) -> dict[str, FloatArray]:
+def _inference(objective: Objective, theta: FloatArray, block: IntArray, converged: BoolArray) -> dict[str, Array]:
     bend, axes = np.linalg.eigh(information(objective, theta, block))
     flat = bend < np.maximum(_FLAT, bend[:, -1:] / _CONDITION_LIMIT)
     inverse = np.where(flat, 0.0, 1 / np.maximum(bend, _FLAT))
@@ -126,8 +129,8 @@ def _inference(objective: Objective, theta: FloatArray, block: IntArray, converg
         lost = (flat & ~(np.abs(along) <= 1e-3 * value[:, :, None])).any(axis=2) | ~converged
         covariance = np.einsum("mbj,bj,nbj->mnb", along, inverse, along)
         condition = np.where((bend[:, 0] > 0) & ~flat.all(axis=1), bend[:, -1] / bend[:, 0], np.inf)
-        # Far out on a ridge that never stops rising, rounding can leave a trace of curvature.
-        lost |= np.einsum("mmb->mb", covariance) > (30 * value) ** 2
+        # Far out on a ridge, a trace of curvature is no maximum that anyone should quote.
+        lost |= np.einsum("mmb->mb", covariance) > (np.where(value < _RUNAWAY * seen, 30, 1.5) * value) ** 2
     infinite = lost & ~(value < _RUNAWAY * seen)
     return {
         "theta": theta,
@@ -142,7 +145,7 @@ def _inference(objective: Objective, theta: FloatArray, block: IntArray, converg
     }
 
 
-def _disagreement(finer: Objective, found: dict[str, FloatArray], block: IntArray) -> FloatArray:
+def _disagreement(finer: Objective, found: dict[str, Array], block: IntArray) -> FloatArray:
     """How far a finer rule moves the log likelihood, or N in proportion."""
     with np.errstate(all="ignore"):
         moved = np.abs(_abundance(finer, found["theta"], block)[0] / found["abundance"] - 1).max(axis=0)

@@ -131,7 +131,11 @@ class Plan:
     def unseen_strata(self) -> IntArray:
         """For augmentation, where each group's unseen animals may be: (group, point), into flat (stratum, block)."""
         design, strata = self.design, self.design.strata
-        open_to = self.share > 0 if design.population is None else np.broadcast_to(strata.point[:, None] >= 0, strata.seen.shape)
+        open_to = (
+            self.share > 0
+            if design.population is None
+            else np.broadcast_to(strata.point[:, None] >= 0, strata.seen.shape)
+        )
         return np.stack([np.flatnonzero(open_to & (strata.group == group)) for group in range(len(design.groups))])
 
     def inputs(self) -> dict[str, Array]:
@@ -202,12 +206,16 @@ def _closed_form_inputs(design: Design) -> dict[str, Any]:
 
     def reaching(count: IntArray, by_cell: bool) -> FloatArray:
         tally = np.zeros((design.exposure.shape[1] if by_cell else 1, weight.shape[1], len(steps) + 1))
-        np.add.at(tally, (cell * by_cell, slice(None), count), weight)
+        np.add.at(tally.swapaxes(1, 2), (cell * by_cell, count), weight)
         return tally[..., :0:-1].cumsum(axis=-1)[..., ::-1]
 
     found["steps"] = steps * 1.0
     if design.poisson:
-        return found | {"reach_captures": reaching(captures, False)[0], "row_cell": cell, "row_captures": captures * 1.0}
+        return found | {
+            "reach_captures": reaching(captures, False)[0],
+            "row_cell": cell,
+            "row_captures": captures * 1.0,
+        }
     return found | {
         "reach_captures": reaching(captures, True),
         "reach_misses": reaching(row_trials - captures, True),
@@ -276,7 +284,7 @@ def _check_proper(design: Design, priors: Priors) -> None:
     recaptures = np.bincount(design.animals.block, (records.captures - 1.0) * records.frequency, len(design.blocks))
     groups_per_block = len(design.groups) / len(design.blocks)
     if design.model.pooling == "partial":
-        recaptures, groups_per_block = recaptures.sum(), len(design.groups)
+        recaptures, groups_per_block = recaptures.sum(keepdims=True), len(design.groups)
     heavy_priors = priors.sigma.distribution not in ("HalfNormal", "Uniform") and design.family == "logit-normal"
     shared_normal = design.family == "logit-normal" and groups_per_block > 1
     if (

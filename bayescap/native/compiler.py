@@ -27,7 +27,9 @@ _REALS, _INTEGERS = REAL.as_pointer(), INTEGER.as_pointer()
 
 
 def compile_plan(plan: Plan) -> Program:
-    (position, *data), (logp, gradient, values), signature = _graph(assemble(plan.structure, plan.inputs(), plan.coords))
+    (position, *data), (logp, gradient, values), signature = _graph(
+        assemble(plan.structure, plan.inputs(), plan.coords)
+    )
     module = ir.Module()
     module.triple = llvm.get_process_triple()
     _Writer(module, "logp", [INTEGER, _REALS, _REALS, _REALS, _INTEGERS], position, data).density(logp, gradient)

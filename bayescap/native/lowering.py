@@ -15,7 +15,14 @@ from pytensor.tensor import subtensor
 from bayescap.native.loops import ONE, ZERO, Index, Loops, Tensor
 from bayescap.native.scalars import INTEGER, REAL, type_of
 
-_UNCHANGED = {"SpecifyShape", "ScalarFromTensor", "TensorFromScalar", "DisconnectedGrad", "CheckParameterValue", "ViewOp"}
+_UNCHANGED = {
+    "SpecifyShape",
+    "ScalarFromTensor",
+    "TensorFromScalar",
+    "DisconnectedGrad",
+    "CheckParameterValue",
+    "ViewOp",
+}
 
 
 def _kind(node: Any) -> str:
@@ -35,7 +42,9 @@ def _value_inputs(node: Any) -> list[Any]:
 
 def _is_heavy(node: Any) -> bool:
     """Whether it may run over all cells or rows: (cell, block, class), or (cell, 1) with a single block."""
-    shapes = [variable.broadcastable for variable in (*node.inputs, *node.outputs) if hasattr(variable, "broadcastable")]
+    shapes = [
+        variable.broadcastable for variable in (*node.inputs, *node.outputs) if hasattr(variable, "broadcastable")
+    ]
     return _kind(node) == "Dot" or any(ones == (False, True) or ones[::2] == (False, False) for ones in shapes)
 
 
@@ -46,7 +55,8 @@ class Lowering:
         self._loops, self._b, self._known = loops, loops.b, dict(inputs)
         self.mismatch = ZERO
         nodes = list(toposort(outputs))
-        self._reads, self._reader = Counter(outputs), {}
+        self._reads = Counter(outputs)
+        self._reader: dict[Any, Any] = {}
         for node in reversed(nodes):
             if any(self._reads[output] for output in node.outputs):
                 self._reads.update(_value_inputs(node))
@@ -86,7 +96,8 @@ class Lowering:
             return tensor
         reader = self._reader.get(output)
         same_loop = reader is not None and (
-            _kind(reader) == "Sum" or (_kind(reader) == "Elemwise" and reader.outputs[0].broadcastable == output.broadcastable)
+            _kind(reader) == "Sum"
+            or (_kind(reader) == "Elemwise" and reader.outputs[0].broadcastable == output.broadcastable)
         )
         return tensor if self._reads[output] == 1 and same_loop else self._loops.copy(tensor)
 
@@ -249,7 +260,9 @@ class Lowering:
             return loops.listed([entry for i in others for entry in self._entries(node.inputs[i], tensors[i])])
         parts = [tensors[i] for i in others]
         lengths = list(zip(*(part.shape for part in parts), strict=True))
-        result = loops.allocate([reduce(self._b.add, n) if a == axis else self._same(*n) for a, n in enumerate(lengths)])
+        result = loops.allocate(
+            [reduce(self._b.add, n) if a == axis else self._same(*n) for a, n in enumerate(lengths)]
+        )
         start = ZERO
         for part in parts:
             loops.each(part.shape, lambda i, p=part, s=start: loops.write(result, self._shifted(i, axis, s), p.at(i)))  # type: ignore[misc]

@@ -97,7 +97,9 @@ class Scalars:
             "Sqr": lambda: multiply(x, x),
             "Pow": lambda: self.call("llvm.pow.f64", *values),
             "Abs": lambda: b.select(self.compare("<", x, zero), subtract(zero, x), x),
-            "Sign": lambda: b.select(self.compare("<", x, zero), kind(-1), b.select(self.compare(">", x, zero), one, x)),
+            "Sign": lambda: b.select(
+                self.compare("<", x, zero), kind(-1), b.select(self.compare(">", x, zero), one, x)
+            ),
             "Maximum": lambda: b.select(self.compare(">", *values), *values),
             "Minimum": lambda: b.select(self.compare("<", *values), *values),
             "Exp": lambda: self.exp(x),

@@ -37,7 +37,9 @@ def closed(
         raise ModelError("c, alpha, removal and occasion covariates need fixed occasions. Give occasions and p.")
     if sum(value is not None for value in (sigma, tau, pi)) > 1 or (pi is None) != (offsets is None):
         raise ModelError("Give one kind of heterogeneity: sigma, tau, or pi together with offsets.")
-    sizes = {str(name): check_count("N", size, 0) for name, size in (N if isinstance(N, Mapping) else {"all": N}).items()}
+    sizes = {
+        str(name): check_count("N", size, 0) for name, size in (N if isinstance(N, Mapping) else {"all": N}).items()
+    }
     if not sizes:
         raise ModelError("N names no group. Give a number, or a dict with a number for each group.")
     check_size(sum(sizes.values()), 1 if occasions is None else check_count("occasions", occasions))
@@ -81,7 +83,10 @@ def _for_group(name: str, given: Any, group: str, occasions: int | None) -> Floa
         "sigma": ("one number, 0 or more", value.ndim == 0 and value >= 0),
         "alpha": ("one number above 0, up to 1", value.ndim == 0 and 0 < value <= 1),
         "pi": ("a list of shares that sum to 1", value.ndim == 1 and (value >= 0).all() and np.isclose(value.sum(), 1)),
-        "offsets": ("a number, or a list by occasion, for each class", value.shape[1:] in ((), (occasions,)) and value.ndim),
+        "offsets": (
+            "a number, or a list by occasion, for each class",
+            value.shape[1:] in ((), (occasions,)) and value.ndim,
+        ),
     }.get(name, ("one positive number", value.ndim == 0 and value > 0))
     if not valid or not np.isfinite(value).all():
         raise ModelError(f"{name} must be {rule}, not {given!r}.")
@@ -96,7 +101,7 @@ def _covariate(name: str, how: Any, size: int, rng: np.random.Generator) -> Arra
     elif isinstance(how, list | tuple) and how and all(isinstance(level, str) for level in how):
         return rng.choice(np.array(how, dtype=object), size)
     elif isinstance(how, list | tuple) and len(how) == 2 and not any(isinstance(v, str) for v in how) and how[1] >= 0:
-        return rng.normal(*how, size)
+        return rng.normal(how[0], how[1], size)
     raise ModelError(f"Give covariate {name!r} as (mean, sd), a list of text levels, or a function of (rng, size).")
 
 
@@ -117,7 +122,9 @@ def _captures(
         columns[name] = np.asarray(value, dtype=float)
     for name, value in covariates.items():
         if value.dtype.kind in "OU":
-            columns |= {key: (value == key[len(name) + 1 : -1])[:, None] for key in effects if key.startswith(f"{name}[")}
+            columns |= {
+                key: (value == key[len(name) + 1 : -1])[:, None] for key in effects if key.startswith(f"{name}[")
+            }
         else:
             columns[name] = value[:, None]
     shift: Any = np.zeros((size, 1))
@@ -129,8 +136,15 @@ def _captures(
         shift = shift + own["sigma"] * rng.standard_normal((size, 1))
     if "pi" in own:
         if len(own["offsets"]) != len(own["pi"]):
-            raise ModelError(f"pi and offsets need an entry for each class, not {listing([own['pi'], own['offsets']])}.")
-        shift = shift + own["offsets"].reshape(len(own["pi"]), -1)[rng.choice(len(own["pi"]), size, p=own["pi"] / own["pi"].sum())]
+            raise ModelError(
+                f"pi and offsets need an entry for each class, not {listing([own['pi'], own['offsets']])}."
+            )
+        shift = (
+            shift
+            + own["offsets"].reshape(len(own["pi"]), -1)[
+                rng.choice(len(own["pi"]), size, p=own["pi"] / own["pi"].sum())
+            ]
+        )
     if occasions is None:
         rate = own["rate"] * np.exp(shift[:, 0])
         return rng.poisson(rate * rng.gamma(own["tau"], 1 / own["tau"], size) if "tau" in own else rate)

@@ -36,7 +36,9 @@ def beta_cdf_shares(size: int, cv: float) -> tuple[float, FloatArray]:
 
 def _check_sightings(size: Any, cv: Any, effort: Any) -> None:
     check_size(check_count("N", size, 2), 1)
-    if not all(isinstance(value, int | float | np.number) for value in (cv, effort)) or not (0 <= cv < 1e3 and 0 < effort < 1e9):
+    if not all(isinstance(value, int | float | np.number) for value in (cv, effort)) or not (
+        0 <= cv < 1e3 and 0 < effort < 1e9
+    ):
         raise ModelError(f"cv must be 0 or more and effort above 0, not {cv!r} and {effort!r}.")
 
 

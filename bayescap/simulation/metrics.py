@@ -26,7 +26,9 @@ def _median(values: Array) -> tuple[float, float]:
 def metrics(records: pd.DataFrame) -> dict[str, Any]:
     """Means are over the replicates that gave an estimate. An infinite estimate still counts in the median."""
     failed = (records["failure"] != "").to_numpy()
-    truth, estimate, lower, upper, p_value = (records[c].to_numpy() for c in ("truth", "estimate", "lower", "upper", "p_value"))
+    truth, estimate, lower, upper, p_value = (
+        records[c].to_numpy() for c in ("truth", "estimate", "lower", "upper", "p_value")
+    )
     with np.errstate(all="ignore"):
         relative = (estimate - truth) / np.where(truth == 0, np.nan, np.abs(truth))
         bounded = ~failed & ~np.isnan(lower) & ~np.isnan(upper)

@@ -10,10 +10,14 @@ from bayescap.errors import ModelError
 from bayescap.simulation.study import grid, study
 
 
-def _table(N: Any, occasions: Any, p: Any, estimator: Any, replicates: int, seed: int, others: dict[str, Any]) -> pd.DataFrame:
+def _table(
+    N: Any, occasions: Any, p: Any, estimator: Any, replicates: int, seed: int, others: dict[str, Any]
+) -> pd.DataFrame:
     how = {name: others.pop(name) for name in ("output", "workers", "client", "progress") if name in others}
     scenarios = [{"N": N, **levels, **others} for levels in grid(occasions=occasions, p=p)]
-    return study(scenarios, {"estimator": estimator}, replicates=replicates, seed=seed, **how).table.set_index(["occasions", "p"])
+    return study(scenarios, {"estimator": estimator}, replicates=replicates, seed=seed, **how).table.set_index(
+        ["occasions", "p"]
+    )
 
 
 def precision(

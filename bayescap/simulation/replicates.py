@@ -24,7 +24,21 @@ from bayescap.simulation.generators import generator_for
 from bayescap.simulation.sample import as_groups
 from bayescap.spec.model import Model
 
-NUMBERS = ["truth", "observed", "estimate", "se", "lower", "upper", "p_value", "sigma", "c_hat", "g2", "aicc", "boundary"]
+NUMBERS = [
+    "truth",
+    "observed",
+    "estimate",
+    "se",
+    "lower",
+    "upper",
+    "p_value",
+    "sigma",
+    "c_hat",
+    "g2",
+    "aicc",
+    "boundary",
+    "warned",
+]
 _LIKELIHOODS = {"ml": "conditional", "ml-full": "full"}
 _OPEN = {"jolly-seber": False, "hwang-chao": True}
 
@@ -72,7 +86,9 @@ def description(value: Any, depth: int = 0) -> str:
     if inspect.isfunction(value):
         if value.__module__.startswith("bayescap."):
             return value.__qualname__
-        constants = {k: v for k in value.__code__.co_names if isinstance(v := value.__globals__.get(k), numbers.Real | str)}
+        constants = {
+            k: v for k in value.__code__.co_names if isinstance(v := value.__globals__.get(k), numbers.Real | str)
+        }
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         return inner((value.__code__, value.__defaults__, value.__kwdefaults__, cells, constants))
     if inspect.iscode(value):
@@ -112,7 +128,9 @@ class Task:
 def run_task(task: Task) -> pd.DataFrame:
     generate, seeds = generator_for(task.scenario), task.seeds()
     samples = [generate(np.random.default_rng(seed)) for seed in seeds]
-    joinable = list(samples[0].truth["N"]) == ["all"] and not samples[0].covariates and "N_by_occasion" not in samples[0].truth
+    joinable = (
+        list(samples[0].truth["N"]) == ["all"] and not samples[0].covariates and "N_by_occasion" not in samples[0].truth
+    )
     joined: CaptureData | None = None
     each: list[CaptureData] = []
     frames = []
@@ -165,14 +183,21 @@ def _targets(data: CaptureData) -> dict[str, float]:
 def _one(estimator: Callable[..., Any], data: CaptureData, seed: Sequence[int]) -> Iterator[dict[str, Any]]:
     targets, failure = _targets(data), "the estimator gave no value for this"
     try:
-        takes_seed = "seed" in inspect.signature(estimator).parameters and "seed" not in getattr(estimator, "keywords", {})
+        takes_seed = "seed" in inspect.signature(estimator).parameters and "seed" not in getattr(
+            estimator, "keywords", {}
+        )
         options = {"seed": int(np.random.default_rng([*seed, 1]).integers(2**31))} if takes_seed else {}
         found = _read(estimator(data, **options), data, list(targets))
     except Exception as error:  # a user's estimator may fail in any way, and that is a result
         found, failure = {}, f"{type(error).__name__}: {error}"
     seen = {f"N[{group}]": count for group, count in data.observed.items()} | {"N": data.n_observed}
     for quantity, truth in targets.items():
-        yield {"observed": seen.get(quantity), **found.get(quantity, {"failure": failure}), "quantity": quantity, "truth": truth}
+        yield {
+            "observed": seen.get(quantity),
+            **found.get(quantity, {"failure": failure}),
+            "quantity": quantity,
+            "truth": truth,
+        }
 
 
 def _read(result: Any, data: CaptureData, quantities: list[str]) -> dict[str, dict[str, Any]]:
@@ -186,7 +211,7 @@ def _read(result: Any, data: CaptureData, quantities: list[str]) -> dict[str, di
         if len(quantities) > 1:
             raise ModelError("with several groups, return a fit or a table with a row for each group")
         return {quantities[0]: {name: float(row[name]) for name in NUMBERS if name in row}}
-    table = result.abundance() if isinstance(result, Result) else result
+    table = result.abundance().assign(warned=bool(result.warnings)) if isinstance(result, Result) else result
     if not isinstance(table, pd.DataFrame) or "estimate" not in table or len(table) != len(data.groups):
         raise ModelError("return a number, a dict with 'estimate', a fit, or a table with a row for each group")
     table = table.loc[list(data.groups)] if set(table.index) == set(data.groups) else table

@@ -33,4 +33,6 @@ def as_groups(samples: Sequence[Sample]) -> CaptureData:
     """Replicates of one ungrouped scenario, as the groups of one data set."""
     truth = {"N": {str(i): sample.truth["N"]["all"] for i, sample in enumerate(samples)}}
     group = np.repeat(np.arange(len(samples)), [len(sample.seen) for sample in samples])
-    return replace(samples[0], seen=np.concatenate([s.seen for s in samples]), truth=truth, group=group, covariates={}).data()
+    return replace(
+        samples[0], seen=np.concatenate([s.seen for s in samples]), truth=truth, group=group, covariates={}
+    ).data()

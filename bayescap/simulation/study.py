@@ -76,7 +76,9 @@ class Study(Summarised):
         keys = [name for name in (*self._parameters, "quantity") if table[name].nunique(dropna=False) > 1]
         measures = ["relative_bias", "median_bias", "rmse", "coverage", "interval_width", "power", "failure_rate"]
         shown = table.set_index([*keys, "estimator"])[measures].dropna(axis=1, how="all")
-        facts = [f"{len(self.scenarios)} scenario(s), {table['replicates'].iloc[0]:,} replicates each, seed {self.seed}"]
+        facts = [
+            f"{len(self.scenarios)} scenario(s), {table['replicates'].iloc[0]:,} replicates each, seed {self.seed}"
+        ]
         notes = ["Monte Carlo errors are in .table."]
         if table["failures"].any():
             reasons = self.records(int(table.loc[table["failures"].idxmax(), "scenario"]))["failure"]
@@ -138,7 +140,10 @@ def study(
     if not isinstance(listed, Sequence) or not listed or not all(isinstance(one, Mapping) for one in listed):
         raise ModelError("Give scenarios as a list of dicts, such as grid(N=100, occasions=[5, 10], p=0.2).")
     named, seed = _named(estimators), check_count("seed", seed, 0)
-    replicates, workers = check_count("replicates", replicates), None if workers is None else check_count("workers", workers)
+    replicates, workers = (
+        check_count("replicates", replicates),
+        None if workers is None else check_count("workers", workers),
+    )
     if client is not None and (workers is not None or not hasattr(client, "nthreads")):
         raise ModelError("client must be a distributed.Client, and replaces workers. Give one or the other.")
     for scenario in listed:

@@ -26,8 +26,8 @@ def _special(name: str) -> Any:
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         # SciPy's functions name no module, so one that a notebook imported would be looked for in the worker's own.
-        if isinstance(value, np.ufunc) and getattr(scipy.special, value.__name__, None) is value:
-            return _special, (value.__name__,)
+        if isinstance(value, np.ufunc) and getattr(scipy.special, name := value.__name__, None) is value:
+            return _special, (name,)
         return super().reducer_override(value)
 
 
@@ -72,7 +72,9 @@ def on_cluster(tasks: Sequence[Task], client: Any) -> Iterator[tuple[int, pd.Dat
     from distributed import as_completed
 
     futures = (client.submit(_numbered, number, _packed(task), pure=False) for number, task in enumerate(tasks))
-    running = as_completed(list(itertools.islice(futures, max(8, 3 * sum(client.nthreads().values())))), loop=client.loop)
+    running = as_completed(
+        list(itertools.islice(futures, max(8, 3 * sum(client.nthreads().values())))), loop=client.loop
+    )
     for future in running:
         yield future.result()
         future.release()

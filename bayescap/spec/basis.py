@@ -138,7 +138,8 @@ def make_basis(terms: Sequence[Term], profiles: Domain, states: Domain) -> Basis
             "Is a text column, such as an id, being used as a factor? Leave it out."
         )
 
-    names, sources, profile_parts, state_parts, by_class = [], [], [], [], []
+    names: list[str] = []
+    sources, profile_parts, state_parts, by_class = [], [], [], []
     user: dict[str, dict[int, float]] = {}
     coded = {name: factor.coded for name, factor in factors.items()}
     for term in plain:

@@ -49,9 +49,7 @@ def parse(formula: str) -> tuple[Term, ...]:
     if re.search(r"(\*\*|\^)\s*\d{2,}|\)\s*(\*\*|\^)\s*[5-9]", formula):
         raise ModelError(f"The power in {formula!r} is too high. Use a lower one.")
     try:
-        parsed = [
-            [(factor.expr, factor.eval_method.value) for factor in term.factors] for term in Formula(formula[1:])
-        ]
+        parsed = [[(factor.expr, factor.eval_method.value) for factor in term.factors] for term in Formula(formula[1:])]
     except Exception as error:  # formulaic reports bad input through many unrelated classes
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0]
         raise ModelError(f"Cannot read the formula {formula!r} ({reason}). Write it like '~ time + mass'.") from None

@@ -1,0 +1,39 @@
+# Every target sets up what it needs. PYTHON and VENV choose another interpreter and its environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PAPERS = white_cooch dorazio_royle cherry hwang_chao sparse addendum
+
+.PHONY: demo test lint notebooks wheel calibration papers benchmarks $(PAPERS)
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: $(VENV)/installed
+	$(BIN)/bayescap fit hares --model Mh --seed 1
+
+test: $(VENV)/installed
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Runs every notebook. ARGS=--write keeps the new outputs.
+notebooks: $(VENV)/installed
+	$(BIN)/python notebooks/run.py $(ARGS)
+
+wheel: $(VENV)/installed
+	$(BIN)/python -m build --wheel
+
+# The long runs. ARGS=--write puts their tables into docs/.
+calibration $(PAPERS): $(VENV)/installed
+	$(BIN)/python -m experiments.$@ $(ARGS)
+
+papers: $(PAPERS)
+
+benchmarks: $(VENV)/installed
+	$(BIN)/python -m benchmarks.run $(ARGS)

@@ -1,0 +1,42 @@
+"""Runs the peers and bayescap side by side, checks that they agree, and prints the ratios."""
+
+import argparse
+import shutil
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+from bayescap import BayescapWarning
+from benchmarks.latency import latency
+from benchmarks.samplers import beside_jags_and_stan
+from benchmarks.scaling import scaling
+from experiments.common import show
+
+PARTS = ("samplers", "latency", "scaling")
+PACKAGES = "jags r-cran-rjags r-cran-vgam r-cran-rstan r-cran-jsonlite r-cran-bh r-cran-rcppeigen"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument("--jags-seconds", type=float, default=10)
+    parser.add_argument("--write", action="store_true", help="replace the tables in docs/")
+    given = parser.parse_args()
+    parts, publish = given.only or PARTS, partial(show, page="performance.md", write=given.write)
+    if set(parts) != {"scaling"} and not shutil.which("Rscript"):
+        raise SystemExit(f"The peers are missing. On Debian: apt-get install {PACKAGES}")
+    warnings.simplefilter("ignore", BayescapWarning)
+    with tempfile.TemporaryDirectory() as scratch:
+        if "samplers" in parts:
+            rows, compiling = beside_jags_and_stan(Path(scratch), given.jags_seconds)
+            publish(rows, name="samplers")
+            publish([{"Stan's compile time, not counted above": f"{compiling:.0f} s"}], name="compile")
+        if "latency" in parts:
+            publish(latency(Path(scratch)), name="latency")
+        if "scaling" in parts:
+            publish(scaling(Path(scratch)), name="scaling")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""Time and peak memory as the data grow. Each case runs in its own process."""
+
+import json
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayescap as bc
+from benchmarks.measure import call, process
+
+CASES = {
+    "Mh, Bayesian": (1_000, 1_000_000),
+    "Mh, maximum likelihood": (1_000, 1_000_000),
+    "`~ time + x`, 20 occasions, maximum likelihood": (10_000, 100_000),
+    "`~ time + x`, 20 occasions, Bayesian": (10_000, 100_000),
+    "reading long records": (100_000, 1_000_000),
+    "Mh, partial pooling over groups of 60": (10, 50),
+}
+
+
+def job(case: str, size: int, folder: Path) -> Callable[[], object]:
+    if case.startswith("reading"):
+        rng = np.random.default_rng(1)
+        animal = rng.integers(size // 3, size=size)
+        table = pd.DataFrame({"id": animal, "occasion": rng.integers(1, 11, size), "group": animal % 3})
+        table.to_csv(folder / "long.csv", index=False)
+        return lambda: bc.read(folder / "long.csv")
+    model = bc.Model("Mh", pooling="partial" if "partial" in case else None)
+    if "time + x" in case:
+        data = bc.simulate(N=size, occasions=20, p=0.15, covariates={"x": (0, 1)}, effects={"x": 0.5}, seed=1)
+        model = bc.Model("~ time + x")
+    else:
+        sizes = dict.fromkeys(map(str, range(size)), 60) if "partial" in case else size
+        data = bc.simulate(N=sizes, occasions=6, p=0.3, sigma=0.7, seed=1)
+    if "maximum" in case:
+        return lambda: bc.fit_ml(data, model)
+    bc.fit(data, model, draws=10, tune=20, chains=1, target_accept=0.8, seed=1, progress=False)  # compiles
+    return lambda: bc.fit(data, model, seed=1, progress=False)
+
+
+def scaling(folder: Path) -> list[dict[str, object]]:
+    rows: list[dict[str, object]] = []
+    for case, sizes in CASES.items():
+        runs = [process(sys.executable, "-m", "benchmarks.scaling", case, size, folder) for size in sizes]
+        (small, low), (large, high) = (json.loads(run.output) for run in runs)
+        rows.append(
+            {
+                "case": case,
+                "size": f"{sizes[0]:,} to {sizes[1]:,}",
+                "seconds": f"{small:.3g} to {large:.3g}",
+                "time ratio": f"{large / small:.1f}",
+                "peak MB": f"{low:,.0f} to {high:,.0f}",
+            }
+        )
+    return rows
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", bc.BayescapWarning)
+    work, start = job(sys.argv[1], int(sys.argv[2]), Path(sys.argv[3])), time.perf_counter()
+    work()
+    seconds = time.perf_counter() - start
+    # Unlike getrusage, this does not start from the parent's peak.
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    print(json.dumps([call(work) if seconds < 2 else seconds, int(status["VmHWM"].split()[0]) / 1024]))
