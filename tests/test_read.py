@@ -156,6 +156,22 @@ def test_decimal_commas():
     assert read("ch;mass\n011;20,5\n100;3\n").covariates["mass"].tolist() == [20.5, 3]
 
 
+@pytest.mark.parametrize("cells", ['"1,250.5";20.5;"2,000"', "1.250,5;20,5;2.000", "1 250,5;\uff12\uff10,5;2 000"])
+def test_thousands_in_covariates(cells):
+    text = "ch;mass\n" + "".join(f"011;{cell}\n" for cell in cells.split(";"))
+    assert read(text).covariates["mass"].tolist() == [1250.5, 20.5, 2000]
+
+
+def test_spellings_of_a_group():
+    assert read("ch,group\n011,\u00e9t\u00e9\n101,e\u0301te\u0301\n").groups == ("été",)
+    assert codes(read("ch,group\n011,North\n101,north\n")) == ["similar-groups"]
+
+
+def test_a_stray_word_does_not_make_a_measurement_a_factor():
+    with pytest.raises(DataError, match="row 2 has '#DIV/0!'"):
+        bc.fit_ml(read("ch,mass\n011,20\n101,#DIV/0!\n110,31\n"), "~ mass")
+
+
 def test_long_records_report_repeats_conflicts_and_empty_occasions():
     text = "id,occasion,mass,sex\na,4,22,\na,1,20,f\na,1,20,f\nb,2,30,m\n"
     data = read(text, occasions=5, covariates=["mass", "sex"])
@@ -186,7 +202,12 @@ def test_frequency_tables(content):
 
 
 @pytest.mark.parametrize(
-    "content", ["site,pass1,pass2,pass3\na,9,4,0\nb,5,2,\n", "site,pass,catch\na,2,4\na,1,9\na,3,0\nb,1,5\nb,2,2\n"]
+    "content",
+    [
+        "site,pass1,pass2,pass3\na,9,4,0\nb,5,2,\n",
+        "pass3,pass2,pass1,site\n0,4,9,a\n,2,5,b\n",
+        "site,pass,catch\na,2,4\na,1,9\na,3,0\nb,1,5\nb,2,2\n",
+    ],
 )
 def test_removal_tables(content):
     pd.testing.assert_frame_equal(

@@ -68,7 +68,7 @@ def interpolated_weights(times: IntArray, f: FloatArray, occasions: int) -> tupl
     for order, (lower, higher) in enumerate(pairwise(weights), 1):
         step = higher - lower
         variance = animals / (animals - 1) * (step**2 @ f - (step @ f) ** 2 / animals)
-        statistic = (step @ f) ** 2 / max(float(variance), 1e-12)
+        statistic = float(step @ f) ** 2 / max(float(variance), 1e-12)
         if statistic < _CRITICAL:
             if order == 1:
                 return lower, "order 1"

@@ -334,6 +334,11 @@ def assemble(
         raise DataError(f"A covariate cannot be named {listing(clash)}. Rename it.")
 
     found = list(warnings)
+    folded = pd.Index([name.casefold().rstrip(".") for name in names])
+    if folded.has_duplicates:
+        alike = listing(np.array(names, dtype=object)[folded.duplicated(keep=False)])
+        message = f"The groups {alike} are spelt almost alike, and were kept apart. If they are one, correct them."
+        found.append(BayescapWarning("similar-groups", message))
     never = (captures == 0) & (signed != 0)
     if never.any():
         message = (

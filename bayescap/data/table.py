@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +33,14 @@ def key(name: str) -> str:
 def unwrapped(cell: str) -> str:
     """Undo the two ways of keeping a cell as text in a spreadsheet: ="0110" and '0110."""
     cell = cell.strip()
+    if not cell.isascii():
+        # Two spellings of one accented label must not become two groups, or two animals.
+        plain = unicodedata.normalize("NFKC", cell)
+        cell = (
+            plain
+            if NUMBER.fullmatch(plain) and all(c.isdecimal() or not c.isdigit() for c in cell)
+            else unicodedata.normalize("NFC", cell)
+        )
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     if cell.startswith("'") and (cell[1:].startswith((*FORMULA_STARTS, "'")) or re.fullmatch(r"'[\d.]+", cell)):
@@ -126,6 +135,8 @@ class Column:
 
     def values(self) -> Array:
         """As a covariate: floats if every cell is a number, or else text. Missing cells are NaN."""
+        if (plain := self._without_thousands()) is not self:
+            return plain.values()
         present = [text for text in self.texts if text.lower() not in MISSING]
         if self.numeric:
             commas = [text for text in present if "," in text]
@@ -136,6 +147,18 @@ class Column:
                 )
             return self.numbers
         return self.each(lambda text: np.nan if text.lower() in MISSING else text)
+
+    def _without_thousands(self) -> Column:
+        """Once some cell shows which mark is the decimal one, the other can only group thousands."""
+        for decimal, others in ((".", ", '"), (",", ". '")):
+            grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{others}]\d{{3}})+([{decimal}]\d+)?", re.ASCII)
+            shown = any(
+                re.fullmatch(rf"[-+]?[\d{others}]*[{decimal}]\d+", t) and not _GROUPED.fullmatch(t) for t in self.texts
+            )
+            texts = [re.sub(f"[{others}]", "", text) if grouped.fullmatch(text) else text for text in self.texts]
+            if shown and texts != self.texts:
+                return replace(self, texts=texts, decimal_comma=decimal == ",")
+        return self
 
     def labels(self) -> Any:
         """As groups."""

@@ -56,7 +56,8 @@ def _row_labels(table: Table, options: Options, used: list[Column]) -> Any:
     rest = [column for column in table.columns if column not in used]
     column = table.pick(options.group, roles.GROUP, "group", rest)
     if column is None and table.rows > 1:
-        before = table.columns[: table.columns.index(used[0])]
+        start = min(map(table.columns.index, used))
+        before = [c for c in rest if table.columns.index(c) < start or not c.numeric]
         column = next((c for c in before if len(c.texts) == table.rows and "" not in c.texts), None)
     if column is None:
         return ["all"] if table.rows == 1 else [str(row + 1) for row in range(table.rows)]

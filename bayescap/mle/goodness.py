@@ -125,8 +125,8 @@ def goodness_of_fit(solution: Solution) -> GoodnessOfFit:
         ratios = (observed / np.maximum(expected, 1e-300)).sum()
         c_hat = float(fletcher(pearson, ratios, possible.sum(), possible.sum() - df))
     else:
-        statistic, ratios, cells = (part.sum() for part in history_statistics(solution))
-        c_hat = float(fletcher(statistic, ratios, cells, (design.strata.seen > 0).sum() + n_parameters))
+        statistic, summed, cells = (part.sum() for part in history_statistics(solution))
+        c_hat = float(fletcher(statistic, summed, cells, (design.strata.seen > 0).sum() + n_parameters))
     if (expected[possible] < 2).mean() > 0.2:
         notes.append("Many expected counts are under 2, so the p-value is only a rough guide.")
     index = pd.MultiIndex.from_product(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescap._arrays import Array, IntArray, distinct_rows
 from bayescap.data.capture import CaptureData, Records
-from bayescap.errors import DataError, ModelError, listing, unknown
+from bayescap.errors import DataError, ModelError, listing, quoted, unknown
 from bayescap.spec import formula
 from bayescap.spec.basis import Domain
 from bayescap.spec.formula import Term
@@ -54,6 +54,8 @@ def resolve(data: CaptureData, model: Model) -> Variables:
     for table, what in ((data._covariates, "row"), (data._occasion_covariates, "occasion")):
         for name in sorted(used & set(table.columns) - set(formula.BUILT_IN)):
             _check_complete(table[name], what)
+            if table[name].dtype == object and not any(f"C({name})" in term for term in terms):
+                _check_not_mistyped(table[name], what)
     chosen = tuple(name for name in individual if name in used and name not in formula.BUILT_IN)
     return Variables(terms, chosen, "group" in used, by_occasion, "behaviour" in used, removal or "behaviour" in used)
 
@@ -64,6 +66,17 @@ def _check_complete(column: pd.Series, what: str) -> None:
         raise DataError(
             f"Covariate {column.name!r} has no value in {what} {listing(np.flatnonzero(missing) + 1, 5)}. Fill it in, "
             "or leave it out of the formula; leaving animals out would bias N low."
+        )
+
+
+def _check_not_mistyped(column: pd.Series, what: str) -> None:
+    """One stray word would otherwise turn a measurement into a factor with a level for each value."""
+    stray = pd.to_numeric(column, errors="coerce").isna()
+    if 0 < stray.mean() < 0.5:
+        row = int(stray.argmax())
+        raise DataError(
+            f"Covariate {column.name!r} is mostly numbers, but {what} {row + 1} has {quoted(column.iloc[row])}. "
+            f"Correct it, or write C({column.name}) if it is meant as a factor."
         )
 
 
