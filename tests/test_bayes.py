@@ -242,3 +242,9 @@ def test_an_empty_group_can_borrow_detection():
     post = bc.fit(data, Model("M0", pooling="complete"), priors=UNIFORM, seed=1)
     assert_mean(draws(post, 1) - (1 / draws(post, 1, "p_star") - 1), 0)
     assert "empty-group" not in codes(post)
+
+
+def test_progress_goes_to_stderr(hares, capsys):
+    bc.fit(hares, draws=100, tune=100, seed=1, progress=True)
+    out, err = capsys.readouterr()
+    assert (out, "800/800" in err) == ("", True)

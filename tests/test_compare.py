@@ -100,3 +100,13 @@ def test_the_averaged_posterior_is_the_weighted_mixture(hares):
         for w, fit in zip(comparison.table["weight"], comparison.fits.values(), strict=True)
     )
     assert np.mean(comparison.average().total().draws <= 80) == pytest.approx(expected, abs=0.01)
+
+
+def test_an_average_on_the_boundary_still_has_an_upper_limit():
+    data = bc.CaptureData.from_counts({"a": [2, 8, 12, 8], "b": [1, 9, 14, 9]}, occasions=4)
+    comparison = bc.compare(data, ["M0", "~ 1"], likelihood="full")
+    table = comparison.average().abundance()
+    assert (table["estimate"] == table["observed"]).all()
+    assert (table["upper"] > table["observed"]).all()
+    assert (comparison.table["upper"] > data.n_observed).all()
+    assert comparison.average().difference("a", "b").se > 0

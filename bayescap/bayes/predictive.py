@@ -22,7 +22,8 @@ _ADVICE = {
     CATCH: "The catch varies between occasions more than this model allows. Add time, or an effort covariate.",
     NEW: "New animals turn up at another rate than expected. Add behaviour or time, or suspect immigration.",
     CLOSURE: "Each animal's captures are more bunched in time than in a closed population, as when animals arrive "
-    "or leave. N then counts all that passed through; shorten the study, or use jolly_seber.",
+    "or leave. Time or behaviour left out of the model can do the same. If it persists with them, N counts all that "
+    "passed through: shorten the study, or use jolly_seber.",
 }
 
 

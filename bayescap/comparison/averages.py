@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayescap._arrays import FloatArray
 from bayescap._summary import Summary
@@ -23,6 +24,7 @@ class MLAverage(AsymptoticResult):
         self, fits: Sequence[AsymptoticResult], weights: FloatArray, warnings: Sequence[BayescapWarning]
     ) -> None:
         self.data, self.warnings = fits[0].data, tuple(warnings)
+        self._fits = fits
         each = [fit._estimates for fit in fits]
         lost = np.array([one.unbounded for one in each])
         weight = weights[:, None] * ~lost
@@ -30,6 +32,8 @@ class MLAverage(AsymptoticResult):
             weight = weight / weight.sum(axis=0)
         values = np.where(lost, 0, [one.value for one in each])
         mean = (weight * values).sum(axis=0)
+        floor = np.stack([one.floor for one in each]).min(axis=0)
+        mean = np.where((values == floor).all(axis=0), floor, mean)  # exactly, whatever the rounding of the weights
         root, spread = np.sqrt(weight), values - mean
         within = np.where(lost[:, :, None] | lost[:, None], 0, [one.covariance for one in each])
         covariance = (root[:, :, None] * root[:, None] * (within + spread[:, :, None] * spread[:, None])).sum(axis=0)
@@ -37,9 +41,17 @@ class MLAverage(AsymptoticResult):
             np.where(np.isnan(weight).all(axis=0), np.inf, mean),
             covariance,
             (weight * np.where(lost, 0, [one.sampling for one in each])).sum(axis=0),
-            np.stack([one.floor for one in each]).min(axis=0),
+            floor,
             weights @ lost > UNBOUNDED_WEIGHT,
         )
+
+    def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+        """As for one fit. Where every model puts N at the number seen, the upper limit is the highest of theirs."""
+        table = super().abundance(level, quantity=quantity)
+        if (table["upper"].isna() & table["estimate"].notna()).any():
+            highest = pd.concat([fit.abundance(level)["upper"] for fit in self._fits], axis=1).max(axis=1)
+            table["upper"] = table["upper"].fillna(highest)
+        return table
 
     def summary(self) -> Summary:
         title = "Model average, by maximum likelihood"

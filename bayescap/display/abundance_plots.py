@@ -35,12 +35,14 @@ def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, x
     inside = np.clip(edges, contrast.lower - whole / 2, contrast.upper + whole / 2)
     limits = f"{number(contrast.lower, digits)} to {number(contrast.upper, digits)}"
     ax.stairs(height, inside, fill=True, color=BLUE, label=f"{contrast.level:.0%} HPD: {limits}")
-    ax.axvline(contrast.estimate, color="black", linewidth=1.2, label=f"Median: {number(contrast.estimate, digits)}")
-    ax.axvline(reference, color=VERMILION, linestyle="--", label=meaning)
+    ax.axvline(
+        contrast.estimate, ymax=0.68, color="black", linewidth=1.2, label=f"Median: {number(contrast.estimate, digits)}"
+    )
+    ax.axvline(reference, ymax=0.68, color=VERMILION, linestyle="--", label=meaning)
     if (beyond := np.mean((draws < edges[0]) | (draws > edges[-1]))) > 0.005:
         xlabel += f" ({beyond:.0%} lies off the plot)"
-    ax.set(xlabel=xlabel, ylabel="Posterior density", ylim=(0, 1.3 * height.max()))
-    legend(ax, loc="upper right", frameon=True, edgecolor="none", framealpha=0.9)
+    ax.set(xlabel=xlabel, ylabel="Posterior density", ylim=(0, 1.5 * height.max()))
+    legend(ax, loc="upper right")
     return ax
 
 
@@ -77,7 +79,7 @@ def _intervals(ax: Any, table: pd.DataFrame, level: float) -> Any:
     typical = table["estimate"][np.isfinite(table["estimate"])]
     left, right = (
         finite.min(),
-        min(finite.max(), 4 * max(typical.quantile(0.75) if len(typical) else np.inf, table["observed"].max())),
+        min(finite.max(), 6 * max(typical.quantile(0.75) if len(typical) else np.inf, table["observed"].max())),
     )
     right += 0.15 * max(right - left, 1) * bool(np.isinf(values).any())
     ax.hlines(at, table["lower"].clip(upper=right), table["upper"].clip(upper=right), color=BLUE, linewidth=2)
@@ -145,9 +147,11 @@ def jolly_seber(result: JollySeber, quantity: str = "N", *, level: float = 0.95,
     ax.errorbar(
         table.index, value, [below, spread], fmt="o-", color=BLUE, capsize=3, label=f"Estimate, {level:.0%} interval"
     )
+    if (bare := value.notna() & table[f"{quantity}_se"].isna()).any():
+        ax.plot(value[bare], "o", color=BLUE, markerfacecolor="white", zorder=3, label="No SE")
     if quantity == "N":
         if result.heterogeneity:
-            ax.plot(table["N_plain"], "^:", color=GREY, label="Assuming equal catchability")
+            ax.plot(table["N_plain"], "^:", color=GREY, label="Uncorrected")
         ax.plot(table["n"], "s--", color=VERMILION, markersize=4, label="Caught")
     ax.set(xlabel="Occasion", ylabel=names[quantity], ylim=(min(0, value.min()), None))
     ax.xaxis.get_major_locator().set_params(integer=True)

@@ -24,6 +24,7 @@ from bayescap.storage import versions
 # One of each kind, since every model here is sampled.
 _BAYESIAN_SET = ("M0", "Mt", "Mb", "Mh", "Mth", "Mbh", "Mh2", "Mh-beta")
 _MOST_GROUPS_IN_WORDS = 6
+_LIMITS = ["estimate", "lower", "upper"]
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -106,7 +107,7 @@ def _page(comparison: Comparison, title: str, bayesian: bool) -> str:
         "differences between animals.",
         *shown.notes,
     )
-    ranked += table_html(caption, table)
+    ranked += table_html(caption, table[list(dict.fromkeys(["weight", *_LIMITS, *table.columns]))])
     ranked += _figure(partial(plot.models, comparison), "N under each model.", 1.6 + 0.27 * len(table))
     sections = {
         "Warnings": "".join(map(warning_html, found)) or _paragraphs("None."),
@@ -130,14 +131,14 @@ def _page(comparison: Comparison, title: str, bayesian: bool) -> str:
 def _answer(average: Result, cautions: int) -> str:
     table, lines = average.abundance(), []
     for group, row in table.head(_MOST_GROUPS_IN_WORDS).iterrows():
-        estimate, lower, upper = (number(row[column], 0) for column in ("estimate", "lower", "upper"))
+        estimate, lower, upper = (number(row[column], 0) for column in _LIMITS)
         if not row["observed"]:
             text = "no animal was seen, so there is no estimate."
         elif upper == "inf":
             text = f"the data put no upper limit on the number; {row['observed']:,.0f} were seen."
         else:
             text = f"about {estimate} animals (95% interval {lower} to {upper}); {row['observed']:,.0f} were seen."
-        lines.append(f"{group}: {text}" if len(table) > 1 else text.capitalize())
+        lines.append(f"Group {group}: {text}" if len(table) > 1 else text.capitalize())
     if len(table) > _MOST_GROUPS_IN_WORDS:
         lines.append(f"The other {len(table) - _MOST_GROUPS_IN_WORDS} groups are in the table below.")
     if cautions:
@@ -151,12 +152,12 @@ def _abundance(average: Any, bayesian: bool) -> str:
     observed = average.data.observed
     text = _paragraphs("These figures are averaged over the models.")
     caption, table = next(iter(average.summary().tables.items()))
-    text += table_html(caption, table.drop(columns="mean", errors="ignore"))
+    text += table_html(caption, table[["observed", *_LIMITS]])
     height = 3.2 if bayesian and len(observed) == 1 else 1.4 + 0.3 * len(observed)
     text += _figure(partial(plot.abundance, average), "Abundance, beside the number seen.", height)
     if len(observed) > 1:
         caption = "Differences in N, a - b, with 95% interval" + " and the probability that a exceeds b" * bayesian
-        text += table_html(caption, average.contrasts().drop(columns="mean", errors="ignore"))
+        text += table_html(caption, average.contrasts()[_LIMITS + ["probability"] * bayesian])
     if bayesian and len(observed) == 2 and observed.all():
         text += _figure(partial(plot.difference, average, *observed.index[::-1]), "The difference between the groups.")
     return text
@@ -170,7 +171,7 @@ def _checks(name: str, best: Any) -> tuple[str, list[BayescapWarning]]:
         for key, reading in check.readings.items()
     ]
     text += f'<div class="panels">{"".join(panels)}</div>'
-    text += table_html("N under other reasonable priors", sensitivity.table[["estimate", "lower", "upper"]])
+    text += table_html("N under other reasonable priors", sensitivity.table[_LIMITS])
     misfits = [
         BayescapWarning("misfit", f"{name}, {key}: {check.readings[key]}")
         for key, p in check.p_values.items()

@@ -83,11 +83,14 @@ class Objective:
 
     def unseen(self, log_p_star: FloatArray, block: IntArray) -> Unseen:
         seen, log_p_star = self.design.strata.seen[:, block], np.maximum(log_p_star, -150)
+        odds = np.expm1(-log_p_star)
         if not self.full:
-            odds = np.expm1(-log_p_star)
             return Unseen(seen * odds, -seen * (odds + 1), seen * odds * (odds + 1))
         log_missed = _log_missed(log_p_star)
         f0 = best_f0(seen, log_missed)
         with np.errstate(divide="ignore"):
             variance = np.where(f0 > 0, 1 / _digamma_gap(f0, seen)[1], 0.0)
-        return Unseen(f0, -variance * np.exp(log_p_star - log_missed), variance)
+        # f0 = 0 has no curvature to go by, but a difference or an average must not take it as certain.
+        return Unseen(
+            f0, -variance * np.exp(log_p_star - log_missed), np.where(f0 > 0, variance, seen * odds * (odds + 1))
+        )

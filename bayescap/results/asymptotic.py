@@ -61,4 +61,6 @@ class AsymptoticResult(Result):
             if scale == "total":
                 floor = found.floor[used].sum()
                 lower, upper = (floor, np.inf) if upper == np.inf else lognormal(centre, se, floor, level)
+                if centre <= floor:
+                    se, lower, upper = np.nan, floor, self.abundance(level)["upper"].to_numpy()[used].sum()
         return Contrast(name, float(centre), float(se), float(lower), float(upper), level)

@@ -24,6 +24,7 @@ class Contrast:
     mean: float | None = None
     probability: float | None = None
     draws: FloatArray | None = None
+    _neutral: int = 0  # the value that means no difference
 
     def __repr__(self) -> str:
         kind = "interval" if self.draws is None else "HPD interval"
@@ -31,4 +32,4 @@ class Contrast:
             number(value, 0 if float(value).is_integer() else None) for value in (self.estimate, self.lower, self.upper)
         )
         text = f"{self.label} = {estimate} ({self.level * 100:g}% {kind} {lower} to {upper})"
-        return text if self.probability is None else f"{text}, probability of an excess {number(self.probability, 3)}"
+        return text if self.probability is None else f"{text}, P(> {self._neutral}) = {number(self.probability, 3)}"

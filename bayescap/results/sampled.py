@@ -42,4 +42,7 @@ class SampledResult(Result):
             # Rounding must not turn a tie into an excess.
             excess = np.nan if np.isnan(draws).any() else float(np.mean(draws > (scale == "ratio") + 1e-9))
             summary = summarise(draws, level)
-        return Contrast(name, **summary, level=level, probability=None if scale == "total" else excess, draws=draws)
+        probability = None if scale == "total" else excess
+        return Contrast(
+            name, **summary, level=level, probability=probability, draws=draws, _neutral=int(scale == "ratio")
+        )
