@@ -169,3 +169,14 @@ def test_gradients_agree_with_finite_differences(voles, model, full):
 @pytest.mark.parametrize("model", ["M0", "Mh", "Mh3", "Mh-gamma"])
 def test_gradients_for_sightings(model):
     assert_gradient(bc.datasets.load("bears"), model, True)
+
+
+def test_exact_information_agrees_with_differences():
+    data = bc.simulate(N={"a": 200, "b": 150}, occasions=6, p=0.3, covariates={"x": (0, 1)}, seed=1)
+    design = make_design(data, bc.Model("~ time + x * behaviour", pooling="none"))
+    objective = Objective(Likelihood(design), rule_for(design), False)
+    theta, block = np.random.default_rng(1).normal(0, 0.5, (objective.layout.size, 2)), np.arange(2)
+    assert objective._exact is not None
+    exact = objective.information(theta, block)
+    objective._exact = None
+    assert exact == pytest.approx(objective.information(theta, block), rel=1e-6, abs=1e-6)

@@ -63,8 +63,8 @@ def _along_first(matrix: Any, values: Array) -> FloatArray:
 
 def softplus_and_slope(eta: FloatArray) -> tuple[FloatArray, FloatArray]:
     """log(1 + exp(eta)), and the logistic function."""
-    small = np.exp(-np.abs(eta))
-    return np.maximum(eta, 0) + np.log1p(small), np.where(eta > 0, 1.0, small) / (1 + small)
+    odds = np.exp(np.minimum(eta, 40))
+    return np.maximum(np.log1p(odds), eta), odds / (1 + odds)
 
 
 def _mix(log_terms: FloatArray) -> tuple[FloatArray, FloatArray]:

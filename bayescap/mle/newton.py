@@ -4,15 +4,12 @@ SciPy's optimisers take one problem at a time, and their overhead per call is se
 these likelihoods. Starts, groups and replicates are therefore stepped together.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
-
-Function: TypeAlias = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray]]
+from bayescap.mle.objective import Objective
 
 _TOLERANCE = 1e-9
 _MAX_STEPS = 150
@@ -26,29 +23,9 @@ class Optimum:
     converged: BoolArray
 
 
-def information(
-    function: Function, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None
-) -> FloatArray:
-    """Minus the Hessian, (problem, entry, entry), by differences of the analytic gradient.
-
-    They are one-sided if the `gradient` at theta is given, and otherwise central.
-    """
-    size, problems = theta.shape
-
-    def shifted(step: float) -> FloatArray:
-        points = theta[:, None] + step * np.eye(size)[:, :, None]
-        return function(points.reshape(size, -1), np.tile(block, size))[1].reshape(size, size, problems)
-
-    if gradient is None:
-        slopes = (shifted(-1e-4) - shifted(1e-4)) / 2e-4
-    else:
-        slopes = (gradient[:, None] - shifted(1e-6)) / 1e-6
-    return (slopes + slopes.swapaxes(0, 1)).transpose(2, 0, 1) / 2
-
-
-def maximise(function: Function, start: FloatArray, block: IntArray) -> Optimum:
+def maximise(objective: Objective, start: FloatArray, block: IntArray) -> Optimum:
     theta = start.copy()
-    value, gradient = function(theta, block)
+    value, gradient = objective(theta, block)
     converged = np.zeros(len(block), dtype=bool)
     curvature = np.zeros((len(block), len(theta), len(theta)))
     stale = np.ones(len(block), dtype=bool)
@@ -59,10 +36,10 @@ def maximise(function: Function, start: FloatArray, block: IntArray) -> Optimum:
             break
         renew = active[stale[active]]
         if len(renew):
-            curvature[renew] = information(function, theta[:, renew], block[renew], gradient[:, renew])
+            curvature[renew] = objective.information(theta[:, renew], block[renew], gradient[:, renew])
         step, gain = _steps(curvature[active], gradient[:, active], reach[active])
         noise = _TOLERANCE + 1e-14 * np.abs(value[active])
-        new_value, new_gradient = function(theta[:, active] + step, block[active])
+        new_value, new_gradient = objective(theta[:, active] + step, block[active])
         rise = new_value - value[active]
         accepted = rise > -noise
         moved, length = active[accepted], np.linalg.norm(step, axis=0)

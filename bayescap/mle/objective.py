@@ -5,6 +5,7 @@ parameter vector, and f0 = 0 is met exactly.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import betaln, digamma, gammaln, zeta
@@ -12,6 +13,7 @@ from scipy.special import betaln, digamma, gammaln, zeta
 from bayescap._arrays import FloatArray, IntArray, slices
 from bayescap.likelihood.core import Likelihood
 from bayescap.likelihood.quadrature import Rule
+from bayescap.mle import curvature
 from bayescap.mle.layout import Layout
 
 
@@ -60,6 +62,28 @@ class Objective:
                 value[part], gradient[:, part] = self._evaluate(theta[:, part], block[part])
         usable = np.isfinite(value) & np.isfinite(gradient).all(axis=0)
         return np.where(usable, value, -np.inf), np.where(usable, gradient, 0.0)
+
+    def information(self, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None) -> FloatArray:
+        """Minus the Hessian, (batch, entry, entry), usually by differences of the analytic gradient.
+
+        They are one-sided if the `gradient` at theta is given, and otherwise central.
+        """
+        if self._exact is not None:
+            return np.stack([self._exact(beta, one) for beta, one in zip(theta.T, block, strict=True)])
+        size, batch = theta.shape
+
+        def shifted(step: float) -> FloatArray:
+            points = theta[:, None] + step * np.eye(size)[:, :, None]
+            return self(points.reshape(size, -1), np.tile(block, size))[1].reshape(size, size, batch)
+
+        slopes = (
+            (shifted(-1e-4) - shifted(1e-4)) / 2e-4 if gradient is None else (gradient[:, None] - shifted(1e-6)) / 1e-6
+        )
+        return (slopes + slopes.swapaxes(0, 1)).transpose(2, 0, 1) / 2
+
+    @cached_property
+    def _exact(self) -> curvature.ExactInformation | None:
+        return curvature.ExactInformation(self.design) if curvature.applies(self.design, self.full) else None
 
     def _evaluate(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
         design, parameters = self.design, self.layout.unpack(theta)

@@ -38,3 +38,13 @@ def parameter_table(solution: Solution, level: float, c_hat: float = 1.0) -> pd.
             index.append((one.group, one.name))
     labels = pd.MultiIndex.from_tuples(index, names=["group", "parameter"])
     return pd.DataFrame(rows, labels, ["estimate", "se", "lower", "upper", "status"]).astype({"estimate": float})
+
+
+def doubtful_parameters(solution: Solution) -> list[tuple[str, str]]:
+    """The (group, parameter) of each one that is on a boundary or not identified."""
+    layout = solution.objective.layout
+    squared = [solution.theta[layout.part[name]] for name in ("spread", "alpha")]
+    if not solution.flat_axes.any() and all((np.abs(part) >= ZERO).all() for part in squared):
+        return []
+    table = parameter_table(solution, 0.95)
+    return list(table.index[table["status"].isin(["boundary", "not identified"])])

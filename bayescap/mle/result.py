@@ -16,7 +16,7 @@ from bayescap._summary import Summary, number
 from bayescap.errors import BayescapWarning, ModelError, check_choice, listing
 from bayescap.likelihood.quadrature import coarse_warning
 from bayescap.mle.goodness import GoodnessOfFit, goodness_of_fit
-from bayescap.mle.parameters import parameter_table
+from bayescap.mle.parameters import doubtful_parameters, parameter_table
 from bayescap.mle.profile import Profile, can_profile
 from bayescap.mle.solve import QUADRATURE_TOLERANCE, Solution, solve
 from bayescap.results.asymptotic import AsymptoticResult, Estimates
@@ -238,9 +238,9 @@ class MLFit(AsymptoticResult):
             "The SE is over half of N{where}, so the lognormal interval is unreliable and the estimate may be far "
             "too high. Use interval='profile', or the Bayesian fit.",
         )
-        doubtful = self.parameters().query("status in ('boundary', 'not identified')")
-        if len(doubtful) and not (solution.infinite | solution.ridge).all():
-            names = [name + of_groups([group]).replace("'", "") for group, name in doubtful.index]
+        doubtful = doubtful_parameters(solution)
+        if doubtful and not (solution.infinite | solution.ridge).all():
+            names = [name + of_groups([group]).replace("'", "") for group, name in doubtful]
             message = (
                 f"On a boundary or not identified, and so without an SE: {listing(names)}. The SE of N treats them "
                 "as known, and may be too small. A simpler model will fit about as well."

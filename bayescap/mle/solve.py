@@ -7,7 +7,7 @@ import numpy as np
 from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, slices
 from bayescap.likelihood.core import Likelihood
 from bayescap.likelihood.quadrature import MAX_REFINEMENTS, Rule, rule_for
-from bayescap.mle.newton import information, maximise
+from bayescap.mle.newton import maximise
 from bayescap.mle.objective import Objective
 from bayescap.spec.design import Design
 
@@ -117,7 +117,7 @@ def _abundance(objective: Objective, theta: FloatArray, block: IntArray) -> tupl
 
 
 def _inference(objective: Objective, theta: FloatArray, block: IntArray, converged: BoolArray) -> dict[str, Array]:
-    bend, axes = np.linalg.eigh(information(objective, theta, block))
+    bend, axes = np.linalg.eigh(objective.information(theta, block))
     flat = bend < np.maximum(_FLAT, bend[:, -1:] / _CONDITION_LIMIT)
     inverse = np.where(flat, 0.0, 1 / np.maximum(bend, _FLAT))
     design = objective.design

@@ -66,9 +66,17 @@ class Linear:
     def dense(self, columns: Array | slice = slice(None)) -> FloatArray:
         return self.table[:, columns][self.index].sum(axis=1)
 
-    def gram(self) -> FloatArray:
-        gather = self.gather
-        return self.table.T @ ((gather.T @ gather) @ self.table)
+    def gram(self, weight: FloatArray | None = None) -> FloatArray:
+        """X' diag(weight) X, from each pair of parts."""
+        size, table = len(self.table), self.table
+        weight = np.ones(len(self.index)) if weight is None else weight
+        total = table.T @ (
+            table * np.bincount(self.index.ravel(), np.repeat(weight, self.index.shape[1]), size)[:, None]
+        )
+        for one, other in itertools.combinations(self.index.T, 2):
+            cross = table.T @ (sparse.coo_array((weight, (one, other)), (size, size)) @ table)
+            total += cross + cross.T
+        return total
 
 
 @dataclass(frozen=True)
