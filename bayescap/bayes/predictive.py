@@ -159,7 +159,7 @@ def _histories(
     stratum, start, kind = (np.repeat(index.ravel(), counts.ravel()) for index in np.indices(first.shape))
     sampled, occasion = design.strata.sampled[strata][stratum], np.arange(first.shape[1])
     recapture = p[stratum, :, 1, kind]
-    if design.closed_form:
+    if design.closed_form and "c" not in design.model.fixed:
         tau, misses = 1 / at.dispersion, (sampled & (occasion < start[:, None])).sum(axis=1)
         recapture = rng.beta(recapture[:, 0] * tau + 1, (1 - recapture[:, 0]) * tau + misses + 1e-12)[:, None]
     known = rng.random(len(start)) < at.alpha

@@ -37,7 +37,7 @@ class Rows:
     pattern: IntArray
     class_captures: FloatArray  # (row, class column)
     pi_set: IntArray
-    captures: IntArray
+    captures: IntArray  # those that depend on parameters, and only as far as the model tells them apart
     misread_pattern: IntArray  # exposure up to first capture only
     weight: FloatArray  # (row, block)
 
@@ -227,7 +227,7 @@ def make_design(data: CaptureData, model: Model, *, keep_empty: bool = False, po
     class_captures = unit_statistic[:, _class_columns(basis, model._family)]
     if model._family in ("beta-binomial", "negative-binomial"):
         unit_statistic = np.zeros_like(unit_statistic)
-    told_apart = units.captures * (model._family is not None)
+    told_apart = captures.sum(axis=1) * (model._family is not None)
     if model.misidentification:
         told_apart = np.maximum(told_apart, np.minimum(units.captures, 2))
     first_in_row, unit_row = distinct_rows(

@@ -32,7 +32,8 @@ def check_model(data: CaptureData, model: Model, variables: Variables) -> None:
         raise ModelError("The beta-binomial needs fixed occasions. For sighting counts use 'Mh-gamma' or 'Mh'.")
     if family == "negative-binomial" and occasions is not None:
         raise ModelError("The negative binomial is for sightings without fixed occasions. Use 'Mh-beta' or 'Mh'.")
-    if family == "beta-binomial" and (variables.by_occasion or variables.behaviour or model.misidentification):
+    varies = variables.by_occasion or variables.behaviour or model.misidentification or model.fixed.get("c")
+    if family == "beta-binomial" and varies:
         raise ModelError(
             "The beta-binomial gives each animal one p for all occasions, so it takes no time, behaviour or "
             "misidentification. Use heterogeneity='logit-normal' or 'mixture'."
