@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -115,6 +116,7 @@ def beside_jags_and_stan(folder: Path, jags_seconds: float) -> tuple[list[dict[s
             # JAGS would need minutes or hours, so its start-up is spread over as many draws as ours is.
             rate = checked_ess(f"JAGS, {name}, {model}", post, found["N"]) / found["sampling"]
             jags = EFFECTIVE / (run.seconds - found["sampling"] + EFFECTIVE / rate)
+            print(name, model, round(ours), round(jags, 1), round(stan), file=sys.stderr)
             rates = {"bayescap": f"{ours:,.0f}", "JAGS": f"{jags:,.1f}", "Stan": f"{stan:,.0f}"}
             rows.append(
                 {

@@ -1,16 +1,19 @@
 """Cherry et al. (2007): Table 1, and the ranking of their nine estimators over both generators."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import bayescap as bc
+from bayescap.mle.batch import fit_each_group
 from bayescap.simulation.generators import beta_cdf_shares
+from bayescap.simulation.replicates import Estimator
 from experiments.common import beside, options, published, show
 
 NONPARAMETRIC = ("chao1", "chao1_mod", "chao2", "sc2", "sc2_mod")
-POISSON = {"1 class": "ml-full:M0", "2 classes": "ml-full:Mh2", "3 classes": "ml-full:Mh3"}
+POISSON = {"1 class": "M0", "2 classes": "Mh2", "3 classes": "Mh3"}
 
 
 def table_1() -> list[dict[str, object]]:
@@ -26,13 +29,16 @@ def table_1() -> list[dict[str, object]]:
     return rows
 
 
-def distinct_frequencies(data: bc.CaptureData) -> int:
-    return int((data.capture_frequencies().to_numpy() > 0).sum())
+def distinct_frequencies(data: bc.CaptureData) -> pd.DataFrame:
+    return (data.capture_frequencies() > 0).sum(axis=1).to_frame("estimate")
 
 
 def ranking(generator: str, replicates: int, workers: int | None) -> list[dict[str, object]]:
     scenarios = bc.grid(generator=generator, N=[20, 40, 60, 80], cv=np.arange(8) / 4, effort=np.arange(1, 9) / 2)
-    estimators = {**{name: name for name in NONPARAMETRIC}, **POISSON, "distinct": distinct_frequencies}
+    batches: dict[str, Any] = {"distinct": distinct_frequencies}
+    for name, model in POISSON.items():  # the ranking needs no intervals
+        batches[name] = partial(fit_each_group, model=bc.Model(model), likelihood="full", profile=False)
+    estimators = {name: name for name in NONPARAMETRIC} | {name: Estimator(one, one) for name, one in batches.items()}
     records = bc.study(scenarios, estimators, replicates=replicates, seed=2007, workers=workers).records()
     wide = records.pivot(index=["scenario", "replicate"], columns="estimator")
     wide = wide[wide["estimate", "distinct"] >= 3]  # as in the paper

@@ -14,8 +14,11 @@ from bayescap.results.intervals import lognormal
 from bayescap.spec.model import Model
 
 
-def fit_each_group(data: CaptureData, model: Model, likelihood: str) -> pd.DataFrame:
-    """What `fit_ml` gives for each group alone, with `p_value` from the test for heterogeneity."""
+def fit_each_group(data: CaptureData, model: Model, likelihood: str, profile: bool = True) -> pd.DataFrame:
+    """What `fit_ml` gives for each group alone, with `p_value` from the test for heterogeneity.
+
+    Without `profile`, an estimate equal to the number seen gets no interval, which for mixtures saves most of the time.
+    """
     model = Model(model.name, **{**model._options(), "pooling": "none"})
     design, full = ml_design(data, model, likelihood), likelihood == "full"
     solution = solve(design, full)
@@ -23,7 +26,7 @@ def fit_each_group(data: CaptureData, model: Model, likelihood: str) -> pd.DataF
     at_floor = (estimate <= seen) & ~lost & (not model.misidentification)
     se = np.where(lost | at_floor, np.nan, np.sqrt(solution.abundance_covariance[0, 0] + solution.sampling[0]))
     lower, upper = lognormal(estimate, se, seen * (not model.misidentification), 0.95)
-    if full and can_profile(solution):
+    if profile and full and can_profile(solution):
         for group in np.flatnonzero(at_floor):
             lower[group], upper[group] = Profile(solution, int(group)).limits(0.95)
     table = pd.DataFrame({"se": se, "lower": lower, "upper": upper}, list(design.groups))

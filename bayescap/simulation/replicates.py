@@ -60,6 +60,8 @@ class Estimator:
 
 
 def resolve(given: Any) -> Estimator:
+    if isinstance(given, Estimator):
+        return given
     if callable(given):
         return Estimator(given, None)
     if given in (*WITHOUT_OCCASIONS, *JACKKNIVES):
