@@ -116,7 +116,7 @@ def beside_jags_and_stan(folder: Path, jags_seconds: float) -> tuple[list[dict[s
             # JAGS would need minutes or hours, so its start-up is spread over as many draws as ours is.
             rate = checked_ess(f"JAGS, {name}, {model}", post, found["N"]) / found["sampling"]
             jags = EFFECTIVE / (run.seconds - found["sampling"] + EFFECTIVE / rate)
-            print(name, model, round(ours), round(jags, 1), round(stan), file=sys.stderr)
+            print(f"{name}, {model}: bayescap {ours:.0f}, JAGS {jags:.1f}, Stan {stan:.0f}", file=sys.stderr)
             rates = {"bayescap": f"{ours:,.0f}", "JAGS": f"{jags:,.1f}", "Stan": f"{stan:,.0f}"}
             rows.append(
                 {

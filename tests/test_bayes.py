@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from arviz_stats.base import array_stats
+from scipy import signal, stats
 from scipy.special import betaln, gammaln
 
 import bayescap as bc
 from bayescap import Model, Prior, Priors
+from bayescap.bayes.convergence import ess_and_r_hat
 from bayescap.results.intervals import hpd
 from tests.support import assert_mean, assert_same_distribution, codes, draws, only
 
@@ -248,3 +250,17 @@ def test_progress_goes_to_stderr(hares, capsys):
     bc.fit(hares, draws=100, tune=100, seed=1, progress=True)
     out, err = capsys.readouterr()
     assert (out, "800/800" in err) == ("", True)
+
+
+@pytest.mark.parametrize(
+    ("memory", "apart", "whole"), [(0, 0, False), (0.9, 0, False), (0.9, 0, True), (-0.5, 0, False), (0.5, 1, False)]
+)
+@pytest.mark.parametrize("length", [101, 2000])
+def test_convergence_statistics_are_arvizs(memory, apart, whole, length):
+    chains = (
+        signal.lfilter([1], [1, -memory], np.random.default_rng(1).normal(size=(4, length)))
+        + apart * np.arange(4)[:, None]
+    )
+    chains = chains.round() if whole else chains
+    found = np.ravel(ess_and_r_hat(chains[..., None]))
+    assert found == pytest.approx([float(array_stats.ess(chains)), float(array_stats.rhat(chains))], rel=1e-3)

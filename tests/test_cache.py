@@ -60,5 +60,6 @@ def test_what_gets_imported(hares):
     assert not {"pymc", "pytensor", "llvmlite", "xarray"} & loaded_by("bc.compare(bc.datasets.load('mice'))")
     fit = "bc.fit(bc.datasets.load('hares'), 'M0', seed=1)"
     loaded_by(fit)
+    assert not {"arviz", "arviz_stats", "xarray"} & loaded_by(fit)
     # nutpie itself must still import after its core has been loaded alone.
     assert not {"pymc", "pytensor"} & loaded_by(f"{fit}\nimport nutpie\nassert nutpie.sample")

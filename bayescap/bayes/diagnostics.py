@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescap._arrays import BoolArray, FloatArray
-from bayescap.bayes._arviz import ess_and_r_hat
 from bayescap.bayes.abundance import Draws
+from bayescap.bayes.convergence import ess_and_r_hat
 from bayescap.errors import BayescapWarning
 from bayescap.likelihood.quadrature import coarse_warning, rule_for
 from bayescap.results.cautions import of_groups

@@ -110,8 +110,7 @@ def run(
     program = program_for(plan, announce=progress is not False)
     enlargements = 2 * plan.chosen_augment
     while True:
-        # ArviZ takes about as long to import as the chains take to run, so it is done while they do.
-        result = _summarise(plan, sample(Density(program, plan), settings, progress, _arviz.statistics), settings)
+        result = _summarise(plan, sample(Density(program, plan), settings, progress), settings)
         codes, mix, before = {warning.code for warning in result.warnings}, result._mixing, (plan, settings)
         if "quadrature" in codes and plan.nodes is None and plan.level < MAX_REFINEMENTS:
             plan = replace(plan, level=plan.level + 1)

@@ -12,8 +12,8 @@ import pandas as pd
 from bayescap._arrays import FloatArray
 from bayescap._files import PathLike
 from bayescap._summary import Summary
-from bayescap.bayes._arviz import ess_and_r_hat
 from bayescap.bayes.abundance import Draws
+from bayescap.bayes.convergence import ess_and_r_hat
 from bayescap.bayes.diagnostics import Mixing
 from bayescap.bayes.loo import Loo, loo, pointwise
 from bayescap.bayes.predictive import PredictiveCheck, predictive_check

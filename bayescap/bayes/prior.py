@@ -23,4 +23,4 @@ def prior_draws(plan: Plan, seed: int) -> Draws:
         name: np.zeros_like(value) for name, value in inputs.items() if name in _COUNTS or name.startswith("reach_")
     }
     density = Density(program_for(flat), flat, empty)
-    return Draws(flat, sample(density, Settings(1000, 300, 2, 0.9, seed), False, lambda: None).values)
+    return Draws(flat, sample(density, Settings(1000, 300, 2, 0.9, seed), False).values)

@@ -1,7 +1,6 @@
 """Runs nutpie on a Plan's compiled density."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,9 +33,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def sample(density: Density, settings: Settings, progress: bool | None, meanwhile: Callable[[], object]) -> Trace:
-    """`meanwhile` runs in this thread once the chains have started."""
-
+def sample(density: Density, settings: Settings, progress: bool | None) -> Trace:
     def initial(seed: int) -> FloatArray:
         return np.random.default_rng(seed).uniform(-1, 1, density.size)
 
@@ -57,7 +54,6 @@ def sample(density: Density, settings: Settings, progress: bool | None, meanwhil
             target_accept=settings.target_accept,
         )
         try:
-            meanwhile()
             while not _finished(sampler):
                 bar.update(done[-1] - bar.n)
         except BaseException:

@@ -55,6 +55,9 @@ class Variables:
             values["a"] = values["a"] * pt.ones(self.size("class"))
         if prior == "intercept" and distribution == "Beta":
             return pm.Deterministic(name, pm.math.logit(pm.Beta(f"{name}_p", **values, dims=dims)), dims=dims)
+        if prior == "sigma" and DISTRIBUTIONS[distribution][1] == "positive":
+            # Logit p falls about linearly as sigma rises. A log scale would bend that ridge, and slow the sampler.
+            values["default_transform"] = pm.distributions.transforms.log_exp_m1
         return getattr(pm, distribution)(name, **values, dims=dims)
 
     def varying(self, name: str, prior: str, dims: tuple[str, ...] = (), *, positive: bool = False) -> Any:
