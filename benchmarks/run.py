@@ -20,7 +20,7 @@ PACKAGES = "jags r-cran-rjags r-cran-vgam r-cran-rstan r-cran-jsonlite r-cran-bh
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--only", choices=PARTS, action="append")
-    parser.add_argument("--jags-seconds", type=float, default=10)
+    parser.add_argument("--jags-seconds", type=float, default=8)
     parser.add_argument("--write", action="store_true", help="replace the tables in docs/")
     given = parser.parse_args()
     parts, publish = given.only or PARTS, partial(show, page="performance.md", write=given.write)

@@ -54,7 +54,7 @@ def peer_input(data: bc.CaptureData, post: bc.Posterior) -> dict[str, Any]:
     stan["caught"] = np.column_stack([(y * ~marked).sum(axis=0), (y * marked).sum(axis=0)])
     stan["at_risk"] = np.column_stack([(~marked).sum(axis=0), marked.sum(axis=0)])
     size = int(len(y) + 1.25 * (np.quantile(total, 0.998) - len(y)) + 10)
-    return {"y": y.sum(axis=1), "h": y, "T": y.shape[1], "M": size, "stan": stan}
+    return {"y": y.sum(axis=1), "T": y.shape[1], "M": size, "stan": stan}
 
 
 def checked_ess(what: str, ours: bc.Posterior, theirs: Any) -> float:

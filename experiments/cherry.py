@@ -63,7 +63,7 @@ def ranking(generator: str, replicates: int, workers: int | None) -> list[dict[s
 
 
 def main() -> None:
-    given = options(25)
+    given = options(10)
     publish = partial(show, page="papers/cherry.md", write=given.write)
     publish(table_1(), name="table 1")
     publish(

@@ -10,7 +10,7 @@ each <- list(
   M0 = "y[i] ~ dbin(z[i] * p, T)",
   Mh = "e[i] ~ dnorm(0, 1); y[i] ~ dbin(z[i] * ilogit(logit(p) + sigma * e[i]), T)",
   Mh2 = "bold[i] ~ dbern(share); y[i] ~ dbin(z[i] * by_class[bold[i] + 1], T)",
-  Mtb = "for (t in 1:T) { h[i, t] ~ dbern(z[i] * by_state[t, marked[i, t] + 1]) }")
+  Mtb = "y[i] ~ dbern(z[i] * max(seen[i], p_star))")
 shared <- list(
   M0 = "",
   Mh = "sigma ~ dnorm(0, 1 / 1.5^2) T(0, )",
@@ -18,14 +18,17 @@ shared <- list(
          by_class[1] <- ilogit(logit(p) - share * gap); by_class[2] <- ilogit(logit(p) + (1 - share) * gap)",
   Mtb = "b ~ dnorm(0, 1 / 1.5^2)
          for (t in 1:T) { time[t] ~ dnorm(0, 1 / 1.5^2)
-           for (k in 1:2) { by_state[t, k] <- ilogit(logit(p) + time[t] - mean(time) + (k - 1) * b) } }")
+           for (k in 1:2) { by_state[t, k] <- ilogit(logit(p) + time[t] - mean(time) + (k - 1) * b)
+                            caught[t, k] ~ dbin(by_state[t, k], at_risk[t, k]) } }
+         p_star <- 1 - prod(1 - by_state[, 1])")
 # Beta(0.001, 1) on psi is the usual stand-in for a 1/N prior.
 text <- sprintf("model { psi ~ dbeta(0.001, 1); p ~ dunif(0, 1)\n %s\n for (i in 1:M) { z[i] ~ dbern(psi); %s }\n N <- sum(z) }",
                 shared[[model]], each[[model]])
 data <- list(M = M, T = input$T)
 if (model == "Mtb") {
-  data$h <- rbind(input$h, matrix(0, M - n, input$T))
-  data$marked <- (t(apply(data$h, 1, cumsum)) - data$h > 0) * 1
+  # The animals seen enter through totals by occasion; a node per animal and occasion is far slower.
+  data$y <- data$seen <- rep(1:0, c(n, M - n))
+  data[c("caught", "at_risk")] <- input$stan[c("caught", "at_risk")]
 } else {
   data$y <- c(input$y, rep(0, M - n))
 }
