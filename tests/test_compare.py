@@ -1,4 +1,5 @@
 import arviz as az
+import arviz_stats
 import numpy as np
 import pytest
 
@@ -77,7 +78,9 @@ def test_loo_equals_exact_leave_one_out_and_arvizs():
     joint = np.prod(each ** counts[:, None], axis=0)
     # Monte Carlo error is about 0.03 with 8,000 draws.
     assert post.loo().elpd == pytest.approx(counts @ np.log(joint.sum() / (joint / each).sum(axis=1)), abs=0.12)
-    theirs = az.loo(post.idata)
+    assert arviz_stats.loo(post.idata).elpd == pytest.approx(post.loo().elpd, abs=0.02)
+    # ArviZ 0.23's own functions take only its own container.
+    theirs = az.loo(az.from_datatree(post.idata) if az.__version__.startswith("0.") else post.idata)
     assert post.idata["log_likelihood"].sizes["animal"] == 21
     assert (theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo) == pytest.approx(post.loo().elpd, abs=0.02)
 

@@ -244,12 +244,14 @@ def test_estimates_that_run_away_are_infinite(data, model, likelihood):
     assert (only(fit)["estimate"], only(fit)["upper"], np.isnan(only(fit)["se"])) == (np.inf, np.inf, True)
 
 
-def test_a_ridge_has_no_se():
+@pytest.mark.parametrize("model", ["M0", "~ group"])
+@pytest.mark.parametrize("likelihood", ["conditional", "full"])
+def test_a_ridge_has_no_se(model, likelihood):
     """The second site had a single pass, which any p fits equally well."""
     data = CaptureData.from_removals({"a": [50, 20, 8], "b": [30]})
-    fit = bc.fit_ml(data, "M0")
+    fit = bc.fit_ml(data, model, likelihood=likelihood)
     assert {"ridge", "infinite-estimate"} & set(codes(fit))
-    assert fit.condition_number > 1e8
+    assert fit.condition_number > 1e8 or likelihood == "full"
     assert np.isnan(fit.abundance().loc["b", "se"])
     assert fit.abundance().loc["b", "upper"] == np.inf
     assert fit.abundance().loc["a", "se"] > 0

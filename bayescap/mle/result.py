@@ -95,7 +95,7 @@ class MLFit(AsymptoticResult):
             for group, row in enumerate(self._fitted):
                 if interval == "profile" or np.isnan(table["se"].iloc[row]):
                     lower, upper = self._profile(group).limits(level)
-                    table.iloc[row, 3:] = lower, np.inf if table["estimate"].iloc[row] == np.inf else upper
+                    table.iloc[row, 3:] = lower, np.inf if self._estimates.unbounded[row] else upper
         return table
 
     def profile(self, group: object = None, abundance: Any = None) -> pd.Series:

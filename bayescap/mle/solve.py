@@ -131,6 +131,10 @@ def _inference(objective: Objective, theta: FloatArray, block: IntArray, converg
         condition = np.where((bend[:, 0] > 0) & ~flat.all(axis=1), bend[:, -1] / bend[:, 0], np.inf)
         # Far out on a ridge, a trace of curvature is no maximum that anyone should quote.
         lost |= np.einsum("mmb->mb", covariance) > (np.where(value < _RUNAWAY * seen, 30, 1.5) * value) ** 2
+    if not design.poisson and (len(design.blocks) > 1 or design.variables.by_group):
+        # One occasion says nothing about a group's own p, though the full likelihood then peaks at N = n.
+        repeated = design.by_group(design.strata.seen * (design.strata.sampled.sum(axis=1) > 1)[:, None])
+        lost |= repeated.reshape(-1, len(design.blocks))[:, block] == 0
     infinite = lost & ~(value < _RUNAWAY * seen)
     return {
         "theta": theta,
