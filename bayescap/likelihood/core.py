@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bayescap._arrays import Array, FloatArray
+from bayescap._arrays import Array, FloatArray, IntArray
 from bayescap.likelihood import closed_forms
 from bayescap.spec.design import Design, indicator
 
@@ -168,7 +168,7 @@ class Likelihood:
 
     def _closed_form(self, eta: FloatArray, parameters: Parameters) -> Evaluation:
         design = self.design
-        cell, trials, captures = closed_forms.cases(design)
+        cell, trials, captures = self._cases
         form = closed_forms.negative_binomial if design.poisson else closed_forms.beta_binomial
         value, by_eta, by_dispersion = form(eta, parameters.dispersion, cell, captures, trials)
         n_rows = len(design.rows.pattern)
@@ -183,8 +183,12 @@ class Likelihood:
         return Evaluation(value[:n_rows], np.log(p_star), pull_back)
 
     @cached_property
+    def _cases(self) -> tuple[IntArray, IntArray, IntArray]:
+        return closed_forms.cases(self.design)
+
+    @cached_property
     def _exposure_of_cases(self) -> _Map:
-        return _Map(indicator(closed_forms.cases(self.design)[0], self.design.exposure.shape[1]))
+        return _Map(indicator(self._cases[0], self.design.exposure.shape[1]))
 
     def log_animals(self, parameters: Parameters) -> FloatArray:
         """Log probability of each distinct animal's history given that it was seen, (animal, batch)."""

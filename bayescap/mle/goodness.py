@@ -12,6 +12,7 @@ from bayescap._summary import Summarised, Summary, number
 from bayescap.errors import ModelError
 from bayescap.likelihood.expected import count_probabilities, first_capture_probabilities
 from bayescap.mle.solve import Solution
+from bayescap.spec.design import Design
 
 _MOST_SIGHTINGS = 200
 
@@ -47,6 +48,10 @@ class GoodnessOfFit(Summarised):
         return Summary("Goodness of fit", facts, {"Animals": self.frequencies}, [self.note] if self.note else [])
 
 
+def _never_recaptured(design: Design) -> bool:
+    return design.data.kind == "removals" or design.model.fixed.get("c") == 0
+
+
 def history_statistics(solution: Solution) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Pearson's statistic, the sum of observed / expected, and the possible histories, each (block,).
 
@@ -64,8 +69,7 @@ def history_statistics(solution: Solution) -> tuple[FloatArray, FloatArray, Floa
     y, seen = animals.records.frequency, design.strata.seen
     ratio = y / seen[animals.stratum, animals.block] * np.exp(np.minimum(-log_p, 600))
     occasions = design.strata.sampled.sum(axis=1)
-    removal = design.data.kind == "removals" or design.model.fixed.get("c") == 0
-    possible = (occasions if removal else 2.0**occasions - 1) @ (seen > 0)
+    possible = (occasions if _never_recaptured(design) else 2.0**occasions - 1) @ (seen > 0)
     pearson = np.bincount(animals.block, y * ratio, blocks) - seen.sum(axis=0)
     return pearson, np.bincount(animals.block, ratio, blocks), possible.astype(float)
 
@@ -81,8 +85,7 @@ def frequency_cells(solution: Solution) -> tuple[FloatArray, FloatArray]:
     records = design.animals.records
     most = min(int(records.captures.max()) + 1, _MOST_SIGHTINGS) if design.poisson else len(design.states)
     observed = np.zeros((len(design.groups), most))
-    group = design.strata.group[design.animals.stratum, design.animals.block]
-    np.add.at(observed, (group, np.minimum(records.captures, most) - 1), records.frequency)
+    np.add.at(observed, (design.animal_group, np.minimum(records.captures, most) - 1), records.frequency)
     expected, parameters = np.zeros_like(observed), layout.unpack(solution.theta)
     strata = np.arange(len(design.strata.pattern))
     for part in slices(len(strata), 2 * most * layout.classes * len(design.blocks)):
@@ -99,7 +102,7 @@ def deviance(observed: FloatArray, expected: FloatArray) -> FloatArray:
 def goodness_of_fit(solution: Solution) -> GoodnessOfFit:
     design, layout = solution.likelihood.design, solution.objective.layout
     data, n_parameters = design.data, layout.size * len(design.blocks)
-    removal = data.kind == "removals" or design.model.fixed.get("c") == 0
+    removal = _never_recaptured(design)
     if data._tally.lost.any() and not removal:
         raise ModelError(
             "Losses on capture cut histories short, so their expected frequencies are not defined. "
@@ -142,7 +145,7 @@ def _pass_cells(solution: Solution) -> tuple[FloatArray, FloatArray]:
     design = solution.likelihood.design
     animals, strata = design.animals, design.strata
     observed = np.zeros((len(design.groups), len(design.states)))
-    cell = strata.group[animals.stratum, animals.block], (animals.records.histories == 1).argmax(axis=1)
+    cell = design.animal_group, (animals.records.histories == 1).argmax(axis=1)
     np.add.at(observed, cell, animals.records.frequency)
     parameters = solution.objective.layout.unpack(solution.theta)
     first = first_capture_probabilities(design, parameters, np.arange(len(strata.pattern))).sum(axis=2)

@@ -184,9 +184,10 @@ class Plan:
         elif structure.uniform:
             found |= {"share": self.share, "stratum_group": strata.group, "observed": design.observed}
         if design.population is not None:
-            group = strata.group[design.animals.stratum, design.animals.block]
             totals = np.zeros((len(design.groups), design.population.features.shape[1]))
-            np.add.at(totals, group, design.population.seen_features * design.animals.records.frequency[:, None])
+            np.add.at(
+                totals, design.animal_group, design.population.seen_features * design.animals.records.frequency[:, None]
+            )
             found |= {"grid_features": design.population.features, "seen_features": totals}
         return {name: _plain(value) for name, value in found.items()}
 

@@ -29,10 +29,6 @@ class SampledResult(Result):
         rows = pd.DataFrame([summarise(draws, level) for draws in self._abundances[quantity].T])
         return abundance_table(self.data, **{str(name): column.to_numpy() for name, column in rows.items()})
 
-    def _draws_of(self, group: object, quantity: str = "N") -> FloatArray:
-        check_quantity(quantity)
-        return self._abundances[quantity][..., self._position(group)].ravel()
-
     def _combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
         check_quantity(quantity)
         used = weights != 0

@@ -111,6 +111,11 @@ class Design:
         return np.arange(len(self.groups)) * (len(self.blocks) > 1)
 
     @property
+    def animal_group(self) -> IntArray:
+        """Each distinct animal's place among the groups that are fitted."""
+        return self.strata.group[self.animals.stratum, self.animals.block]
+
+    @property
     def observed(self) -> FloatArray:
         return self.by_group(self.strata.seen)
 
