@@ -145,8 +145,11 @@ class Plan(Problem, Protocol):
     def improved(self, codes: Collection[str]) -> Plan:
         """Another that may cure these warnings; or itself."""
 
-    def cheaper(self) -> Plan | None:
-        """A rougher one that is worth trying first. It stands unless it warns `quadrature`."""
+    def parts(self) -> Sequence[Plan]:
+        """Plans for sets of groups that share nothing, in order; or just itself."""
+
+    def cheaper(self) -> Plan:
+        """A rougher one that is worth trying first, and that `improved` can refine; or itself."""
 
     def under(self, priors: Priors) -> Plan: ...
 

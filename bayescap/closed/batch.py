@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayescap.closed.ml import rules
 from bayescap.closed.ml.goodness import deviance, fletcher, frequency_cells, history_statistics
-from bayescap.closed.ml.profile import Profile, can_profile
+from bayescap.closed.ml.profile import can_profile, profile_limits
 from bayescap.closed.ml.solve import Solution, solve
 from bayescap.closed.model import Model, options_of
 from bayescap.engines.ml.ratios import information_criterion
@@ -48,8 +48,7 @@ def _abundances(solution: Solution, profile: bool) -> pd.DataFrame:
     for limit in ("lower", "upper"):
         columns[limit][unbounded | at_floor] = np.nan
     if profile and solution.full and can_profile(solution):
-        for group in np.flatnonzero(at_floor):
-            columns["lower"][group], columns["upper"][group] = Profile(solution, int(group)).limits(0.95)
+        columns["lower"][at_floor], columns["upper"][at_floor] = profile_limits(solution, np.flatnonzero(at_floor), 0.95)
     return pd.DataFrame(columns, list(design.groups)).assign(
         estimate=np.select([infinite, unbounded], [np.inf, np.nan], estimate),
         failure=np.select([infinite, unbounded], ["infinite-estimate", "ridge"], ""),

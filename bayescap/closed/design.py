@@ -18,6 +18,7 @@ numbers of animals in them. These are the three animals of `reduction.py`, under
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ from bayescap.closed.variables import Variables, profile_domain, resolve, state_
 from bayescap.formulas.basis import Basis, Linear, make_basis
 from bayescap.records.captures import Captures, Records
 from bayescap.variation.base import Shape, Variation
+from bayescap.variation.peaks import LARGE_COUNT
 from bayescap.variation.quadrature import Rule
 
 
@@ -88,6 +90,7 @@ class Design:
     animals: Animals
     population: PopulationGrid | None
     conventions: int  # the format that the fit was first saved in, or the current one
+    about_peaks: bool = False  # whether each row is integrated on nodes of its own
 
     @property
     def sightings(self) -> bool:
@@ -138,7 +141,7 @@ class Design:
         """For each stratum, which of its block's f0 it shares in the full likelihood. A group has one."""
         return np.arange(self.n_strata) if self.conventions == 1 else self.strata.group[:, 0]
 
-    @property
+    @cached_property
     def observed(self) -> FloatArray:
         return self.by_group(self.strata.seen)
 
@@ -146,11 +149,21 @@ class Design:
         """Sum (stratum, block, ...) values into (group, ...)."""
         if len(self.blocks) > 1:
             return values.sum(axis=0)
-        return indicator(self.strata.group[:, 0], len(self.groups)).T @ values[:, 0]
+        return self._group_of_stratum @ values[:, 0]
+
+    @cached_property
+    def _group_of_stratum(self) -> sparse.csr_array:
+        return sparse.csr_array(indicator(self.strata.group[:, 0], len(self.groups)).T)
 
     def rule(self, nodes: int | None = None, level: int = 0) -> Rule:
         information = int(self.rows.captures.max()) if self.sightings else len(self.states) / 4
+        information = LARGE_COUNT if self.about_peaks else information
         return self.variation.rule(information, nodes, level)
+
+    def with_own_nodes(self, nodes: int | None) -> Design:
+        """Large counts get nodes about their own peaks, unless the user has set the rule."""
+        is_lognormal = self.sightings and self.variation.is_normal and self.conventions > 2
+        return replace(self, about_peaks=bool(is_lognormal and not nodes and self.rows.captures.max() > LARGE_COUNT))
 
     def finer_rule(self, nodes: int | None, level: int) -> Rule:
         """The one that a rule is checked against."""
@@ -172,6 +185,24 @@ class Design:
             rows=replace(rows, trials=rows.trials[:, cells], trials_to_first=rows.trials_to_first[:, cells]),
             strata=replace(strata, trials=strata.trials[:, cells]),
             animals=replace(_take(self.animals, which), row=row, stratum=stratum),
+        )
+
+    def of_blocks(self, blocks: slice) -> Design:
+        """Some groups that are fitted apart, with the coding of the whole."""
+        mine = np.flatnonzero((self.animals.block >= blocks.start) & (self.animals.block < blocks.stop))
+        rows, strata = replace(self.rows, weight=self.rows.weight[:, blocks]), self.strata
+        strata = replace(strata, seen=strata.seen[:, blocks], group=strata.group[:, blocks] - blocks.start)
+        part = replace(self, rows=rows, strata=strata).narrowed(mine)
+        block = part.animals.block - blocks.start
+        return replace(
+            part,
+            data=self.data.of_groups(self.group_places[blocks]),
+            groups=self.groups[blocks],
+            blocks=self.blocks[blocks],
+            group_profile=self.group_profile[blocks],
+            statistic=self.statistic[:, blocks],
+            constant=self.constant[blocks],
+            animals=replace(part.animals, block=block, records=replace(part.animals.records, group=block)),
         )
 
 

@@ -14,14 +14,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from bayescap._arrays import Array, FloatArray
+from bayescap.closed.additive import Additive, additive_layout
 from bayescap.closed.design import Design, indicator
+from bayescap.closed.hazards import ByCell, ByProduct, Map
+from bayescap.variation import peaks
 from bayescap.variation.base import Offsets
 from bayescap.variation.conjugate import Conjugate, Counts
 
-_DENSE_LIMIT = 4_000
 _TINY = 1e-300
 
 
@@ -50,31 +51,6 @@ class Evaluation:
     pull_back: Callable[[FloatArray, FloatArray], Parameters]
 
 
-class _Map:
-    """A matrix that acts on an array's first axis; dense when it is small."""
-
-    def __init__(self, matrix: Any) -> None:
-        if sparse.issparse(matrix) and matrix.shape[0] * matrix.shape[1] <= _DENSE_LIMIT:
-            matrix = matrix.toarray()
-        self._matrix, self._transpose = matrix, matrix.T
-
-    def __call__(self, values: Array) -> FloatArray:
-        return _along_first(self._matrix, values)
-
-    def back(self, values: Array) -> FloatArray:
-        return _along_first(self._transpose, values)
-
-
-def _along_first(matrix: Any, values: Array) -> FloatArray:
-    return (matrix @ values.reshape(len(values), -1)).reshape(matrix.shape[0], *values.shape[1:])
-
-
-def softplus_and_slope(eta: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """-log(1 - p), and p, from logit p."""
-    odds = np.exp(np.minimum(eta, 40))
-    return np.maximum(np.log1p(odds), eta), odds / (1 + odds)
-
-
 def _sum_over_classes(log_terms: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The log of the sum over axis 1, and each term's share."""
     if log_terms.shape[1] == 1:
@@ -98,31 +74,45 @@ class Likelihood:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        rows, strata = design.rows, design.strata
-        self._table, self._gather = _Map(design.x.table), _Map(design.x.gather)
-        self._class_x, self._class_captures = _Map(design.x.dense(design.class_columns)), _Map(rows.class_captures)
-        self._trials, self._never_caught = _Map(rows.trials), _Map(strata.trials)
-        self._trials_to_first = _Map(rows.trials_to_first) if design.model.misidentification else self._trials
-        self._row_set = _Map(indicator(rows.pi_set, design.n_pi_sets))
-        self._stratum_set = _Map(indicator(strata.pi_set, design.n_pi_sets))
+        self._class_captures = Map(design.rows.class_captures)
+        self._row_set = Map(indicator(design.rows.pi_set, design.n_pi_sets))
+        self._stratum_set = Map(indicator(design.strata.pi_set, design.n_pi_sets))
+
+    @cached_property
+    def additive(self) -> Additive | None:
+        return additive_layout(self.design)
+
+    @cached_property
+    def _by_cell(self) -> ByCell:
+        return ByCell(self.design)
+
+    @cached_property
+    def _by_product(self) -> ByProduct | None:
+        # Where occasions are alike, there are few cells as it is.
+        layout = self.additive if self.design.variables.by_occasion else None
+        return None if layout is None else ByProduct(layout)
 
     def cost(self, classes: int) -> int:
         """Array elements per batch entry, for sizing batches."""
         design = self.design
-        depth = len(design.states) if isinstance(design.variation, Conjugate) else classes
-        return (design.n_cells + design.n_rows) * depth
+        if isinstance(design.variation, Conjugate):
+            return (design.n_cells + design.n_rows) * len(design.states)
+        return (design.n_rows + (design.n_cells if self._by_product is None else design.n_strata)) * classes
 
     def __call__(self, parameters: Parameters) -> Evaluation:
         if isinstance(variation := self.design.variation, Conjugate):
             return self._integrated(variation, parameters)
-        return self._over_classes(parameters)
+        return self._about_peaks(parameters) if self.design.about_peaks else self._over_classes(parameters)
 
     def log_p_star(self, parameters: Parameters) -> FloatArray:
         """The same as calling, but without the work on the histories."""
         if isinstance(self.design.variation, Conjugate):
             return self(parameters).log_p_star
-        log_never = -self._never_caught(self._one_trial(parameters)[0])
-        return np.log(self._p_star(log_never, parameters.log_pi)[1])
+        beta, gamma = parameters.beta, parameters.gamma
+        chance = self._by_product and self._by_product.chance_seen(beta, gamma)
+        if chance is None:
+            chance = self._by_cell.chance_seen(beta, gamma)
+        return np.log(np.einsum("skb,skb->sb", chance, self._pi(parameters.log_pi)).clip(_TINY, 1))
 
     def log_animals(self, parameters: Parameters) -> FloatArray:
         """Log probability of each distinct animal's history given that it was seen, (animal, batch)."""
@@ -130,77 +120,82 @@ class Likelihood:
         own = animals.statistic @ parameters.beta + animals.constant[:, None]
         return own + at.log_row[animals.row] - at.log_p_star[animals.stratum]
 
-    def _eta(self, beta: FloatArray) -> FloatArray:
-        return self._gather(self._table(beta))
-
-    def _on_beta(self, on_eta: FloatArray) -> FloatArray:
-        return self._table.back(self._gather.back(on_eta))
-
-    def _one_trial(self, parameters: Parameters) -> tuple[FloatArray, FloatArray]:
-        """Minus the log chance of a miss, and the mean number of captures: each (cell, class, batch)."""
-        eta = self._eta(parameters.beta)[:, None]
-        if len(parameters.gamma):
-            eta = eta + self._class_x(parameters.gamma)
-        if self.design.sightings:
-            rate = np.exp(np.minimum(eta, 200))
-            return rate, rate
-        return softplus_and_slope(eta)
-
-    def _p_star(self, log_never: FloatArray, log_pi: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each class's part of p_star, and p_star. 1 - P(never caught) would lose every digit when p is near 0."""
-        by_class = -np.expm1(log_never) * np.exp(log_pi)[self.design.strata.pi_set]
-        return by_class, np.clip(by_class.sum(axis=1), _TINY, 1)
+    def _pi(self, log_pi: FloatArray) -> FloatArray:
+        """Each stratum's classes' shares."""
+        pi = np.exp(log_pi)
+        return pi if len(pi) == 1 else pi[self.design.strata.pi_set]
 
     def _over_classes(self, parameters: Parameters) -> Evaluation:
-        rows, strata = self.design.rows, self.design.strata
-        gamma, log_pi, has_classes = parameters.gamma, parameters.log_pi, len(parameters.gamma) > 0
-        miss, mean = self._one_trial(parameters)
-        log_never = -self._never_caught(miss)
-        p_star_by_class, p_star = self._p_star(log_never, log_pi)
-        log_weight = self._class_captures(gamma) + log_pi[rows.pi_set] if has_classes else 0.0
-        log_row, share = _sum_over_classes(log_weight - self._trials(miss))
+        rows, beta, gamma, log_pi = self.design.rows, parameters.beta, parameters.gamma, parameters.log_pi
+        hazard = (self._by_product and self._by_product(beta, gamma)) or self._by_cell(beta, gamma)
+        # 1 - P(never caught) would lose every digit when p is near 0.
+        pi, chance_seen = self._pi(log_pi), -np.expm1(-hazard.never)
+        p_star = np.einsum("skb,skb->sb", chance_seen, pi).clip(_TINY, 1)
+        has_classes = len(gamma) > 0
+        log_weight: Any = 0.0
+        if has_classes:
+            log_weight = self._class_captures(gamma) + (log_pi if len(log_pi) == 1 else log_pi[rows.pi_set])
+        log_row, share = _sum_over_classes(log_weight - hazard.row)
         misreads = None
         if self.design.model.misidentification:
-            log_misread, misread_share = _sum_over_classes(log_weight - self._trials_to_first(miss))
+            log_misread, misread_share = _sum_over_classes(log_weight - hazard.to_first)
             misreads = _Misreads(log_row, log_misread, rows.captures == 1, parameters.alpha)
             log_row = misreads.log_row
 
         def pull_back(on_row: FloatArray, on_stratum: FloatArray) -> Parameters:
-            on_p_star, on_alpha = (on_stratum / p_star)[:, None], np.zeros_like(parameters.alpha)
+            on_chance, on_alpha = (on_stratum / p_star)[:, None] * pi, np.zeros_like(parameters.alpha)
             on_class = (on_row if misreads is None else on_row * misreads.chance_read)[:, None] * share
-            on_miss = self._never_caught.back(on_p_star * np.exp(log_pi[strata.pi_set] + log_never))
-            on_miss -= self._trials.back(on_class)
+            on_misread = None if misreads is None else (on_row * misreads.chance_misread)[:, None] * misread_share
+            on_never = on_chance * np.exp(-hazard.never)
+            on_beta, on_gamma = hazard.pull_back(on_never, -on_class, None if on_misread is None else -on_misread)
             if misreads is not None:
-                on_misread = (on_row * misreads.chance_misread)[:, None] * misread_share
-                on_miss -= self._trials_to_first.back(on_misread)
                 on_class, on_alpha = on_class + on_misread, (on_row * misreads.by_alpha).sum(axis=0)
-            on_eta, on_gamma, on_log_pi = on_miss * mean, gamma, log_pi
+            on_log_pi = log_pi
             if has_classes:
-                on_gamma = self._class_x.back(on_eta) + self._class_captures.back(on_class)
-                on_log_pi = self._row_set.back(on_class) + self._stratum_set.back(on_p_star * p_star_by_class)
-            return Parameters(self._on_beta(on_eta.sum(axis=1)), on_gamma, on_log_pi, 0 * on_alpha, on_alpha)
+                on_gamma = on_gamma + self._class_captures.back(on_class)
+            if self.design.variation.has_named_classes:
+                on_log_pi = self._row_set.back(on_class) + self._stratum_set.back(on_chance * chance_seen)
+            return Parameters(on_beta, on_gamma, on_log_pi, 0 * on_alpha, on_alpha)
 
         return Evaluation(log_row, np.log(p_star), pull_back)
 
+    def _about_peaks(self, parameters: Parameters) -> Evaluation:
+        """p_star is as ever, but each row is integrated on nodes of its own."""
+        rows, on_grid = self.design.rows, self._over_classes(parameters)
+        eta, sigma = self._by_cell.eta(parameters.beta)[rows.trials.indices][:, None], parameters.spread
+        y, rule = rows.captures[:, None, None], peaks.standard_rule(parameters.log_pi.shape[1])
+        centre, width = peaks.peak(np, y, eta, sigma)
+        z = centre + width * rule.nodes[:, None]
+        rate = np.exp(np.minimum(eta + sigma * z, 200))
+        log_weight = np.log(width) + rule.log_weight[:, None] - z**2 / 2
+        log_row, share = _sum_over_classes(log_weight + y * sigma * z - rate)
+
+        def pull_back(on_row: FloatArray, on_stratum: FloatArray) -> Parameters:
+            found, on_node = on_grid.pull_back(np.zeros_like(on_row), on_stratum), on_row[:, None] * share
+            on_beta = self._by_cell.on_beta(rows.trials.T @ -(on_node * rate).sum(axis=1))
+            return found._replace(beta=found.beta + on_beta, spread=(on_node * z * (y - rate)).sum(axis=(0, 1)))
+
+        return Evaluation(log_row, on_grid.log_p_star, pull_back)
+
     def _integrated(self, variation: Conjugate, parameters: Parameters) -> Evaluation:
         cases, cell_of_case = self._cases
-        value, by_eta, by_spread = variation.log_probability(self._eta(parameters.beta), parameters.spread, cases)
+        value, by_eta, by_spread = variation.log_probability(self._by_cell.eta(parameters.beta), parameters.spread, cases)
         log_row, log_never = np.split(value, [self.design.n_rows])
         p_star = np.clip(-np.expm1(log_never), _TINY, 1)
 
         def pull_back(on_row: FloatArray, on_stratum: FloatArray) -> Parameters:
             on_value = np.concatenate([on_row, -on_stratum * np.exp(log_never) / p_star])
-            on_beta = self._on_beta(cell_of_case.back(on_value * by_eta))
+            on_beta = self._by_cell.on_beta(cell_of_case.back(on_value * by_eta))
             return parameters._replace(beta=on_beta, spread=(on_value * by_spread).sum(axis=0))
 
         return Evaluation(log_row, np.log(p_star), pull_back)
 
     @cached_property
-    def _cases(self) -> tuple[Counts, _Map]:
+    def _cases(self) -> tuple[Counts, Map]:
         """The rows and then the strata, and the matrix that gives each its cell."""
         seen, missed = (vars(counts).values() for counts in counts_of(self.design))
         cases = Counts(*map(np.append, seen, missed))
-        return cases, _Map(indicator(cases.cell, self.design.n_cells))
+        return cases, Map(indicator(cases.cell, self.design.n_cells))
 
 
 class _Misreads:

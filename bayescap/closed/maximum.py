@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bayescap import protocol
+from bayescap._arrays import FloatArray, IntArray
 from bayescap.closed.cautions import apart_by_group, cautions
 from bayescap.closed.fitted import Fitted
 from bayescap.closed.likelihood import Likelihood, Parameters
@@ -17,7 +18,7 @@ from bayescap.closed.ml import rules
 from bayescap.closed.ml.cautions import about_abundance, about_parameters, about_quadrature
 from bayescap.closed.ml.goodness import GoodnessOfFit, goodness_of_fit
 from bayescap.closed.ml.parameters import parameter_table
-from bayescap.closed.ml.profile import Profile, can_profile
+from bayescap.closed.ml.profile import Profile, can_profile, profile_limits
 from bayescap.closed.ml.solve import Solution, solve
 from bayescap.closed.model import Model, as_model
 from bayescap.engines.ml.ratios import information_criterion
@@ -38,6 +39,7 @@ class Maximum(protocol.Maximum):
         design = self._design = solution.likelihood.design
         self._solution, self._places = solution, design.group_places
         self.data, self.model, self.nodes, self.c_hat = design.data, design.model, nodes, c_hat
+        self._profile_limits: dict[float, FloatArray] = {}  # by level
         self.likelihood = "full" if solution.full else "conditional"
         self.neg2loglik = float(-2 * solution.loglik.sum())
         self.n_parameters = int(rules.parameter_counts(solution).sum())
@@ -63,26 +65,29 @@ class Maximum(protocol.Maximum):
         return self._with_profiles(table, np.flatnonzero(table["se"].isna().to_numpy()[self._places]), level)
 
     def profile_table(self, level: float) -> pd.DataFrame:
-        return self._with_profiles(self.lognormal_table(level), range(len(self._places)), level)
+        return self._with_profiles(self.lognormal_table(level), np.arange(len(self._places)), level)
 
-    def _with_profiles(self, table: pd.DataFrame, groups: Any, level: float) -> pd.DataFrame:
-        for group in groups:
-            row, (lower, upper) = self._places[group], self._profile(group).limits(level)
-            table.iloc[row, 3:] = lower, np.inf if self.estimates.unbounded[row] else upper
+    def _with_profiles(self, table: pd.DataFrame, groups: IntArray, level: float) -> pd.DataFrame:
+        known = self._profile_limits.setdefault(level, np.full((2, len(self._places)), np.nan))
+        if len(wanted := groups[np.isnan(known[0, groups])]):
+            known[:, wanted] = profile_limits(self._full, wanted, level, self.c_hat)
+        rows, (lower, upper) = np.array(self._places)[groups], known[:, groups]
+        table.iloc[rows, 3:] = np.column_stack([lower, np.where(self.estimates.unbounded[rows], np.inf, upper)])
         return table
 
     def profile(self, group: object, abundance: Any) -> pd.Series:
         name = self._design.groups[0] if group is None else self.data.groups[position(self.data.groups, group)]
         if name not in self._design.groups:
             raise ModelError(f"No animal was seen in group {name!r}, so it has no profile. Choose another.")
-        profile = self._profile(self._design.groups.index(name))
+        profile = Profile(self._full, np.array([self._design.groups.index(name)]), self.c_hat)
+        (seen,) = profile.seen
         if abundance is None:
-            lower, upper = profile.limits(0.99)
-            ends = np.log1p(np.array([lower, min(upper, 20 * lower)]) - profile.seen)
-            abundance = profile.seen + np.expm1(np.linspace(ends[0], ends[1], 40))
+            (lower,), (upper,) = profile.limits(0.99)
+            ends = np.log1p(np.array([lower, min(upper, 20 * lower)]) - seen)
+            abundance = seen + np.expm1(np.linspace(ends[0], ends[1], 40))
         grid = np.atleast_1d(np.asarray(abundance, dtype=float))
-        if not (grid >= profile.seen).all():
-            raise ModelError(f"N cannot be below the {profile.seen:.0f} animals seen. Raise the values.")
+        if not (grid >= seen).all():
+            raise ModelError(f"N cannot be below the {seen:.0f} animals seen. Raise the values.")
         return pd.Series([profile.deviance(value) for value in grid], pd.Index(grid, name="N"), name="deviance")
 
     def parameters(self, level: float) -> pd.DataFrame:
@@ -126,15 +131,12 @@ class Maximum(protocol.Maximum):
 
     @cached_property
     def _full(self) -> Solution:
-        return self._solution if self._solution.full else solve(self._design, True, self.nodes)
-
-    def _profile(self, group: int) -> Profile:
         if not can_profile(self._solution):
             raise ModelError(
                 "A profile needs N in the likelihood, and it is not there with individual covariates, "
                 "misidentification, or '.' occasions that differ within a group. Use interval='lognormal'."
             )
-        return Profile(self._full, group, self.c_hat)
+        return self._solution if self._solution.full else solve(self._design, True, self.nodes)
 
     def _collect(self) -> Estimates:
         solution, fitted, size = self._solution, self._places, len(self.data.groups)
@@ -162,11 +164,11 @@ def maximise(
     if not isinstance(c_hat, numbers.Real) or not 1 <= c_hat < np.inf:
         raise ModelError(f"c_hat must be a number of at least 1, not {c_hat!r}. Use 1 for no overdispersion.")
     nodes = None if nodes is None else check_count("nodes", nodes, 2)
-    design = rules.ml_design(data, as_model(model), likelihood)
+    design = rules.ml_design(data, as_model(model), likelihood, nodes)
     return Maximum(solve(design, likelihood == "full", nodes), nodes, float(c_hat))
 
 
 def restore_maximum(data: Captures, model: Model, about: dict[str, Any], arrays: dict[str, Any]) -> Maximum:
-    likelihood = Likelihood(rules.ml_design(data, model, about["likelihood"], about["conventions"]))
+    likelihood = Likelihood(rules.ml_design(data, model, about["likelihood"], about["nodes"], about["conventions"]))
     rule = Rule(arrays.pop("nodes"), arrays.pop("log_weight"))
     return Maximum(Solution(likelihood, about["likelihood"] == "full", rule, **arrays), about["nodes"], about["c_hat"])

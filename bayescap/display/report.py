@@ -32,11 +32,13 @@ def write_report(analysis: Any, path: PathLike, title: str, notation: str, metho
 def _figure(draw: Callable[..., Any], caption: str, height: float = 3.2, width: float = 5.2) -> str:
     from matplotlib.figure import Figure
 
-    figure, out = Figure(figsize=(width, height), layout="constrained"), io.BytesIO()
+    figure, out = Figure(figsize=(width, height)), io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # such labels are still whole in the tables
+        warnings.filterwarnings("ignore", "Glyph|Tight layout")  # such labels are still whole in the tables
         draw(ax=figure.subplots())
-        figure.savefig(out, format="png", dpi=160, metadata={"Software": None})
+        figure.tight_layout(pad=0.4)
+        figure.set_layout_engine(None)  # or saving would draw it twice
+        figure.savefig(out, format="png", dpi=160, metadata={"Software": None}, pil_kwargs={"compress_level": 2})
     source = f"data:image/png;base64,{base64.b64encode(out.getvalue()).decode()}"
     return f'<figure><img src="{source}" alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
 

@@ -4,6 +4,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ Term: TypeAlias = tuple[str, ...]
 
 BUILT_IN = ("time", "trend", "behaviour", "group", "mixture")
 ALIASES = {"behavior": "behaviour", "c": "behaviour", "Time": "trend"}
+_SUM_OF_NAMES = re.compile(r"~ *(1|[A-Za-z]\w*)( *\+ *[A-Za-z]\w*)* *", re.ASCII)
 _MAX_LENGTH = 2000
 _MAX_CROSSINGS = 10
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -40,14 +42,18 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
 _FUNCTIONS = (*_ELEMENTWISE, "center", "scale", "poly", "C", "factor")
 
 
+@lru_cache(maxsize=256)
 def parse(formula: str) -> tuple[Term, ...]:
-    from formulaic import Formula
-
     # Each crossing doubles the terms, so a short formula could otherwise take hours to expand.
     if len(formula) > _MAX_LENGTH or formula.count("*") - 2 * formula.count("**") > _MAX_CROSSINGS:
         raise ModelError(f"A formula may have {_MAX_LENGTH} characters and {_MAX_CROSSINGS} '*'. Shorten it.")
     if re.search(r"(\*\*|\^)\s*\d{2,}|\)\s*(\*\*|\^)\s*[5-9]", formula):
         raise ModelError(f"The power in {formula!r} is too high. Use a lower one.")
+    if _SUM_OF_NAMES.fullmatch(formula):  # importing formulaic takes longer than most fits
+        names = re.findall(r"[A-Za-z]\w*", formula)
+        return ((), *dict.fromkeys((ALIASES.get(name, name),) for name in names))
+    from formulaic import Formula
+
     try:
         parsed = [[(factor.expr, factor.eval_method.value) for factor in term.factors] for term in Formula(formula[1:])]
     except Exception as error:  # formulaic reports bad input through many unrelated classes

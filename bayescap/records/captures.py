@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -99,6 +99,17 @@ class Captures:
                 raise DataError(f"{name!r} is already an individual covariate. Choose another name.")
             table[name] = column
         return replace(self, occasion_covariates=table)
+
+    def of_groups(self, places: Sequence[int]) -> Captures:
+        """Only the groups at these places, which are in order."""
+        rows = np.flatnonzero(np.isin(self.records.group, places))
+        return replace(
+            self,
+            records=replace(self.records.take(rows), group=np.searchsorted(places, self.records.group[rows])),
+            groups=tuple(self.groups[place] for place in places),
+            covariates=self.covariates.iloc[rows].reset_index(drop=True),
+            group_labels={name: tuple(labels[g] for g in places) for name, labels in self.group_labels.items()},
+        )
 
     def to_frame(self) -> pd.DataFrame:
         records = self.records

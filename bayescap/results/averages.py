@@ -15,6 +15,7 @@ from bayescap.results.sampled import SampledAnswer
 UNBOUNDED_WEIGHT = 0.025
 # The others give no estimate at all unless they hold this much.
 LEAST_BOUNDED_WEIGHT = 0.1
+_NEGLIGIBLE = 0.001
 _DRAWS = 20_000
 
 
@@ -25,7 +26,8 @@ class AveragedEstimates(AsymptoticAnswer):
         self, fits: Sequence[AsymptoticAnswer], weights: FloatArray, warnings: Sequence[BayescapWarning]
     ) -> None:
         self.data, self.warnings = fits[0].data, tuple(warnings)
-        fits = self._fits = [fit for fit, weight in zip(fits, weights, strict=True) if weight > 0]
+        self._fits = [fit for fit, weight in zip(fits, weights, strict=True) if weight > _NEGLIGIBLE]
+        fits = [fit for fit, weight in zip(fits, weights, strict=True) if weight > 0]
         weights = weights[weights > 0]
         each = [fit.estimates for fit in fits]
         lost = np.array([one.unbounded for one in each])

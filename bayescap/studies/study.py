@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescap._files import PathLike, replacing
-from bayescap._progress import progress_bar
+from bayescap._progress import Progress
 from bayescap._summary import Summarised, Summary
 from bayescap.display import model_plots
 from bayescap.errors import BayescapWarning, DataError, ModelError, check_count, emit
@@ -174,12 +174,12 @@ def study(
     paths = {task.name: folder / "parts" / f"{task.name}.parquet" for row in tasks for task in row}
     todo = list({task.name: task for row in tasks for task in row if not _finished(paths[task.name])}.values())
     total = replicates * len(listed)
-    with progress_bar(total, "Replicates", progress) as bar:
-        bar.update(total - sum(len(task.replicates) for task in todo))
+    with Progress("Replicates", total, progress) as bar:
+        bar.finish_step(total - sum(len(task.replicates) for task in todo))
         for number, frame in runners.locally(todo, workers) if client is None else runners.on_cluster(todo, client):
             with replacing(paths[todo[number].name]) as path:
                 frame.to_parquet(path, write_page_checksum=True)
-            bar.update(len(todo[number].replicates))
+            bar.finish_step(len(todo[number].replicates))
     result = Study([dict(one) for one in listed], [[paths[task.name] for task in row] for row in tasks], seed, scratch)
     if output is not None:
         with replacing(folder / "summary.csv") as path:

@@ -33,6 +33,7 @@ class GraphOffsets(NamedTuple):
     slopes: Any = None  # (class column, block, class), where classes cross other terms
     log_pi: Any = None  # (block or pi set, class), or (class,)
     tau: Any = None
+    sigma: Any = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Variation:
     has_offsets: ClassVar[bool] = False
     has_named_classes: ClassVar[bool] = False  # they are reported one by one, and may cross other terms
     uses_quadrature: ClassVar[bool] = False
+    is_normal: ClassVar[bool] = False  # so that `peaks.py` applies
     boundary: ClassVar[Mapping[str, float]] = {}  # each parameter's value when animals are alike
 
     def __init__(self, classes: int = 2, fixed: Mapping[str, Any] | None = None, pi_by_group: bool = False) -> None:

@@ -5,13 +5,15 @@ from scipy.special import ndtri, roots_hermitenorm
 
 from bayescap._arrays import FloatArray
 from bayescap.priors import Priors
-from bayescap.variation.quadrature import Rule
+from bayescap.variation.quadrature import ROUGH, Rule
 from bayescap.variation.scaled import Scaled
+
+_FEW_NODES = 11
 
 
 class LogitNormal(Scaled):
     name = "logit-normal"
-    reach = 6.0
+    reach, is_normal = 6.0, True
 
     @staticmethod
     def log_density(z: FloatArray) -> FloatArray:
@@ -27,9 +29,9 @@ class LogitNormal(Scaled):
 
     def rule(self, information: float, nodes: int | None, level: int) -> Rule:
         """With `nodes`, Gauss-Hermite, as in MARK."""
-        if nodes is None:
+        if nodes is None and level != ROUGH:
             return super().rule(information, nodes, level)
-        points, weights = roots_hermitenorm(nodes)
+        points, weights = roots_hermitenorm(nodes or _FEW_NODES)
         return Rule(points[weights > 0], np.log(weights[weights > 0] / weights.sum()))
 
     def allows_flat_prior(self, priors: Priors, shared: bool) -> bool:

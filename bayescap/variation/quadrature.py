@@ -8,6 +8,7 @@ from bayescap._arrays import FloatArray
 from bayescap.errors import BayescapWarning
 
 MAX_REFINEMENTS = 4
+ROUGH = -1  # the level of a rule with few nodes, which is worth trying where nodes are costly
 
 
 @dataclass(frozen=True)

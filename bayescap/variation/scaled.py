@@ -70,7 +70,7 @@ class Scaled(Variation):
         return self._offsets(free[0] if len(free) else np.full(free.shape[1], self.fixed["sigma"]), shape)
 
     def pull_back(self, free: FloatArray, at: Offsets, derivative: Offsets, shape: Shape) -> FloatArray:
-        return (shape.rule.nodes @ derivative.gamma[0])[None] if len(free) else free
+        return (shape.rule.nodes @ derivative.gamma[0] + derivative.spread)[None] if len(free) else free
 
     def starts(self, shape: Shape) -> tuple[FloatArray, FloatArray]:
         return np.full((self.n_free(shape), 1), 0.7), np.zeros(1)
@@ -81,7 +81,7 @@ class Scaled(Variation):
     @classmethod
     def add_variables(cls, add: Any) -> GraphOffsets:
         sigma = add.varying("sigma", "sigma", positive=True)
-        return GraphOffsets(sigma[:, None] * add.data("nodes"), log_pi=add.data("node_log_weight"))
+        return GraphOffsets(sigma[:, None] * add.data("nodes"), log_pi=add.data("node_log_weight"), sigma=sigma)
 
     def inputs(self, rule: Rule) -> dict[str, Any]:
         return {"nodes": rule.nodes, "node_log_weight": rule.log_weight}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescap._files import PathLike
-from bayescap._progress import progress_bar
+from bayescap._progress import Progress
 from bayescap.closed.model import Model
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.data.read import read
@@ -92,13 +92,13 @@ def _sample(data: Captures, screen: Screen, priors: Priors | None, seed: int | N
     plausible = screen.plausible()
     sample = partial(_posterior, data, priors, checked_seed(seed), False if progress is False else None)
     fits, failed = {}, {}
-    with progress_bar(len(plausible), "Models", progress) as bar:
+    with Progress("Models", len(plausible), progress) as bar:
         for model, weight in plausible.items():
             try:
                 fits[str(model)] = sample(model, _effort(weight))
             except ModelError as error:
                 failed[str(model)] = str(error)
-            bar.update()
+            bar.finish_step()
     if not fits:
         raise ModelError(f"No model could be sampled. {next(iter(failed.values()))}")
     ranking = Ranking(fits, failed)
@@ -117,12 +117,7 @@ def _effort(weight: float) -> float:
 def _posterior(
     data: Captures, priors: Priors | None, seed: int, progress: bool | None, model: Any, effort: float
 ) -> Run:
-    plan = kind_of(model).plan(data, model, priors=priors)
-    if (cheaper := plan.cheaper()) is not None:
-        rough = run(cheaper, seed=seed, progress=progress, effort=effort)
-        if all(warning.code != "quadrature" for warning in rough.warnings):
-            return rough
-    return run(plan, seed=seed, progress=progress, effort=effort)
+    return run(kind_of(model).plan(data, model, priors=priors), seed=seed, progress=progress, effort=effort)
 
 
 def _conclude(ranking: Ranking, screen: Screen | None) -> Conclusion:

@@ -11,7 +11,7 @@ from bayescap.results.totals import flat_prior, separate_estimates
 from bayescap.variation.quadrature import coarse_warning
 
 QUADRATURE_TOLERANCE = 0.01
-_FEW_RECAPTURED = 40
+_FEW_RECAPTURED, _DRAWS_CHECKED = 40, 50
 
 
 def quadrature_error(draws: Draws) -> float:
@@ -20,12 +20,14 @@ def quadrature_error(draws: Draws) -> float:
     if not design.variation.uses_quadrature:
         return 0.0
     finer = design.finer_rule(plan.nodes, plan.level)
-    chosen = draws.spaced(max(20, min(200, 20_000_000 // draws.likelihood.cost(len(finer.nodes)))))
-    step, worst = max(1, 500_000 // draws.likelihood.cost(len(finer.nodes))), 0.0
+    step, worst = max(1, 100_000 // draws.likelihood.cost(len(finer.nodes))), 0.0
     for block in range(len(design.blocks)):
         weight, seen, changes = design.rows.weight[:, block], design.strata.seen[:, block], []
         if not seen.any():
             continue
+        # The error grows with sigma, so a few draws that span its range do as well as many.
+        by_sigma = np.argsort(draws.values["sigma"][:, block], kind="stable")
+        chosen = by_sigma[((np.arange(_DRAWS_CHECKED) + 0.5) * len(by_sigma) / _DRAWS_CHECKED).astype(int)]
         for which in np.split(chosen, range(step, len(chosen), step)):
             coarse, fine = (draws.likelihood(draws.parameters(block, which, rule)) for rule in (plan.rule, finer))
             log_ratio = weight @ (fine.log_row - coarse.log_row) - seen @ (fine.log_p_star - coarse.log_p_star)

@@ -8,17 +8,23 @@
 from typing import Any
 
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 
+from bayescap.closed.bayes import products
 from bayescap.closed.bayes.variables import Detection, Variables, log_sum_exp
+from bayescap.variation import peaks
 from bayescap.variation.conjugate import Conjugate
 
 
 def histories(add: Variables, at: Detection) -> tuple[Any, Any]:
     """The log probability of all the histories seen, and p_star as (stratum, block)."""
-    eta, variation = _linear(add, at.beta), add.structure.variation
+    variation = add.structure.variation
     if issubclass(variation, Conjugate):
-        return variation.likelihood(add, eta, at.among_animals.tau)
-    log_p, p_star = _classes(add, eta, at) if variation.has_offsets else _homogeneous(add, eta, at)
+        return variation.likelihood(add, _linear(add, at.beta), at.among_animals.tau)
+    if add.structure.additive:
+        log_p, p_star = _additive(add, at)
+    else:
+        log_p, p_star = (_classes if variation.has_offsets else _homogeneous)(add, _linear(add, at.beta), at)
     return log_p + (add.data("statistic") * at.beta.T).sum(), p_star
 
 
@@ -69,7 +75,7 @@ def _homogeneous(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
 
 
 def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
-    offset, slopes, log_pi, _ = at.among_animals
+    offset, slopes, log_pi, *_ = at.among_animals
     if slopes is None:
         shift, captured = offset, add.data("row_captures")[:, None, None] * offset
     else:
@@ -83,8 +89,33 @@ def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
     def mixed(exposure: str) -> Any:
         return log_sum_exp(captured + row_pi - _hazard(add, exposure, miss))
 
-    log_row = mixed("row_exposure")
+    log_row = _about_peaks(add, eta, at.among_animals.sigma) if add.structure.about_peaks else mixed("row_exposure")
     if at.alpha is not None:
         log_row = _with_misreading(add, log_row, mixed("misread_exposure"), at.alpha)
     p_star = (pt.exp(stratum_pi) * -pt.expm1(-_hazard(add, "missed_exposure", miss))).sum(axis=2)
     return (add.data("row_weight") * log_row).sum(), p_star
+
+
+def _about_peaks(add: Variables, eta: Any, sigma: Any) -> Any:
+    """Each row's log probability, (row, block). Moving the nodes would not change the integral, so they are held."""
+    y, log_rate, sigma = add.data("row_captures")[:, None, None], eta[add.data("row_cell")][:, :, None], sigma[:, None]
+    centre, width = map(disconnected_grad, peaks.peak(pt, y, log_rate, sigma))
+    z = centre + width * add.data("peak_nodes")
+    log_weight = pt.log(width) + add.data("peak_log_weight") - z * z / 2
+    return log_sum_exp(log_weight + y * sigma * z - pt.exp(pt.minimum(log_rate + sigma * z, 200.0)))
+
+
+def _additive(add: Variables, at: Detection) -> tuple[Any, Any]:
+    """For a single block."""
+    if add.structure.variation.has_offsets:
+        offset, log_pi = (values.ravel()[:, None] for values in (at.among_animals.offset, at.among_animals.log_pi))
+        hazard = products.hazards(add, at.beta[0], offset)
+        log_record = log_sum_exp(add.data("record_captures") * offset + log_pi - hazard, axis=0)
+        p_star = (pt.exp(log_pi) * -pt.expm1(-hazard)).sum(axis=0)
+    else:
+        hazard = products.hazards(add, at.beta[0], 0.0)
+        log_record, p_star = -hazard[0], (-pt.expm1(-hazard))[0]
+    log_row = log_record[add.data("row_record")][:, None]
+    if at.alpha is not None:
+        log_row = _with_misreading(add, log_row, log_record[add.data("misread_record")][:, None], at.alpha)
+    return (add.data("row_weight") * log_row).sum(), p_star[add.data("stratum_record")][:, None]

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from bayescap._arrays import Array, distinct_rows
+from bayescap.closed.additive import Additive
 from bayescap.closed.design import Design
 from bayescap.closed.likelihood import counts_of
 from bayescap.variation.conjugate import Conjugate
+from bayescap.variation.peaks import standard_rule
 from bayescap.variation.quadrature import Rule
 
 _DENSE_LIMIT = 30_000
@@ -29,10 +31,17 @@ def counts_animals(name: str) -> bool:
     return name in ("statistic", "row_weight", "seen", "cell_exposure") or name.startswith("reach_")
 
 
-def likelihood_inputs(design: Design, rule: Rule, as_sparse: bool) -> dict[str, Any]:
+def likelihood_inputs(design: Design, rule: Rule, as_sparse: bool, additive: Additive | None) -> dict[str, Any]:
     rows, strata = design.rows, design.strata
     found: dict[str, Any] = {"statistic": design.statistic, "constant": design.constant.sum()}
     found |= {"row_weight": rows.weight, "seen": strata.seen, **design.variation.inputs(rule)}
+    if design.model.misidentification:
+        found["seen_once"] = (rows.captures == 1) * 1.0
+    if additive is not None:
+        return found | _additive_inputs(additive)
+    if design.about_peaks:
+        about = standard_rule(len(rule.nodes))
+        found |= {"peak_nodes": about.nodes, "peak_log_weight": about.log_weight, "row_cell": rows.trials.indices}
     if as_sparse:
         found |= {"design_table": design.x.table, "design_index": design.x.index.T}
     else:
@@ -47,9 +56,22 @@ def likelihood_inputs(design: Design, rule: Rule, as_sparse: bool) -> dict[str, 
         found["cell_exposure"] = rows.trials.T @ rows.weight
     if design.model.misidentification:
         found |= _matrix("misread_exposure", rows.trials_to_first, as_sparse)
-        found["seen_once"] = (rows.captures == 1) * 1.0
     found |= {"class_design": design.x.dense(design.class_columns), "class_captures": rows.class_captures}
     return found | {"row_captures": rows.captures * 1.0, "row_pi_set": rows.pi_set, "stratum_pi_set": strata.pi_set}
+
+
+def _additive_inputs(layout: Additive) -> dict[str, Any]:
+    return {
+        "animal_columns": layout.columns,
+        "animal_part": layout.animal_part,
+        "trial_part": layout.trial_part,
+        "at_risk": layout.at_risk * 1.0,
+        "n_trials": layout.at_risk.sum(axis=0) * 1.0,
+        "record_captures": layout.captures * 1.0,
+        "row_record": layout.of_row,
+        "misread_record": layout.of_misread,
+        "stratum_record": layout.of_stratum,
+    }
 
 
 def population_inputs(design: Design) -> dict[str, Any]:

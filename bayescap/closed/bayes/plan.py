@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ import numpy as np
 from bayescap._arrays import Array, FloatArray, IntArray
 from bayescap._imports import import_pymc
 from bayescap._version import FORMAT
+from bayescap.closed.additive import Additive, additive_layout
 from bayescap.closed.animals import has_room
 from bayescap.closed.bayes.inputs import counts_animals, is_sparse, likelihood_inputs, plain_array, population_inputs
 from bayescap.closed.bayes.parameters import log_likelihood
@@ -25,11 +27,13 @@ from bayescap.closed.model import Model, as_model
 from bayescap.errors import BayescapWarning, ModelError, check_choice, check_count, listing
 from bayescap.priors import Prior, Priors, is_built_in, priors_from_dict, priors_to_dict
 from bayescap.records.captures import Captures
-from bayescap.variation.quadrature import MAX_REFINEMENTS, Rule
+from bayescap.variation.peaks import peak
+from bayescap.variation.quadrature import MAX_REFINEMENTS, ROUGH, Rule
 
 METHODS = ("conditional", "augmentation")
 _MOST_ENLARGEMENTS, _ENLARGEMENT = 2, 50
-_FEW_NODES = 9
+_MANY_CELLS = 2_500  # past which a program of its own saves more time than it takes to compile
+_PARAMETERS_IN_A_PART = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +70,30 @@ class Plan:
 
     @property
     def work(self) -> int:
-        return (self.design.n_cells + self.design.n_rows) * len(self.design.blocks) * len(self.rule.nodes)
+        design = self.design
+        terms = design.n_cells + design.n_rows + design.n_strata
+        return terms * len(design.blocks) * design.variation.n_classes(self.rule)
 
     @property
     def is_awkward(self) -> bool:
         return self.model.pooling == "partial" or self.design.variation.has_named_classes
+
+    @property
+    def is_uncorrelated(self) -> bool:
+        design = self.design
+        return self.model.pooling == "none" and len(design.basis.names) == 1 and not design.variation.varies
+
+    def parts(self) -> list[Plan]:
+        """Groups that share nothing, a few at a time; one at a time where each has its own covariates."""
+        design = self.design
+        if self.model.pooling != "none" or self.augment is not None:
+            return [self]
+        each = len(design.basis.names) + 4 * design.variation.n_shape_parameters
+        size = 1 if design.variables.individual else max(_PARAMETERS_IN_A_PART // each, 1)
+        edges = np.linspace(0, len(design.blocks), -(-len(design.blocks) // size) + 1).astype(int)
+        if len(edges) == 2:
+            return [self]
+        return [replace(self, design=design.of_blocks(slice(*ends))) for ends in itertools.pairwise(edges)]
 
     @property
     def priors_used(self) -> dict[str, Prior]:
@@ -88,8 +111,13 @@ class Plan:
         return {name: getattr(self.priors, name) for name, needed in used.items() if needed and name not in fixed}
 
     @cached_property
+    def additive(self) -> Additive | None:
+        return additive_layout(self.design) if len(self.design.blocks) == 1 else None
+
+    @cached_property
     def structure(self) -> Structure:
-        design, model, sparse = self.design, self.model, is_sparse(self.design)
+        design, model, additive = self.design, self.model, self.additive
+        sparse = additive is None and is_sparse(design)
         return Structure(
             variation=type(design.variation),
             sightings=design.sightings,
@@ -100,7 +128,10 @@ class Plan:
             augmented=self.augment is not None,
             uniform=self.priors.abundance == "uniform",
             sparse=sparse,
-            one_block=sparse and len(design.blocks) == 1,
+            one_block=(sparse or additive is not None) and len(design.blocks) == 1,
+            additive=additive is not None,
+            always_at_risk=additive is not None and design.n_cells > _MANY_CELLS and bool(additive.at_risk.all()),
+            about_peaks=design.about_peaks,
             crossed=len(design.class_columns) > 1,
             priors=tuple(
                 (name, prior.distribution if is_built_in(prior) else prior) for name, prior in self.priors_used.items()
@@ -113,7 +144,7 @@ class Plan:
             return None
         variation = self.design.variation
         builders = [getattr(variation, name) for name in ("add_variables", "likelihood") if hasattr(variation, name)]
-        return [*sorted(Path(__file__).parent.glob("*.py")), *(Path(inspect.getfile(one)) for one in builders)]
+        return [*sorted(Path(__file__).parent.glob("*.py")), *(Path(inspect.getfile(one)) for one in [*builders, peak])]
 
     @property
     def coords(self) -> dict[str, list[Any]]:
@@ -148,7 +179,7 @@ class Plan:
     @cached_property
     def inputs(self) -> dict[str, Array]:
         design, structure = self.design, self.structure
-        found = likelihood_inputs(design, self.rule, structure.sparse) | population_inputs(design)
+        found = likelihood_inputs(design, self.rule, structure.sparse, self.additive) | population_inputs(design)
         found |= {f"fixed_{name}": self.model.fixed[name] for name in structure.fixed}
         for name, prior in self.priors_used.items():
             found |= {f"{name}_prior_{key}": value for key, value in prior.parameters.items()}
@@ -195,10 +226,10 @@ class Plan:
             plan = replace(plan, augment=self.augment * _ENLARGEMENT, enlargements=self.enlargements + 1)
         return plan
 
-    def cheaper(self) -> Plan | None:
+    def cheaper(self) -> Plan:
         """With covariates every node is paid for on every animal, and there is often little left to integrate over."""
-        costly = self.design.variation.uses_quadrature and self.design.variables.individual
-        return replace(self, nodes=_FEW_NODES) if costly else None
+        costly = self.design.variation.is_normal and self.design.variables.individual and not self.design.sightings
+        return replace(self, level=ROUGH) if costly and self.nodes is None else self
 
     def under(self, priors: Priors) -> Plan:
         own_size = self.method == "augmentation" and not self.chosen_augment and priors.max_abundance is None
@@ -260,7 +291,7 @@ def make_plan(
     elif uniform:
         _check_proper(design, priors)
     nodes = None if nodes is None else check_count("nodes", nodes, 2)
-    return Plan(design, priors, method, sizes, nodes, chosen_augment=sizes is not None and bound is None)
+    return Plan(design.with_own_nodes(nodes), priors, method, sizes, nodes, chosen_augment=sizes is not None and bound is None)
 
 
 def _sizes(design: Design, bound: int | Mapping[str, int] | None) -> IntArray:

@@ -70,7 +70,7 @@ def _logits(design: Design, animals: EachAnimal, at: Detection, marked: int) -> 
     """(animal, occasion, class)."""
     by_occasion = design.basis.state_part[design.states[:, marked]]
     eta = pt.dot(at.beta[animals.block] * animals.profile_part, by_occasion.T)[:, :, None]
-    offset, slopes, _, _ = at.among_animals
+    offset, slopes, *_ = at.among_animals
     if slopes is not None:
         x = (animals.profile_part[:, None] * by_occasion)[:, :, design.class_columns]
         return eta + pt.matmul(x, slopes.dimshuffle(1, 0, 2)[animals.block])

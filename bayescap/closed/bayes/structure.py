@@ -22,5 +22,8 @@ class Structure:
     uniform: bool
     sparse: bool
     one_block: bool  # stated only for sparse designs, whose long loops it speeds up
+    additive: bool
+    always_at_risk: bool  # stated only for large additive designs
+    about_peaks: bool
     crossed: bool
     priors: tuple[tuple[str, str | Prior], ...]  # each that is used: its distribution, or all of it if not built in

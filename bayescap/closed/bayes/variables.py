@@ -17,6 +17,8 @@ from bayescap.variation.base import GraphOffsets
 
 BLOCK = "detection_group"
 _BY_BLOCK = ("statistic", "row_weight", "seen", "cell_exposure")
+# The inputs that make long loops, and how many dimensions those have. The compiler vectorises no others.
+_LONG = {"nodes": 3, "peak_nodes": 3, "steps": 2, "animal_part": 2, "design_table": 2, "grid_features": 2}
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Variables:
         if name not in self._added:
             named = self._reusable or "_prior_" in name or name.startswith("fixed_")
             added = pm.Data(name, self._inputs[name]) if named else pt.as_tensor(self._inputs[name])
+            if name in _LONG:
+                added.tag.vectorise_from = _LONG[name]
             self._added[name] = self.by_block(added, 1) if name in _BY_BLOCK else added
         return self._added[name]
 
@@ -103,10 +107,10 @@ class Variables:
         return self.derived(name, repeated, dims)
 
 
-def log_sum_exp(terms: Any) -> Any:
-    """Over the last axis, in a form that is stable without PyTensor's rewrites."""
-    top = disconnected_grad(terms.max(axis=-1))
-    return top + pt.log(pt.exp(terms - pt.shape_padright(top)).sum(axis=-1))
+def log_sum_exp(terms: Any, axis: int = -1) -> Any:
+    """In a form that is stable without PyTensor's rewrites."""
+    top = disconnected_grad(terms.max(axis=axis))
+    return top + pt.log(pt.exp(terms - pt.expand_dims(top, axis)).sum(axis=axis))
 
 
 def detection(add: Variables) -> Detection:

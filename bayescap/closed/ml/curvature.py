@@ -5,7 +5,7 @@ from scipy import sparse
 
 from bayescap._arrays import FloatArray
 from bayescap.closed.design import Design
-from bayescap.closed.likelihood import softplus_and_slope
+from bayescap.closed.hazards import softplus_and_slope
 
 _WORTHWHILE = 2_000  # cells
 

@@ -60,7 +60,7 @@ class _Pools:
 
 
 class Objective:
-    """`held` is a (pool,) array that pins f0 wherever it is not NaN, for profile likelihoods."""
+    """`held` is a (pool, block) array that pins f0 wherever it is not NaN, for profile likelihoods."""
 
     def __init__(self, likelihood: Likelihood, rule: Rule, full: bool, held: FloatArray | None = None) -> None:
         self.likelihood, self.design, self.full, self.held = likelihood, likelihood.design, full, held
@@ -94,7 +94,7 @@ class Objective:
         weight, seen, statistic = design.rows.weight[:, block], design.strata.seen[:, block], design.statistic[:, block]
         unseen, on_stratum = -(seen * at.log_p_star).sum(axis=0), -seen
         if self.full:
-            binomial, on_binomial = self._number_seen(at.log_p_star, seen)
+            binomial, on_binomial = self._number_seen(at.log_p_star, block)
             unseen, on_stratum = unseen + binomial, on_stratum + on_binomial
         value = (statistic * parameters.beta).sum(axis=0) + (weight * at.log_row).sum(axis=0) + unseen
         derivative = at.pull_back(weight, on_stratum)
@@ -115,13 +115,14 @@ class Objective:
         share = (seen + missed) / np.maximum(pool_seen + pool_missed, 1)[self.design.unseen_pool]
         return _Pools(pool_seen, -np.log1p(pool_missed / np.maximum(pool_seen, 1)), share)
 
-    def _number_seen(self, log_p_star: FloatArray, seen: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _number_seen(self, log_p_star: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
         """The log chance of seeing n of N, plus log n!, at the best N (batch,); and its slope in each log p_star."""
+        seen = self.design.strata.seen[:, block]
         pools = self._pools(log_p_star, seen)
         log_missed, n = _log_missed(pools.log_p_star), np.maximum(pools.seen, 1)
-        f0 = best_f0(pools.seen, log_missed)
-        if self.held is not None:
-            f0 = np.where(np.isnan(self.held)[:, None], f0, self.held[:, None])
+        f0 = np.full_like(n, np.nan) if self.held is None else self.held[:, block]
+        if np.isnan(f0).any():
+            f0 = np.where(np.isnan(f0), best_f0(pools.seen, log_missed), f0)
         ways = (gammaln(n) - betaln(f0 + 1, n)) * (pools.seen > 0)
         value = (ways + pools.seen * pools.log_p_star + f0 * log_missed).sum(axis=0)
         slope = pools.seen - f0 * np.exp(pools.log_p_star - log_missed)

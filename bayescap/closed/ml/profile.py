@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayescap._arrays import FloatArray, IntArray
 from bayescap.closed.ml.objective import Objective
 from bayescap.closed.ml.solve import Solution
 from bayescap.engines.ml import profile
@@ -19,30 +20,41 @@ def can_profile(solution: Solution) -> bool:
 
 
 class Profile:
-    """The full likelihood as a function of one group's N. It is searched on the scale of log(1 + f0)."""
+    """The full likelihood as a function of N, for groups in different blocks. It is searched in log(1 + f0)."""
 
-    def __init__(self, solution: Solution, group: int, c_hat: float = 1.0) -> None:
+    def __init__(self, solution: Solution, groups: IntArray, c_hat: float = 1.0) -> None:
         design = solution.likelihood.design
-        block = design.group_block[group]
-        strata = (design.strata.group[:, block] == group) & (design.strata.seen[:, block] > 0)
-        mine = np.bincount(design.unseen_pool, strata) > 0
-        self.seen, self._c_hat = float(design.observed[group]), c_hat
-        self._infinite = bool(solution.infinite.ravel()[group])
+        block = design.group_block[groups]
+        strata = (design.strata.group[:, block] == groups) & (design.strata.seen[:, block] > 0)
+        pool = design.unseen_pool[strata.argmax(axis=0)]
+        self.seen, self._c_hat = design.observed[groups], c_hat
+        self._infinite = solution.infinite.ravel()[groups]
 
-        def held_at(log_f0: float) -> Objective:
-            return Objective(solution.likelihood, solution.rule, True, np.where(mine, np.expm1(log_f0), np.nan))
+        def held_at(log_f0: FloatArray, chosen: IntArray) -> Objective:
+            held = np.full((design.unseen_pool.max() + 1, len(design.blocks)), np.nan)
+            held[pool[np.searchsorted(block, chosen)], chosen] = np.expm1(log_f0)
+            return Objective(solution.likelihood, solution.rule, True, held)
 
-        f0 = max(min(solution.abundance.ravel()[group], _FAR * self.seen) - self.seen, 0.0)
-        best = float(np.log1p(f0)), solution.theta[:, block]
+        f0 = np.maximum(np.minimum(solution.abundance.ravel()[groups], _FAR * self.seen) - self.seen, 0.0)
+        best = np.log1p(f0), solution.theta[:, block]
         starts = solution.objective.layout.starts()[:, :8, block]
-        self._curve = profile.Profile(held_at, np.array([block]), solution.loglik[block], best, starts)
+        self._curve = profile.Profile(held_at, block, solution.loglik[block], best, starts)
+        self._centre = best[0]
 
     def deviance(self, abundance: float) -> float:
-        """Twice the fall in log likelihood from its maximum."""
-        return self._curve.deviance(float(np.log1p(abundance - self.seen))) / self._c_hat
+        """Twice the fall in log likelihood from its maximum, for the first group."""
+        return float(self._curve.deviance(np.log1p(abundance - self.seen[:1]), np.arange(1))[0]) / self._c_hat
 
-    def limits(self, level: float) -> tuple[float, float]:
+    def limits(self, level: float) -> tuple[FloatArray, FloatArray]:
         cut = z_value(level) ** 2 * self._c_hat
-        upper = None if self._infinite else self._curve.crossing(cut, float(np.log1p(_FAR * self.seen)))
-        lower = self._curve.crossing(cut, 0.0)
-        return self.seen + float(np.expm1(lower or 0)), np.inf if upper is None else self.seen + float(np.expm1(upper))
+        upper = self._curve.crossing(cut, np.where(self._infinite, self._centre, np.log1p(_FAR * self.seen)))
+        lower = self._curve.crossing(cut, np.zeros(len(self.seen)))
+        return self.seen + np.expm1(np.nan_to_num(lower)), self.seen + np.expm1(np.nan_to_num(upper, nan=np.inf))
+
+
+def profile_limits(solution: Solution, groups: IntArray, level: float, c_hat: float = 1.0) -> FloatArray:
+    """(lower and upper, group), for groups in order. Those that share a block must be taken one at a time."""
+    if not len(groups):
+        return np.zeros((2, 0))
+    batches = [groups] if len(solution.likelihood.design.blocks) > 1 else groups[:, None]
+    return np.concatenate([Profile(solution, batch, c_hat).limits(level) for batch in batches], axis=1)

@@ -16,7 +16,7 @@ from bayescap.records.captures import Captures
 LIKELIHOODS = ("conditional", "full")
 
 
-def ml_design(data: Captures, model: Model, likelihood: str, conventions: int = FORMAT) -> Design:
+def ml_design(data: Captures, model: Model, likelihood: str, nodes: int | None = None, conventions: int = FORMAT) -> Design:
     check_choice("likelihood", likelihood, LIKELIHOODS)
     if model.pooling == "partial":
         raise ModelError("Partial pooling is Bayesian. Use fit, or pooling='none' or 'complete'.")
@@ -25,7 +25,7 @@ def ml_design(data: Captures, model: Model, likelihood: str, conventions: int = 
         raise ModelError(
             "The full likelihood would need the covariates of animals never seen. Use likelihood='conditional'."
         )
-    return design
+    return design.with_own_nodes(nodes)
 
 
 def least_abundance(design: Design) -> FloatArray:

@@ -1,21 +1,8 @@
 """Everything that is asked of ArviZ, and its differences between versions."""
 
-import warnings
 from typing import Any
 
-import numpy as np
-
-from bayescap._arrays import FloatArray
 from bayescap._imports import import_arviz
-
-
-def smoothed_log_weights(log_likelihood: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Pareto-smoothed, normalised leave-one-out log weights for (case, draw), and each case's k."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        from arviz_stats.base import array_stats
-
-        return array_stats.psislw(log_likelihood, axis=-1)
 
 
 def group_of(trace: Any, name: str) -> Any:

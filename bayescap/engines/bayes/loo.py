@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayescap._arrays import FloatArray, IntArray
-from bayescap.engines.bayes._arviz import smoothed_log_weights
+from bayescap.engines.bayes.pareto import smoothed_log_weights
 
 
 @dataclass(frozen=True)

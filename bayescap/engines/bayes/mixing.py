@@ -1,6 +1,6 @@
 """Whether a run's chains have mixed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,10 +22,16 @@ class Mixing:
     worst_ess: float  # over N and the parameters
     worst_r_hat: float
     divergences: int
+    n_quantities: int = 1
+
+    @property
+    def r_hat_limit(self) -> float:
+        """The largest of many R-hats passes 1.01 by chance, so each tenfold of quantities adds 0.01."""
+        return 1 + (MAX_R_HAT - 1) * max(float(np.log10(self.n_quantities)), 1.0)
 
     @property
     def mixed(self) -> bool:
-        return self.worst_r_hat < MAX_R_HAT and self.worst_ess >= MIN_ESS
+        return self.worst_r_hat < self.r_hat_limit and self.worst_ess >= MIN_ESS
 
 
 def mixing(abundance: FloatArray, parameters: Sequence[FloatArray], diverging: BoolArray) -> Mixing:
@@ -38,7 +44,19 @@ def mixing(abundance: FloatArray, parameters: Sequence[FloatArray], diverging: B
     disagreement = halves.mean(axis=1).var(axis=0) / np.maximum(columns.var(axis=(0, 1)), 1e-300)
     other_ess, other_r_hat = ess_and_r_hat(columns[..., np.argsort(-disagreement)[:_MOST_MONITORED]])
     worst = float(np.nanmin(np.append(ess, other_ess))), float(np.nanmax(np.append(r_hat, other_r_hat)))
-    return Mixing(ess, r_hat, *worst, int(diverging.sum()))
+    return Mixing(ess, r_hat, *worst, int(diverging.sum()), len(ess) + columns.shape[2])
+
+
+def mixing_of_parts(parts: Sequence[Mixing], joined: Callable[[Sequence[FloatArray]], FloatArray]) -> Mixing:
+    """`joined` puts together the parts' values for their groups."""
+    return Mixing(
+        joined([part.ess for part in parts]),
+        joined([part.r_hat for part in parts]),
+        min(part.worst_ess for part in parts),
+        max(part.worst_r_hat for part in parts),
+        sum(part.divergences for part in parts),
+        sum(part.n_quantities for part in parts),
+    )
 
 
 def mixing_warnings(mix: Mixing, n_draws: int) -> list[BayescapWarning]:
@@ -52,8 +70,8 @@ def mixing_warnings(mix: Mixing, n_draws: int) -> list[BayescapWarning]:
     if not mix.mixed:
         message = (
             f"The chains have not mixed: the largest R-hat is {mix.worst_r_hat:.3f} and the smallest effective "
-            f"sample size {mix.worst_ess:.0f}, where under {MAX_R_HAT} and over {MIN_ESS} are wanted. Raise draws "
-            "and tune; if that does not help, the data cannot support this model."
+            f"sample size {mix.worst_ess:.0f}, where under {mix.r_hat_limit:.3g} and over {MIN_ESS} are wanted. Raise "
+            "draws and tune; if that does not help, the data cannot support this model."
         )
         found.append(BayescapWarning("poor-mixing", message))
     return found

@@ -37,6 +37,10 @@ class Problem(Protocol):
     def is_awkward(self) -> bool:
         """Whether the sampler should start with smaller steps."""
 
+    @property
+    def is_uncorrelated(self) -> bool:
+        """Whether it is made of many small posteriors, so that adapting to correlations would not pay."""
+
     def pymc_model(self) -> Any: ...
 
     def with_animals(self, present: bool) -> "Problem":
@@ -58,6 +62,7 @@ class Settings:
     target_accept: float
     seed: int
     backend: str | None = None  # as it was asked for
+    from_mode: bool = False  # whether the chains start near the posterior's mode
 
 
 @dataclass(frozen=True)

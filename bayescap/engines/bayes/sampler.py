@@ -3,6 +3,7 @@
 import os
 import sys
 
+from bayescap._progress import Progress
 from bayescap.engines.bayes import by_pymc
 from bayescap.engines.bayes.problem import NativeError, Problem, Settings, Trace
 from bayescap.errors import ModelError, check_choice
@@ -11,11 +12,8 @@ BACKENDS = ("auto", "native", "pymc")
 _SAID: set[str] = set()
 
 
-def sample(problem: Problem, settings: Settings, progress: bool | None) -> Trace:
-    backend = settings.backend
-    if backend is None:
-        backend = os.environ.get("BAYESCAP_BACKEND") or "auto"
-    check_choice("BAYESCAP_BACKEND" if settings.backend is None else "backend", backend, BACKENDS)
+def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
+    backend = _asked_for(settings)
     if backend != "pymc":
         try:
             return _natively(problem, settings, progress)
@@ -25,10 +23,21 @@ def sample(problem: Problem, settings: Settings, progress: bool | None) -> Trace
             if str(reason) not in _SAID:
                 _SAID.add(str(reason))
                 print(f"Sampling with PyMC, which is slower and gives the same posterior: {reason}.", file=sys.stderr)
-    return by_pymc.sample(problem, settings, progress, may_jit=_may_jit())
+    return by_pymc.sample(problem, settings, progress.wanted, may_jit=_may_jit())
 
 
-def _natively(problem: Problem, settings: Settings, progress: bool | None) -> Trace:
+def starts_quickly(settings: Settings) -> bool:
+    """Whether a run costs little to start. PyMC's back end compiles for every one."""
+    return _asked_for(settings) != "pymc" and not _SAID and _may_jit()
+
+
+def _asked_for(settings: Settings) -> str:
+    backend = (os.environ.get("BAYESCAP_BACKEND") or "auto") if settings.backend is None else settings.backend
+    check_choice("BAYESCAP_BACKEND" if settings.backend is None else "backend", backend, BACKENDS)
+    return backend
+
+
+def _natively(problem: Problem, settings: Settings, progress: Progress) -> Trace:
     try:
         from bayescap.engines.bayes.native.sampler import sample as sample_natively
     except (ImportError, OSError) as error:

@@ -22,6 +22,18 @@ class Tensor:
     memory: Any = None  # set when the elements are stored, in C order
 
 
+class _AccessGroup(ir.values.MDValue):  # type: ignore[misc]
+    def descr(self, buffer: list[str]) -> None:
+        buffer.append("distinct !{}\n")
+
+
+def _accesses(module: Any) -> Any:
+    """The label on every load and store of an array's element."""
+    if not hasattr(module, "accesses"):
+        module.accesses = _AccessGroup(module, [], str(len(module.metadata)))
+    return module.accesses
+
+
 class Loops:
     """Writes into one function. Without `scratch` it writes no loops, and only adds up the memory needed."""
 
@@ -29,11 +41,16 @@ class Loops:
         self.b, self.scalars, self.scratch = builder, Scalars(builder), scratch
         self.used = ZERO
         self.vectorise = False  # it doubles the time to compile a loop, so is kept for those that grow with the data
+        self._opened = 0
 
     def view(self, memory: Any, shape: list[Any]) -> Tensor:
         if memory is _NOWHERE:
             return Tensor(shape, lambda _: REAL(0.0), memory)
-        return Tensor(shape, lambda index: self.b.load(self.address(memory, shape, index)), memory)
+        return Tensor(shape, lambda index: self._tagged(self.b.load(self.address(memory, shape, index))), memory)
+
+    def _tagged(self, access: Any) -> Any:
+        access.set_metadata("llvm.access.group", _accesses(self.b.module))
+        return access
 
     def address(self, memory: Any, shape: list[Any], index: Index) -> Any:
         offset = ZERO
@@ -52,15 +69,19 @@ class Loops:
     def write(self, target: Tensor, index: Index, value: Any, *, add: bool = False) -> None:
         value = self.scalars.cast(value, REAL)
         value = self.scalars.add(target.at(index), value) if add else value
-        self.b.store(value, self.address(target.memory, target.shape, index))
+        self._tagged(self.b.store(value, self.address(target.memory, target.shape, index)))
 
-    def each(self, shape: Sequence[Any], body: Callable[[list[Any]], None]) -> None:
+    def each(self, shape: Sequence[Any], body: Callable[[list[Any]], None], *, independent: bool = True) -> None:
+        """Unless told otherwise, no step of the last loop reads or writes what another step writes."""
         if self.scratch is not None:
             with ExitStack() as stack:
-                body([stack.enter_context(self._count(length)) for length in shape])
+                index = [ZERO if n is ONE else stack.enter_context(self._count(n, independent)) for n in shape]
+                self.scalars.inline = self.vectorise
+                body(index)
+            self.scalars.inline = False
 
     @contextmanager
-    def _count(self, length: Any) -> Iterator[Any]:
+    def _count(self, length: Any, independent: bool) -> Iterator[Any]:
         b = self.b
         before, test, body, after = b.block, *(b.append_basic_block() for _ in range(3))
         b.branch(test)
@@ -69,19 +90,18 @@ class Loops:
         i.add_incoming(ZERO, before)
         b.cbranch(b.icmp_signed("<", i, length), body, after)
         b.position_at_end(body)
+        self._opened = opened = self._opened + 1
         yield i
         i.add_incoming(b.add(i, ONE, flags=["nsw"]), b.block)
-        back = b.branch(test)
-        if not self.vectorise:
-            back.set_metadata("llvm.loop", self._scalar_loop())
+        is_innermost = self._opened == opened
+        # Every array is in one block of scratch, so LLVM cannot see for itself that they do not overlap.
+        hint = ["llvm.loop.parallel_accesses", _accesses(b.module)]
+        if not (self.vectorise and is_innermost and independent):
+            hint = ["llvm.loop.isvectorized", ir.IntType(32)(1)]
+        loop = ir.values.MDValue(b.module, [], str(len(b.module.metadata)))
+        loop.operands = (loop, b.module.add_metadata(hint))  # LLVM tells loops apart by a reference to itself
+        b.branch(test).set_metadata("llvm.loop", loop)
         b.position_at_end(after)
-
-    def _scalar_loop(self) -> Any:
-        module = self.b.module
-        hint = module.add_metadata(["llvm.loop.isvectorized", ir.IntType(32)(1)])
-        loop = ir.values.MDValue(module, [], str(len(module.metadata)))
-        loop.operands = (loop, hint)  # LLVM tells loops apart by a reference to itself
-        return loop
 
     def copy(self, tensor: Tensor) -> Tensor:
         stored = self.allocate(tensor.shape)
@@ -114,13 +134,14 @@ class Loops:
         """Walks `x` in order, and keeps the running value over its trailing reduced axes in a register."""
         kept = [axis for axis in range(len(x.shape)) if axis not in axes]
         outer = kept[-1] + 1 if kept else 0
-        result = self.copy(Tensor([x.shape[axis] for axis in kept], lambda _: start))
+        shape, at_once = [x.shape[axis] for axis in kept], len(kept) == outer
+        result = self.allocate(shape) if at_once else self.copy(Tensor(shape, lambda _: start))
 
         def body(index: list[Any]) -> None:
             where = [index[axis] for axis in kept]
             total = self.fold(
                 x.shape[outer:],
-                result.at(where),
+                start if at_once else result.at(where),
                 lambda total, inner: combine(total, self.scalars.cast(x.at(index + inner), REAL)),
             )
             self.write(result, where, total)

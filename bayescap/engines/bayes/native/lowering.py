@@ -1,8 +1,8 @@
 """The PyTensor operations that the factories and their gradients use, written as loops."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -23,6 +23,7 @@ _UNCHANGED = {
     "CheckParameterValue",
     "ViewOp",
 }
+_CHEAP = {"Add", "Sub", "Mul", "TrueDiv", "Neg", "Switch"}
 
 
 def _kind(node: Any) -> str:
@@ -40,35 +41,58 @@ def _value_inputs(node: Any) -> list[Any]:
     return node.inputs
 
 
-def _is_heavy(node: Any) -> bool:
-    """Whether it may run over all cells or rows: (cell, block, class), or (cell, 1) with a single block."""
-    shapes = [
-        variable.broadcastable for variable in (*node.inputs, *node.outputs) if hasattr(variable, "broadcastable")
-    ]
-    return _kind(node) == "Dot" or any(ones == (False, True) or ones[::2] == (False, False) for ones in shapes)
+def _depth(node: Any) -> int:
+    """How many loops it nests."""
+    return 3 if _kind(node) == "Dot" else max(getattr(one, "ndim", 0) for one in (*node.inputs, *node.outputs))
+
+
+def _is_elementwise(node: Any) -> bool:
+    return _kind(node) == "Elemwise" and len(_value_inputs(node)) == len(node.inputs)
+
+
+def _is_reduction(node: Any) -> bool:
+    return hasattr(node.op, "scalar_op") and hasattr(node.op, "axis")
+
+
+def _is_cheap(node: Any) -> bool:
+    return _is_elementwise(node) and type(node.op.scalar_op).__name__ in _CHEAP
+
+
+def _loops_over(reader: Any, variable: Any) -> bool:
+    """Whether the node reads each element of the variable once."""
+    if reader is None:
+        return False
+    alike = _kind(reader) == "Elemwise" and reader.outputs[0].broadcastable == variable.broadcastable
+    return alike or _is_reduction(reader)
 
 
 class Lowering:
     """Works out `outputs` from `inputs`. `mismatch` is nonzero if the inputs' shapes do not fit the graph."""
 
-    def __init__(self, loops: Loops, inputs: dict[Any, Tensor], outputs: Sequence[Any]) -> None:
+    def __init__(self, loops: Loops, inputs: dict[Any, Tensor], outputs: Sequence[Any], long: Mapping[Any, float]) -> None:
+        """A loop nest is vectorised if it depends on one of the `long` inputs, and is as deep as that one says."""
         self._loops, self._b, self._known = loops, loops.b, dict(inputs)
         self.mismatch = ZERO
         nodes = list(toposort(outputs))
-        self._reads = Counter(outputs)
-        self._reader: dict[Any, Any] = {}
+        self._readers: dict[Any, list[Any]] = defaultdict(list, {output: [None] for output in outputs})
         for node in reversed(nodes):
-            if any(self._reads[output] for output in node.outputs):
-                self._reads.update(_value_inputs(node))
-                self._reader |= dict.fromkeys(_value_inputs(node), node)
-        scratch = loops.scratch
+            if self._is_read(node):
+                for variable in _value_inputs(node):
+                    self._readers[variable].append(node)
+        self._outer: set[Any] = set()
+        scratch, long = loops.scratch, dict(long)
         for node in nodes:
-            loops.scratch = scratch if any(self._reads[output] for output in node.outputs) else None
-            loops.vectorise = _is_heavy(node)
+            loops.scratch = scratch if self._is_read(node) else None
+            least_depth = min(long.get(variable, math.inf) for variable in node.inputs)
+            long |= dict.fromkeys(node.outputs, least_depth)
+            loops.vectorise = _depth(node) >= least_depth
             for output, tensor in zip(node.outputs, self._node(node), strict=True):
                 self._known[output] = self._settled(node, output, tensor)
         loops.scratch = scratch
         self.outputs = [self._known[output] for output in outputs]
+
+    def _is_read(self, node: Any) -> bool:
+        return any(self._readers[output] for output in node.outputs)
 
     def _tensor(self, variable: Any) -> Tensor:
         if variable in self._known or not isinstance(variable, Constant):
@@ -90,19 +114,23 @@ class Lowering:
         if any(ones):
             shape = [ONE if one else length for one, length in zip(ones, tensor.shape, strict=True)]
             tensor = Tensor(shape, tensor.at) if tensor.memory is None else self._loops.view(tensor.memory, shape)
-        if not self._reads[output]:
+        if not self._readers[output]:
             return tensor
         if all(ones):
             value = tensor.at([ZERO] * len(tensor.shape))
             return Tensor(tensor.shape, lambda _: value)
-        if _kind(node) != "Elemwise" or type_of(output.dtype) != REAL or len(_value_inputs(node)) < len(node.inputs):
+        if not _is_elementwise(node) or type_of(output.dtype) != REAL:
             return tensor
-        reader = self._reader.get(output)
-        same_loop = reader is not None and (
-            _kind(reader) == "Sum"
-            or (_kind(reader) == "Elemwise" and reader.outputs[0].broadcastable == output.broadcastable)
-        )
-        return tensor if self._reads[output] == 1 and same_loop else self._loops.copy(tensor)
+        readers = self._readers[output]
+        if not all(_loops_over(reader, output) for reader in readers):
+            return self._loops.copy(tensor)
+        # A few sums and products of much smaller arrays take less time to work out again than to store.
+        if _is_cheap(node) and output.ndim > 2 and all(self._is_smaller(one, output) for one in node.inputs):
+            self._outer.add(output)
+        return tensor if len(readers) == 1 or output in self._outer else self._loops.copy(tensor)
+
+    def _is_smaller(self, variable: Any, output: Any) -> bool:
+        return variable in self._outer or variable.broadcastable != output.broadcastable
 
     def _node(self, node: Any) -> list[Tensor]:
         kind = _kind(node)
@@ -110,9 +138,9 @@ class Lowering:
             return [self._tensor(node.inputs[0])]
         if isinstance(node.op, OpFromGraph):
             given = dict(zip(node.op.inner_inputs, map(self._tensor, node.inputs), strict=True))
-            return Lowering(self._loops, given, node.op.inner_outputs).outputs
+            return Lowering(self._loops, given, node.op.inner_outputs, {}).outputs
         method = getattr(self, f"_{kind.lower().removesuffix('1')}", None)
-        if hasattr(node.op, "scalar_op") and hasattr(node.op, "axis"):
+        if _is_reduction(node):
             method = self._reduction
         if method is None:
             raise NotImplementedError(f"operation {kind}")
@@ -245,7 +273,12 @@ class Lowering:
     def _updated(self, node: Any, x: Tensor, y: Tensor, shape: list[Any], target: Any) -> Tensor:
         loops, add = self._loops, not node.op.set_instead_of_inc
         result = loops.copy(x)
-        loops.each(shape, lambda i: loops.write(result, target(i), self._broadcast(node.inputs[1], y, i), add=add))
+
+        def update(index: Index) -> None:
+            loops.write(result, target(index), self._broadcast(node.inputs[1], y, index), add=add)
+
+        # Row numbers can repeat, so only a loop along a row has independent steps.
+        loops.each(shape, update, independent=len(x.shape) > 1 and x.shape[-1] is not ONE)
         return result
 
     def _axis(self, node: Any, position: int) -> tuple[int, list[int]]:

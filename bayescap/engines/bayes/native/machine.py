@@ -16,7 +16,7 @@ import platformdirs
 # What compiled code may call. LLVM aborts the process over a name that it cannot find.
 _C_FUNCTIONS = (
     *("malloc", "free", "memset", "memcpy", "memmove"),
-    *("log", "log1p", "expm1", "lgamma", "pow", "sqrt", "erf", "erfc"),
+    *("exp", "log", "log1p", "expm1", "lgamma", "pow", "sqrt", "erf", "erfc"),
 )
 
 

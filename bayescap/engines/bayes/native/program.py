@@ -9,6 +9,8 @@ from bayescap._arrays import Array, FloatArray
 from bayescap.engines.bayes.native.machine import load
 from bayescap.engines.bayes.problem import NativeError, Problem
 
+_MOST_FROM_MALLOC = 16_000  # doubles; malloc may fetch more than this from the system afresh in every call
+
 
 @dataclass(frozen=True)
 class Signature:
@@ -32,18 +34,22 @@ class Program:
 class Density:
     """A Program bound to a Problem's data."""
 
-    def __init__(self, program: Program, problem: Problem) -> None:
+    def __init__(self, program: Program, problem: Problem, callers: int = 1) -> None:
+        """`callers` is the most threads that will be in it at once."""
         self.program, signature = program, program.signature
         self._lengths = {dim: len(labels) for dim, labels in problem.coords.items()}
         known = {dim: np.array(size, dtype=np.int64) for dim, size in self._lengths.items()}
         known |= problem.inputs
         self._arrays = [known[name] for name in signature.inputs]  # the table holds only their addresses
-        self.table = np.array([0, *(part for a in self._arrays for part in (a.ctypes.data, *a.shape))], dtype=np.int64)
+        self.table = np.array([0, 0, *(n for a in self._arrays for n in (a.ctypes.data, *a.shape))], dtype=np.int64)
         self.size = sum(self._count(dims) - simplex * self._count(dims[:-1]) for dims, simplex in signature.free)
         self.n_values = sum(self._count(dims) for dims in signature.outputs.values())
         self.table[0] = program.call("scratch", self.size, np.zeros(self.size), self.table)
         if self.table[0] < 0:
             raise NativeError(f"the data's shapes do not fit the compiled {problem.name}")
+        if self.table[0] > _MOST_FROM_MALLOC:
+            self._workspaces = np.zeros((callers, self.table[0]), dtype=np.int64)
+            self.table[1] = self._workspaces.ctypes.data
 
     def _count(self, dims: list[str]) -> int:
         return int(np.prod([self._lengths[dim] for dim in dims]))

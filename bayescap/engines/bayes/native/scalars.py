@@ -7,10 +7,11 @@ from typing import Any
 
 from llvmlite import ir
 
+from bayescap.engines.bayes.native import series
+
 REAL, INTEGER = ir.DoubleType(), ir.IntType(64)
 _COMPARISONS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "==", "NEQ": "!="}
-_FUNCTIONS = {"Log": "llvm.log.f64", "Sqrt": "llvm.sqrt.f64", "Log1p": "log1p", "Expm1": "expm1", "GammaLn": "lgamma"}
-_FUNCTIONS |= {"Erf": "erf", "Erfc": "erfc"}  # for truncated priors
+_FUNCTIONS = {"Sqrt": "llvm.sqrt.f64", "GammaLn": "lgamma", "Erf": "erf", "Erfc": "erfc"}
 
 
 def type_of(dtype: str) -> Any:
@@ -20,6 +21,7 @@ def type_of(dtype: str) -> Any:
 class Scalars:
     def __init__(self, builder: Any) -> None:
         self.b = builder
+        self.inline = False  # whether exp and log are written out, as they must be in a loop that is to be vectorised
 
     def cast(self, value: Any, to: Any) -> Any:
         if value.type == to:
@@ -45,32 +47,22 @@ class Scalars:
         return self.b.fadd(x, y, flags=["reassoc", "nsz"]) if x.type == REAL else self.b.add(x, y)
 
     def exp(self, x: Any) -> Any:
-        """Inline, because a call to the C library would stop the loops around it from being vectorised.
+        return series.exp(self, x) if self.inline else self.call("exp", x)
 
-        With x = k ln 2 + r and |r| <= ln(2) / 2, thirteen terms of the series in r are exact to rounding.
-        """
-        b = self.b
-        inside = b.select(self.compare("<", x, REAL(-708.0)), REAL(-708.0), x)
-        inside = b.select(self.compare(">", inside, REAL(709.0)), REAL(709.0), inside)
-        shifted = b.fadd(b.fmul(inside, REAL(1 / math.log(2))), REAL(1.5 * 2**52))  # k is now in the low bits
-        k = b.fsub(shifted, REAL(1.5 * 2**52))
-        r = b.fsub(b.fsub(inside, b.fmul(k, REAL(0.6931471803691238))), b.fmul(k, REAL(1.9082149292705877e-10)))
-        series = REAL(1 / math.factorial(13))
-        for power in range(12, -1, -1):
-            series = self.call("llvm.fmuladd.f64", series, r, REAL(1 / math.factorial(power)))
-        scale = b.bitcast(b.shl(b.add(b.bitcast(shifted, INTEGER), INTEGER(1023)), INTEGER(52)), REAL)
-        value = b.select(self.compare("<", x, REAL(-708.0)), REAL(0.0), b.fmul(series, scale))
-        return b.select(self.compare(">", x, REAL(709.0)), REAL(math.inf), value)
+    def expm1(self, x: Any) -> Any:
+        return series.expm1(self, x) if self.inline else self.call("expm1", x)
+
+    def log(self, x: Any) -> Any:
+        return series.log(self, x) if self.inline else self.call("log", x)
+
+    def log1p(self, x: Any) -> Any:
+        return series.log1p(self, x) if self.inline else self.call("log1p", x)
 
     def softplus(self, x: Any) -> Any:
-        """max(x, 0) + log(1 + u) for u = exp(-|x|), by the series 2 artanh(u / (2 + u)), so that it vectorises."""
-        b = self.b
-        u = self.exp(b.fneg(self.call("llvm.fabs.f64", x)))
-        s = b.fdiv(u, b.fadd(u, REAL(2.0)))
-        square, series = b.fmul(s, s), REAL(2 / 33)
-        for odd in range(31, 0, -2):
-            series = self.call("llvm.fmuladd.f64", series, square, REAL(2 / odd))
-        return b.fadd(b.select(self.compare(">", x, REAL(0.0)), x, REAL(0.0)), b.fmul(s, series))
+        """max(x, 0) + log(1 + exp(-|x|))."""
+        b, small = self.b, self.exp(self.b.fneg(self.call("llvm.fabs.f64", x)))
+        rest = series.log1p_of_fraction(self, small) if self.inline else self.call("log1p", small)
+        return b.fadd(b.select(self.compare(">", x, REAL(0.0)), x, REAL(0.0)), rest)
 
     def apply(self, name: str, values: list[Any], dtype: str) -> Any:
         b, kind = self.b, type_of(dtype)
@@ -104,8 +96,11 @@ class Scalars:
             "Maximum": lambda: b.select(self.compare(">", *values), *values),
             "Minimum": lambda: b.select(self.compare("<", *values), *values),
             "Exp": lambda: self.exp(x),
+            "Expm1": lambda: self.expm1(x),
+            "Log": lambda: self.log(x),
+            "Log1p": lambda: self.log1p(x),
             "Erfcx": lambda: b.fmul(self.exp(b.fmul(x, x)), self.call("erfc", x)),  # it overflows past x = 26
-            "Log1mexp": lambda: self.call("llvm.log.f64", b.fneg(self.call("expm1", x))),
+            "Log1mexp": lambda: self.log(b.fneg(self.expm1(x))),
             "Softplus": lambda: self.softplus(x),
             "Sigmoid": lambda: b.fdiv(one, b.fadd(one, self.exp(b.fneg(x)))),
             "AND": lambda: reduce(b.and_, values),
