@@ -18,17 +18,24 @@ def distinct_rows(columns: Iterable[Array]) -> tuple[IntArray, IntArray]:
     key: Any = 0
     span = 1
     for column in columns:
-        if column.dtype.kind in "biu" and len(column) and int(column.max()) - int(column.min()) < 2**20:
-            codes = column.astype(np.int64) - int(column.min())
+        least = int(column.min()) if column.dtype.kind in "biu" and len(column) else None
+        if least is not None and (radix := int(column.max()) - least + 1) <= 2**20:
+            if radix == 1 and np.ndim(key):
+                continue
+            codes = np.subtract(column, least, dtype=np.int64)
         else:
-            codes = pd.factorize(column, sort=True)[0]
-        radix = int(codes.max(initial=0)) + 1
+            codes = pd.factorize(column, sort=True)[0] + 1  # a missing value's is -1
+            radix = int(codes.max(initial=0)) + 1
         if span * radix >= 2**62:
             key, seen = pd.factorize(key, sort=True)
             span = len(seen)
         key = key * radix + codes
         span *= radix
-    place, seen = pd.factorize(key, sort=True)
+    if span <= 8 * len(key):
+        occurs = np.bincount(key) > 0
+        place, seen = (np.cumsum(occurs) - 1)[key], np.flatnonzero(occurs)
+    else:
+        place, seen = pd.factorize(key, sort=True)
     first = np.empty(len(seen), dtype=np.int64)
     first[place[::-1]] = np.arange(len(place) - 1, -1, -1)
     return first, place

@@ -66,6 +66,8 @@ def job(case: str, size: int) -> Callable[[], Any]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bc.BayescapWarning)
+    if "--briefly" in sys.argv:
+        QUIET |= {"draws": 10, "tune": 20, "chains": 1, "target_accept": 0.8}
     work, start = job(sys.argv[1], int(sys.argv[2])), time.perf_counter()
     result = work()
     found = {"seconds": time.perf_counter() - start}

@@ -8,12 +8,14 @@ from functools import partial
 from pathlib import Path
 
 from bayescap import BayescapWarning
+from benchmarks.covariates import with_heterogeneity
 from benchmarks.latency import latency
+from benchmarks.releases import beside_the_first_release
 from benchmarks.samplers import beside_jags_and_stan
 from benchmarks.scaling import scaling
 from experiments.common import show
 
-PARTS = ("samplers", "latency", "scaling")
+PARTS = ("samplers", "covariate", "releases", "latency", "scaling")
 PACKAGES = "jags r-cran-rjags r-cran-vgam r-cran-rstan r-cran-jsonlite r-cran-bh r-cran-rcppeigen"
 
 
@@ -21,10 +23,11 @@ def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--jags-seconds", type=float, default=8)
+    parser.add_argument("--patience", type=float, default=100, help="seconds to wait for the first release")
     parser.add_argument("--write", action="store_true", help="replace the tables in docs/")
     given = parser.parse_args()
     parts, publish = given.only or PARTS, partial(show, page="performance.md", write=given.write)
-    if set(parts) != {"scaling"} and not shutil.which("Rscript"):
+    if set(parts) - {"releases", "scaling"} and not shutil.which("Rscript"):
         raise SystemExit(f"The peers are missing. On Debian: apt-get install {PACKAGES}")
     warnings.simplefilter("ignore", BayescapWarning)
     with tempfile.TemporaryDirectory() as scratch:
@@ -32,6 +35,10 @@ def main() -> None:
             rows, compiling = beside_jags_and_stan(Path(scratch), given.jags_seconds)
             publish(rows, name="samplers")
             publish([{"Stan's compile time, not counted above": f"{compiling:.0f} s"}], name="compile")
+        if "covariate" in parts:
+            publish(with_heterogeneity(Path(scratch), 4 * given.jags_seconds), name="covariate")
+        if "releases" in parts:
+            publish(beside_the_first_release(Path(scratch), given.patience), name="releases")
         if "latency" in parts:
             publish(latency(Path(scratch)), name="latency")
         if "scaling" in parts:

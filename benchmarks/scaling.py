@@ -6,7 +6,6 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,6 @@ CASES = {
     "Mh, Bayesian": (1_000, 1_000_000),
     "Mh, maximum likelihood": (1_000, 1_000_000),
     "`~ time + x`, 20 occasions, maximum likelihood": (10_000, 100_000),
-    "`~ time + x`, 20 occasions, Bayesian, 2 chains of 100 + 100": (10_000, 100_000),
     "reading long records": (100_000, 1_000_000),
     "reading a raw export, with a filter, three grouping columns and weekly bins": (100_000, 1_000_000),
     "Mh, partial pooling over groups of 60": (10, 50),
@@ -57,8 +55,7 @@ def job(case: str, size: int, folder: Path) -> Callable[[], object]:
     if "maximum" in case:
         return lambda: bc.fit_ml(data, model)
     bc.fit(data, model, draws=10, tune=20, chains=1, target_accept=0.8, seed=1, progress=False)  # compiles
-    short: dict[str, Any] = {"draws": 100, "tune": 100, "chains": 2, "target_accept": 0.9} if "chains" in case else {}
-    return lambda: bc.fit(data, model, seed=1, progress=False, **short)
+    return lambda: bc.fit(data, model, seed=1, progress=False)
 
 
 def scaling(folder: Path) -> list[dict[str, object]]:

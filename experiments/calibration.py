@@ -39,9 +39,7 @@ def from_prior(model: str, variant: str, rng: np.random.Generator) -> dict[str, 
         pi, ladder = rng.dirichlet([1, 1]), np.array([0, abs(rng.normal(0, 2.5))])
         truth |= {"pi": pi, "offsets": ladder - pi @ ladder}
     elif "h" in model:
-        truth["sigma"] = abs(rng.normal(0, 0.75 if variant == "sightings" else 1.5))
-        if variant == "sightings":
-            truth["rate"] = np.exp(rng.normal(0, 1))
+        truth["sigma"] = abs(rng.normal(0, 1.5))
     return truth
 
 
@@ -61,11 +59,6 @@ def replicate(family: str, number: int) -> tuple[float, bool]:
     warnings.simplefilter("ignore", bc.BayescapWarning)
     rng = np.random.default_rng([FAMILIES.index(family), number])
     (model, _, variant), settings = family.partition(", "), dict[str, Any]()
-    if family == "Mh, sightings":
-        # The defaults now and then give counts in the thousands, and one such fit can take minutes.
-        settings = {
-            "priors": bc.Priors(intercept=bc.Prior("Normal", sigma=1), sigma=bc.Prior("HalfNormal", sigma=0.75))
-        }
     if variant == "augmented":
         settings = {"method": "augmentation", "augment": BOUND, "priors": bc.Priors(abundance="uniform")}
         data = None

@@ -10,7 +10,6 @@ misread, and each stratum that is not the same as one of those.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap.closed.design import Design
@@ -40,23 +39,25 @@ def additive_layout(design: Design) -> Additive | None:
         return None
     rows, index, n_rows = design.rows, design.x.index, design.n_rows
     seen = [rows.trials, rows.trials_to_first][: 1 + design.model.misidentification]
-    entries = sparse.vstack([*seen, design.strata.trials], format="coo")
-    states, state = np.unique(index[:, 0], return_inverse=True)
-    trials = np.zeros((len(states), entries.shape[0]), dtype=np.int16)
-    trials[state[entries.col], entries.row] = entries.data
-    profile = np.full(entries.shape[0], index[0, 1])
-    profile[entries.row] = index[entries.col, 1]
+    matrices = [*seen, design.strata.trials]
+    cell, count = (np.concatenate([getattr(one, part) for one in matrices]) for part in ("indices", "data"))
+    lengths = np.concatenate([np.diff(one.indptr) for one in matrices])
+    in_use = np.bincount(index[:, 0]) > 0
+    states, state = np.flatnonzero(in_use), (np.cumsum(in_use) - 1)[index[:, 0]]
+    trials = np.zeros((len(states), len(lengths)), dtype=np.int16)
+    trials[state[cell], np.repeat(np.arange(len(lengths)), lengths)] = count
+    profile = index[cell[np.minimum(lengths.cumsum() - lengths, len(cell) - 1)], 1]
     repeats = trials.max(axis=1).astype(np.int64)
     if repeats.sum() > min(_MOST_TRIALS, _MOST_REPEATS * len(states)):
         return None
 
     n_seen = n_rows * len(seen)
     first, alike = distinct_rows([profile, *trials])
-    kept = np.union1d(np.arange(n_seen), first)
+    kept = np.append(np.arange(n_seen), np.sort(first[first >= n_seen]))
     state_of_trial = np.repeat(np.arange(len(states)), repeats)
     place_in_state = np.concatenate([np.arange(count) for count in repeats])
     animal_part = design.x.table[profile[kept]]
-    columns = np.flatnonzero(design.x.table[np.unique(index[:, 1])].any(axis=0))
+    columns = np.flatnonzero(animal_part.any(axis=0))
     return Additive(
         columns,
         np.ascontiguousarray(animal_part[:, columns].T),

@@ -1,5 +1,7 @@
 """Many replicates fitted at once, as the groups of one data set that share nothing."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from bayescap.closed.ml import rules
 from bayescap.closed.ml.goodness import deviance, fletcher, frequency_cells, history_statistics
 from bayescap.closed.ml.profile import can_profile, profile_limits
 from bayescap.closed.ml.solve import Solution, solve
-from bayescap.closed.model import Model, options_of
+from bayescap.closed.model import Model, homogeneous, options_of
 from bayescap.engines.ml.ratios import information_criterion
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import standard_error_and_limits
@@ -19,14 +21,14 @@ def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool 
     Without `profile`, an estimate equal to the number seen gets no interval, which for mixtures saves most of the time.
     """
     apart = Model(model.name, **{**options_of(model), "pooling": "none"})
-    design = rules.ml_design(data, apart, likelihood)
-    solution = solve(design, likelihood == "full")
+    solution = _solved(data, apart, likelihood)
+    design = solution.likelihood.design
     layout, table = solution.objective.layout, _abundances(solution, profile)
     sizes = rules.parameter_counts(solution), rules.sample_sizes(design)
     table["aicc"] = information_criterion(-2 * solution.loglik, *sizes)
     table["boundary"] |= layout.animals_alike(solution.theta)
     if rules.estimates_heterogeneity(design):
-        null = rules.with_equal_catchability(solution)
+        null = _solved(data, homogeneous(apart), likelihood)
         statistic = np.maximum(2 * (solution.loglik - null.loglik), 0)
         table["p_value"] = rules.corrected_p_value(design, statistic, layout.size - len(null.theta))
     if "sigma" in design.variation.variables:
@@ -36,6 +38,12 @@ def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool 
             table["c_hat"] = fletcher(*history_statistics(solution), np.array(1.0 + layout.size))
             table["g2"] = deviance(*frequency_cells(design, solution.parameters))
     return table.reindex(list(data.groups)).fillna({"failure": "no animal was seen"})
+
+
+@lru_cache(maxsize=4)
+def _solved(data: Captures, model: Model, likelihood: str) -> Solution:
+    """A model with equal catchability is often both an estimator, and the null of another's test."""
+    return solve(rules.ml_design(data, model, likelihood), likelihood == "full")
 
 
 def _abundances(solution: Solution, profile: bool) -> pd.DataFrame:
@@ -48,7 +56,9 @@ def _abundances(solution: Solution, profile: bool) -> pd.DataFrame:
     for limit in ("lower", "upper"):
         columns[limit][unbounded | at_floor] = np.nan
     if profile and solution.full and can_profile(solution):
-        columns["lower"][at_floor], columns["upper"][at_floor] = profile_limits(solution, np.flatnonzero(at_floor), 0.95)
+        columns["lower"][at_floor], columns["upper"][at_floor] = profile_limits(
+            solution, np.flatnonzero(at_floor), 0.95
+        )
     return pd.DataFrame(columns, list(design.groups)).assign(
         estimate=np.select([infinite, unbounded], [np.inf, np.nan], estimate),
         failure=np.select([infinite, unbounded], ["infinite-estimate", "ridge"], ""),

@@ -109,7 +109,7 @@ class Likelihood:
         if isinstance(self.design.variation, Conjugate):
             return self(parameters).log_p_star
         beta, gamma = parameters.beta, parameters.gamma
-        chance = self._by_product and self._by_product.chance_seen(beta, gamma)
+        chance = self._by_product.chance_seen(beta, gamma) if self._by_product else None
         if chance is None:
             chance = self._by_cell.chance_seen(beta, gamma)
         return np.log(np.einsum("skb,skb->sb", chance, self._pi(parameters.log_pi)).clip(_TINY, 1))
@@ -146,9 +146,9 @@ class Likelihood:
             on_chance, on_alpha = (on_stratum / p_star)[:, None] * pi, np.zeros_like(parameters.alpha)
             on_class = (on_row if misreads is None else on_row * misreads.chance_read)[:, None] * share
             on_misread = None if misreads is None else (on_row * misreads.chance_misread)[:, None] * misread_share
-            on_never = on_chance * np.exp(-hazard.never)
+            on_never = on_chance * (1 - chance_seen)
             on_beta, on_gamma = hazard.pull_back(on_never, -on_class, None if on_misread is None else -on_misread)
-            if misreads is not None:
+            if misreads is not None and on_misread is not None:
                 on_class, on_alpha = on_class + on_misread, (on_row * misreads.by_alpha).sum(axis=0)
             on_log_pi = log_pi
             if has_classes:
@@ -179,7 +179,9 @@ class Likelihood:
 
     def _integrated(self, variation: Conjugate, parameters: Parameters) -> Evaluation:
         cases, cell_of_case = self._cases
-        value, by_eta, by_spread = variation.log_probability(self._by_cell.eta(parameters.beta), parameters.spread, cases)
+        value, by_eta, by_spread = variation.log_probability(
+            self._by_cell.eta(parameters.beta), parameters.spread, cases
+        )
         log_row, log_never = np.split(value, [self.design.n_rows])
         p_star = np.clip(-np.expm1(log_never), _TINY, 1)
 

@@ -115,6 +115,8 @@ def trials_if_never_caught(sampled: BoolArray, states: IntArray) -> IntArray:
 def _by_state(counted: BoolArray, marked: BoolArray, states: IntArray) -> IntArray:
     """How many of the counted occasions each row spends in each state."""
     counts = np.zeros((len(counted), states.max() + 1), dtype=np.int16)
+    if (states == np.arange(len(states))[:, None]).all():
+        return counts + counted
     for occasion, (if_unmarked, if_marked) in enumerate(states):
         counts[:, if_unmarked] += counted[:, occasion] & ~marked[:, occasion]
         counts[:, if_marked] += counted[:, occasion] & marked[:, occasion]
@@ -135,15 +137,16 @@ class Cells:
         """Each of `trials` is some rows' profiles, and their (row, state) counts."""
         in_use = np.zeros(shape, dtype=bool)
         for profile, counts in trials:
-            row, state = np.nonzero(counts)
-            in_use[profile[row], state] = True
+            for state, column in enumerate(counts.T):
+                in_use[profile[column > 0], state] = True
         self._number = (np.cumsum(in_use) - 1).reshape(shape)
         self.profile, self.state = np.nonzero(in_use)
 
     def matrix(self, profile: IntArray, counts: IntArray) -> sparse.csr_array:
         """(row, state) counts as a (row, cell) matrix."""
-        row, state = np.nonzero(counts)
-        entries = counts[row, state].astype(float), (row, self._number[profile[row], state])
+        present = counts != 0
+        starts = np.append(0, present.sum(axis=1).cumsum())
+        entries = counts[present].astype(float), self._number[profile][present], starts
         return sparse.csr_array(entries, (len(counts), len(self.state)))
 
 

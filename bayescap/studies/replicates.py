@@ -127,8 +127,10 @@ def run_task(task: Task) -> pd.DataFrame:
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.reindex(columns=["estimator", "quantity", "replicate", *NUMBERS, "failure"])
-    frame = frame.astype(dict.fromkeys(NUMBERS, float))
+    numbers = frame.reindex(columns=NUMBERS).astype(float)
+    frame = pd.concat(
+        [frame[["estimator", "quantity", "replicate"]], numbers, frame.reindex(columns=["failure"])], axis=1
+    )
     reason = frame["failure"].astype(object).fillna("").astype(str)
     frame["failure"] = reason.where(reason != "", "no finite estimate").where(~np.isfinite(frame["estimate"]), "")
     return frame

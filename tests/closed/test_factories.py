@@ -41,6 +41,8 @@ FAMILIES = [
     ("small", Model("Mh", fixed={"sigma": 0.7, "c": 0.4})),
     ("small", Model("Mh2", fixed={"pi": 0.3, "alpha": 0.9})),
     ("large", "~ time + x"),
+    ("large", Model("~ time + behaviour + x", heterogeneity="logit-normal")),
+    ("large", Model("~ x + sex", heterogeneity="mixture", misidentification=True)),
     ("large", Model("~ x", pooling="none")),
     ("large", Model("~ time + x:behaviour", heterogeneity="logit-normal")),
     ("large", Model("~ x", heterogeneity="beta-binomial")),
@@ -118,6 +120,7 @@ COMPILED = [
     ("counts", "Mh-gamma", {}),
     ("counts", "Mh", {}),
     ("large", "~ time + x", {}),
+    ("large", Model("~ time + behaviour + x", heterogeneity="logit-normal", misidentification=True), {}),
     ("large", Model("~ x", heterogeneity="logit-normal", pooling="none"), {}),
     *(("small", Model("Mbh", pooling="partial"), {"priors": priors}) for priors in EVERY_PRIOR),
 ]

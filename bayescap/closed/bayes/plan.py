@@ -200,12 +200,14 @@ class Plan:
 
     def readable_model(self) -> Any:
         """The same posterior, with a variable for the animals' records; for very many, the reduced model."""
-        if not has_room(self.design, self.rule):
+        # There every animal has the same nodes, so large counts need the fine grid.
+        plan = replace(self, design=replace(self.design, about_peaks=False))
+        if not has_room(plan.design, plan.rule):
             return self.pymc_model()
         import_pymc()
         from bayescap.closed.bayes.readable import assemble
 
-        return assemble(self.design, self.structure, self.inputs, self.coords)
+        return assemble(plan.design, plan.structure, plan.inputs, plan.coords)
 
     def with_animals(self, present: bool) -> Plan:
         return self if present != self.empty else replace(self, empty=not present)
@@ -291,7 +293,9 @@ def make_plan(
     elif uniform:
         _check_proper(design, priors)
     nodes = None if nodes is None else check_count("nodes", nodes, 2)
-    return Plan(design.with_own_nodes(nodes), priors, method, sizes, nodes, chosen_augment=sizes is not None and bound is None)
+    return Plan(
+        design.with_own_nodes(nodes), priors, method, sizes, nodes, chosen_augment=sizes is not None and bound is None
+    )
 
 
 def _sizes(design: Design, bound: int | Mapping[str, int] | None) -> IntArray:

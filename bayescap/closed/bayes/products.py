@@ -17,7 +17,7 @@ def hazards(add: Variables, beta: Any, offset: Any) -> Any:
     centre = disconnected_grad(by_trial.mean())
     own, by_trial = by_animal + centre + offset, (by_trial - centre)[:, None, None]
     hazard, p = _hazard_and_p(add, disconnected_grad(own), disconnected_grad(by_trial))
-    # A hazard's derivative by each trial's logit is p. This term is 0, and gives it that without going through the product.
+    # A hazard's derivative by each trial's logit is p. The term added is 0, and lends it just that.
     stand_in = p.sum(axis=0) * own + (p * by_trial).sum(axis=0)
     return hazard + (stand_in - disconnected_grad(stand_in))
 

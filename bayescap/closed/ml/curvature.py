@@ -1,21 +1,89 @@
-"""Exact information for Huggins's likelihood without heterogeneity; differencing is slow with many covariate values."""
+"""Exact information for Huggins's likelihood. Differencing the gradient takes one evaluation for each parameter."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.special import softmax
 
-from bayescap._arrays import FloatArray
+from bayescap._arrays import FloatArray, IntArray, slices
+from bayescap.closed.additive import Additive
 from bayescap.closed.design import Design
-from bayescap.closed.hazards import softplus_and_slope
+from bayescap.closed.hazards import Map, softplus_and_slope
+from bayescap.closed.ml.layout import Layout
 
-_WORTHWHILE = 2_000  # cells
-
-
-def applies(design: Design, full: bool) -> bool:
-    plain = not (full or design.variation.varies or design.model.misidentification or design.sightings)
-    return plain and design.n_cells > _WORTHWHILE
+_MANY_CELLS = 2_000
+_MOST_TERMS = 1_000_000  # cells, by classes, by parameters
 
 
-class ExactInformation:
+def exact_information(
+    layout: Layout, additive: Additive | None, full: bool
+) -> Callable[[FloatArray, IntArray], FloatArray] | None:
+    """A function of (entry, batch) estimates and their blocks; None where there is no formula here."""
+    design, variation = layout.design, layout.design.variation
+    if full or design.model.misidentification or design.sightings:
+        return None
+    if not variation.varies and design.n_cells > _MANY_CELLS:
+        of_one = _ByCell(design) if additive is None else _ByProduct(design, additive)
+        return lambda theta, block: np.stack([of_one(beta, one) for beta, one in zip(theta.T, block, strict=True)])
+    is_scaled = variation.uses_quadrature and variation.n_shape_parameters == 1
+    has_room = design.n_cells * layout.classes * layout.size <= _MOST_TERMS
+    return _OverNodes(layout) if (is_scaled or not variation.varies) and has_room else None
+
+
+class _OverNodes:
+    """With sigma as the coefficient of each node's z, every class is an ordinary logistic regression.
+
+    The second derivative of the log of a sum over classes is the mean of theirs, plus the variance of their scores.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        design = self._design = layout.design
+        self._rule, self._trials, self._missed = layout.rule, Map(design.rows.trials), Map(design.strata.trials)
+        self._x = np.zeros((design.n_cells, layout.classes, layout.size))
+        self._x[:, :, layout.beta] = design.x.dense()[:, None]
+        self._x[:, :, layout.among_animals] = layout.rule.nodes[:, None]
+        self._has_sigma = design.variation.varies
+
+    def __call__(self, theta: FloatArray, block: IntArray) -> FloatArray:
+        size = (self._design.n_cells + self._design.n_rows) * self._x[0].size
+        with np.errstate(all="ignore"):
+            found = [self._of_batch(theta[:, part], block[part]) for part in slices(len(block), size, 100_000)]
+        return np.nan_to_num(np.concatenate(found), posinf=0, neginf=0)
+
+    def _of_batch(self, theta: FloatArray, block: IntArray) -> FloatArray:
+        design, x, rule = self._design, self._x, self._rule
+        weight, seen = design.rows.weight[:, None, block], design.strata.seen[:, None, block]
+        miss, p = softplus_and_slope(x @ theta)  # (cell, class, batch)
+        slope = p[:, :, None] * x[:, :, :, None]  # of one trial's hazard: (cell, class, entry, batch)
+
+        never, pi = self._missed(miss), np.exp(rule.log_weight)[:, None]
+        on_hazard = pi * np.exp(-never) / np.maximum((pi * -np.expm1(-never)).sum(axis=1, keepdims=True), 1e-150)
+        never_slope = self._missed(slope)
+        of_p_star = (on_hazard[:, :, None] * never_slope).sum(axis=1, keepdims=True)
+        information = -_gram(never_slope, seen * on_hazard) - _gram(of_p_star, seen)
+
+        share: FloatArray = np.ones((1, 1, 1))
+        if self._has_sigma:
+            by_sigma = design.rows.captures[:, None, None] * rule.nodes[:, None]
+            share = softmax(by_sigma * theta[-1] + rule.log_weight[:, None] - self._trials(miss), axis=1)
+            score = self._trials(slope)
+            score[:, :, -1] -= by_sigma
+            score -= np.einsum("rkb,rkeb->reb", share, score)[:, None]
+            information -= _gram(score, weight * share)
+        exposure = self._trials.back(weight * share) + self._missed.back(seen * on_hazard)
+        return information + _gram(x[:, :, :, None], exposure * p * (1 - p))
+
+
+def _gram(values: FloatArray, weight: FloatArray) -> FloatArray:
+    """The weighted sum of outer products: (batch, entry, entry) from (row, class, entry, batch) values."""
+    rows = np.ascontiguousarray(values.reshape(-1, *values.shape[2:]).T)
+    return (rows * weight.reshape(-1, weight.shape[2]).T[:, None]) @ rows.swapaxes(1, 2)
+
+
+class _ByCell:
+    """Without heterogeneity, and never forming X."""
+
     def __init__(self, design: Design) -> None:
         self._design, self._gather = design, design.x.gather
         self._missed = design.strata.trials
@@ -33,3 +101,30 @@ class ExactInformation:
         entries = np.repeat(missed.data * p[cells], parts.shape[1]), parts.ravel(), missed.indptr * parts.shape[1]
         slopes = sparse.csr_array(entries, (len(seen), len(x.table))) @ x.table
         return x.gram(weight) - slopes.T @ (slopes * (seen * odds * (1 + odds))[:, None])
+
+
+class _ByProduct:
+    """The same for an additive design, in which a row of X is its trial's part plus its animal's."""
+
+    def __init__(self, design: Design, layout: Additive) -> None:
+        self._design, self._layout = design, layout
+
+    def __call__(self, beta: FloatArray, block: int) -> FloatArray:
+        design, layout = self._design, self._layout
+        by_trial, by_animal, own, records = layout.trial_part, layout.animal_part, layout.columns, len(layout.captures)
+        caught = np.bincount(layout.of_row, design.rows.weight[:, block], records)
+        seen = np.bincount(layout.of_stratum, design.strata.seen[:, block], records)
+        with np.errstate(over="ignore"):
+            odds = np.outer(np.exp((by_trial @ beta).clip(max=300)), np.exp((beta[own] @ by_animal).clip(max=300)))
+            odds *= layout.at_risk
+            missed = 1 / np.maximum(np.expm1(np.log1p(odds).sum(axis=0)), 1e-150)  # the odds of never being caught
+        p = odds / (1 + odds)
+        weight = (caught + seen * missed) * p * (1 - p)
+        information = (by_trial.T * weight.sum(axis=1)) @ by_trial
+        cross = by_trial.T @ (weight @ by_animal.T)
+        information[:, own] += cross
+        information[own] += cross.T
+        information[np.ix_(own, own)] += (by_animal * weight.sum(axis=0)) @ by_animal.T
+        slopes = by_trial.T @ p  # of each record's hazard
+        slopes[own] += by_animal * p.sum(axis=0)
+        return information - (slopes * (seen * missed * (1 + missed))) @ slopes.T

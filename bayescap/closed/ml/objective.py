@@ -5,6 +5,7 @@ were seen. Where dots give a group several strata, that binomial takes their ave
 Each f0 is maximised out exactly, so both likelihoods have the same parameter vector, and f0 = 0 is met exactly.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from scipy.special import betaln, digamma, gammaln, zeta
 from bayescap._arrays import FloatArray, IntArray, slices
 from bayescap.closed.design import indicator
 from bayescap.closed.likelihood import Likelihood
-from bayescap.closed.ml import curvature
+from bayescap.closed.ml.curvature import exact_information
 from bayescap.closed.ml.layout import Layout
 from bayescap.engines.ml.information import by_differences
 from bayescap.variation.quadrature import Rule
@@ -76,17 +77,17 @@ class Objective:
         return np.where(usable, value, -np.inf), np.where(usable, gradient, 0.0)
 
     def information(self, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None) -> FloatArray:
-        """Minus the Hessian, (batch, entry, entry), usually by differences of the analytic gradient.
+        """Minus the Hessian, (batch, entry, entry), exactly or by differences of the analytic gradient.
 
         They are one-sided if the `gradient` at theta is given, and otherwise central.
         """
         if self._exact is not None:
-            return np.stack([self._exact(beta, one) for beta, one in zip(theta.T, block, strict=True)])
+            return self._exact(theta, block)
         return by_differences(self, theta, block, gradient)
 
     @cached_property
-    def _exact(self) -> curvature.ExactInformation | None:
-        return curvature.ExactInformation(self.design) if curvature.applies(self.design, self.full) else None
+    def _exact(self) -> Callable[[FloatArray, IntArray], FloatArray] | None:
+        return exact_information(self.layout, self.likelihood.additive, self.full)
 
     def _evaluate(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
         design, parameters = self.design, self.layout.unpack(theta)

@@ -16,7 +16,9 @@ from bayescap.records.captures import Captures
 LIKELIHOODS = ("conditional", "full")
 
 
-def ml_design(data: Captures, model: Model, likelihood: str, nodes: int | None = None, conventions: int = FORMAT) -> Design:
+def ml_design(
+    data: Captures, model: Model, likelihood: str, nodes: int | None = None, conventions: int = FORMAT
+) -> Design:
     check_choice("likelihood", likelihood, LIKELIHOODS)
     if model.pooling == "partial":
         raise ModelError("Partial pooling is Bayesian. Use fit, or pooling='none' or 'complete'.")

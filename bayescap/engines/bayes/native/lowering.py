@@ -69,7 +69,9 @@ def _loops_over(reader: Any, variable: Any) -> bool:
 class Lowering:
     """Works out `outputs` from `inputs`. `mismatch` is nonzero if the inputs' shapes do not fit the graph."""
 
-    def __init__(self, loops: Loops, inputs: dict[Any, Tensor], outputs: Sequence[Any], long: Mapping[Any, float]) -> None:
+    def __init__(
+        self, loops: Loops, inputs: dict[Any, Tensor], outputs: Sequence[Any], long: Mapping[Any, float]
+    ) -> None:
         """A loop nest is vectorised if it depends on one of the `long` inputs, and is as deep as that one says."""
         self._loops, self._b, self._known = loops, loops.b, dict(inputs)
         self.mismatch = ZERO
