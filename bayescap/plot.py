@@ -11,6 +11,7 @@ from bayescap.display import model_plots
 from bayescap.display.abundance_plots import abundance, difference, jolly_seber, models, posterior, profile
 from bayescap.display.data_plots import frequencies, histories
 from bayescap.display.model_plots import predictive
+from bayescap.display.site_plots import coefficients, effect
 from bayescap.display.style import plain
 from bayescap.errors import ModelError
 from bayescap.results.answer import position
@@ -20,8 +21,10 @@ from bayescap.workflow.result import answer_of
 
 __all__ = [
     "abundance",
+    "coefficients",
     "detection",
     "difference",
+    "effect",
     "frequencies",
     "histories",
     "jolly_seber",

@@ -36,6 +36,9 @@ _SUPPORTS = {
     "pi": ("simplex",),
     "alpha": ("unit", "bounded"),
     "between_groups": ("positive", "bounded"),
+    "abundance_intercept": ("real", "bounded"),
+    "abundance_effects": ("real", "bounded"),
+    "abundance_cv": ("positive", "bounded"),
     "covariate_mean": ("real", "bounded"),
     "covariate_sd": ("positive", "bounded"),
     "covariate_levels": ("real", "bounded"),
@@ -137,6 +140,9 @@ class Priors:
         The chance of correct identification.
     between_groups
         Under partial pooling, the standard deviation of each parameter among groups.
+    abundance_intercept, abundance_effects, abundance_cv
+        In a model for N across groups: the log of an average group's expected N, each standardised effect on it,
+        and the negative binomial's CV among groups beyond the Poisson's.
     covariate_mean, covariate_sd, covariate_levels
         Under data augmentation, a standardised covariate's mean and SD in the population,
         and the log odds of a factor's levels.
@@ -157,6 +163,9 @@ class Priors:
     pi: Prior = Prior("Dirichlet", a=1)
     alpha: Prior = Prior("Beta", alpha=4, beta=1)
     between_groups: Prior = Prior("HalfNormal", sigma=0.75)
+    abundance_intercept: Prior = Prior("Normal", mu=2, sigma=5)
+    abundance_effects: Prior = Prior("Normal", mu=0, sigma=1.5)
+    abundance_cv: Prior = Prior("HalfNormal", sigma=1)
     covariate_mean: Prior = Prior("Normal", mu=0, sigma=1)
     covariate_sd: Prior = Prior("LogNormal", mu=0, sigma=0.4)
     covariate_levels: Prior = Prior("Normal", mu=0, sigma=1.5)

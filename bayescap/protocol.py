@@ -135,6 +135,10 @@ class Plan(Problem, Protocol):
     def method(self) -> str: ...
 
     @property
+    def has_prior_on_n(self) -> bool:
+        """Whether `priors.abundance` applies."""
+
+    @property
     def augmented_sizes(self) -> dict[str, int] | None: ...
 
     def readable_model(self) -> Any:
@@ -175,6 +179,9 @@ class Draws(Pointwise, Protocol):
     def fitted(self) -> Fitted: ...
 
     def abundance(self, rng: np.random.Generator) -> dict[str, FloatArray]: ...
+
+    def predicted(self, new: Captures, rng: np.random.Generator) -> dict[str, FloatArray]:
+        """N and N_expected in groups that were not sampled."""
 
     def monitored(self) -> list[FloatArray]:
         """The variables that must mix, each (draw, ...)."""

@@ -1,6 +1,6 @@
 """The analyses that people wait for, on simulated data unless named. Run as a script, it times one of them.
 
-It uses only what every release has, so that `releases.py` can run it on an earlier one too.
+It uses only public names, so that `releases.py` can run it on an earlier release too.
 """
 
 import json
@@ -59,6 +59,13 @@ def job(case: str, size: int) -> Callable[[], Any]:
             return lambda: str(bc.compare(sites))
         case "animals":
             return fitting(with_covariate(size, occasions=20, p=0.15, sigma=0), "~ time + x")
+        case "sites" | "sites by ML":
+            truth: dict[str, Any] = {"occasions": 3, "p": 0.5, "removal": True, "abundance_effects": {"a": 0.5}}
+            data = bc.simulate(
+                "sites", sites=size, mean=4, cv=0.5, group_covariates={"a": (0, 1), "b": (0, 1)}, **truth, seed=1
+            )
+            model = bc.Model("~ b", abundance="~ a + b", abundance_family="negative-binomial")
+            return fitting(data, model) if case == "sites" else lambda: bc.fit_ml(data, model)
         case "sightings":
             return fitting(bc.simulate(N=size, rate=20, sigma=2, seed=1), "Mh")
     return lambda: report(case)

@@ -20,10 +20,13 @@ CASES = [
     ("`~ time + x`, 20 occasions, 10,000 animals", "animals", 10_000, False),
     ("`~ time + x`, 20 occasions, 100,000 animals", "animals", 100_000, False),
     ("Mh on 200 sighting counts, up to the thousands", "sightings", 200, True),
+    ("500 sites, with two covariates for N and one for detection", "sites", 500, False),
+    ("the same by maximum likelihood", "sites by ML", 500, False),
     ("the report on the voles", "voles", 0, True),
     ("the report on the mice", "mice", 0, True),
 ]
-_WARM_UP = {"heterogeneity": 250, "groups": 2, "removals": 2, "animals": 500, "sightings": 20}  # a size that compiles
+# For each case that compiles, a size that does so quickly.
+_WARM_UP = {"heterogeneity": 250, "groups": 2, "removals": 2, "animals": 500, "sightings": 20, "sites": 500}
 
 
 class Release:

@@ -17,6 +17,7 @@ import bayescap as bc
 from experiments.common import options, show
 
 SEEN, OCCASIONS, BOUND = 50, 6, 300
+SHORT: dict[str, Any] = {"draws": 600, "tune": 300, "chains": 2, "target_accept": 0.95, "progress": False}
 FAMILIES = (
     *("M0", "Mt", "Mb", "Mh", "Mtbh", "Mh2", "Mh-beta", "M0, removal"),
     *("M0, sightings", "Mh, sightings", "Mh-gamma, sightings", "Mh, augmented"),
@@ -55,7 +56,6 @@ def until_seen(truth: dict[str, Any], rng: np.random.Generator) -> tuple[bc.Capt
 
 
 def replicate(family: str, number: int) -> tuple[float, bool]:
-    """The true N's rank in its posterior, with ties broken at random, and whether the HPD interval holds it."""
     warnings.simplefilter("ignore", bc.BayescapWarning)
     rng = np.random.default_rng([FAMILIES.index(family), number])
     (model, _, variant), settings = family.partition(", "), dict[str, Any]()
@@ -67,36 +67,36 @@ def replicate(family: str, number: int) -> tuple[float, bool]:
             data = bc.simulate(N=size, seed=int(rng.integers(2**31)), **from_prior(model, variant, rng))
     else:
         data, size = until_seen(from_prior(model, variant, rng), rng)
-    post = bc.fit(
-        data, model, draws=600, tune=300, chains=2, target_accept=0.95, seed=number, progress=False, **settings
-    )
-    total = post.total()
-    assert total.draws is not None
-    rank = np.mean(total.draws < size) + rng.random() * np.mean(total.draws == size)
-    return float(rank), total.lower <= size <= total.upper
+    return ranked(bc.fit(data, model, seed=number, checks=False, **SHORT, **settings).total(), size, rng)
+
+
+def ranked(found: bc.Contrast, truth: float, rng: np.random.Generator) -> tuple[float, bool]:
+    """The truth's rank in its posterior, with ties broken at random, and whether the HPD interval holds it."""
+    assert found.draws is not None
+    rank = np.mean(found.draws < truth) + rng.random() * np.mean(found.draws == truth)
+    return float(rank), found.lower <= truth <= found.upper
 
 
 def uniformity(ranks: Any) -> float:
     return float(stats.chisquare(np.histogram(ranks, 10, (0, 1))[0]).pvalue)
 
 
+def calibration_row(model: str, found: list[tuple[float, bool]]) -> dict[str, object]:
+    ranks, covered = np.transpose(found)
+    return {
+        "model": model,
+        "ranks by tenth": " ".join(map(str, np.histogram(ranks, 10, (0, 1))[0])),
+        "p, uniform": f"{uniformity(ranks):.2f}",
+        "central 95% covers": f"{100 * np.mean(np.abs(ranks - 0.5) < 0.475):.1f}",
+        "95% HPD covers": f"{100 * covered.mean():.1f}",
+    }
+
+
 def main() -> None:
     given = options(500)
-    rows: list[dict[str, object]] = []
+    numbers = range(given.replicates)
     with joblib.Parallel(given.workers or -1) as parallel:
-        for family in FAMILIES:
-            ranks, covered = np.transpose(
-                parallel(joblib.delayed(replicate)(family, i) for i in range(given.replicates))
-            )
-            rows.append(
-                {
-                    "model": family,
-                    "ranks by tenth": " ".join(map(str, np.histogram(ranks, 10, (0, 1))[0])),
-                    "p, uniform": f"{uniformity(ranks):.2f}",
-                    "central 95% covers": f"{100 * np.mean(np.abs(ranks - 0.5) < 0.475):.1f}",
-                    "95% HPD covers": f"{100 * covered.mean():.1f}",
-                }
-            )
+        rows = [calibration_row(one, parallel(joblib.delayed(replicate)(one, i) for i in numbers)) for one in FAMILIES]
     show(rows, "validation.md", "calibration", given.write)
 
 

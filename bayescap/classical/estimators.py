@@ -11,6 +11,7 @@ from scipy.special import gammaln, logit, softmax
 
 from bayescap._arrays import FloatArray, IntArray
 from bayescap.classical import frequencies
+from bayescap.classical.fisheries import fisheries_table
 from bayescap.classical.frequencies import seen
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import DataError, check_count, check_level
@@ -33,12 +34,13 @@ _COLUMNS = ["observed", "estimate", "se", "lower", "upper", "coverage", "cv", "n
 def estimators(
     data: CaptureData, *, level: float = 0.95, cutoff: int = 10, bootstrap: int = 1000, seed: int = 0
 ) -> pd.DataFrame:
-    """Nonparametric estimates of N from how many animals were seen once, twice, ...
+    """Estimates of N that have a formula: from how many animals were seen once, twice, ..., or the fisheries ones.
 
     Parameters
     ----------
     data
-        Histories or counts. The jackknife rows need fixed occasions.
+        Histories or counts give Chao's, the coverage and, with fixed occasions, the jackknife estimators. Batch marks
+        give Chapman's, Schnabel's and Schumacher's; removals give Carle-Strub, Leslie, DeLury and others.
     level
         Of the lognormal intervals.
     cutoff
@@ -60,6 +62,8 @@ def estimators(
     81.04
     """
     check_level(level)
+    if captures_of(data).kind in ("batch", "removals"):
+        return fisheries_table(captures_of(data), level)
     names = WITHOUT_OCCASIONS + (JACKKNIVES if captures_of(data).n_occasions else ())
     settings = check_count("cutoff", cutoff, 2), check_count("bootstrap", bootstrap, 20), check_count("seed", seed, 0)
     rows = estimate_rows(captures_of(data), names, level, *settings)
@@ -99,8 +103,8 @@ def estimate_rows(
     data: Captures, names: Iterable[str], level: float = 0.95, cutoff: int = 10, bootstrap: int = 200, seed: int = 0
 ) -> list[dict[str, Any]]:
     """A row for each group and, within it, each estimator."""
-    if data.kind == "removals":
-        raise DataError("Removed animals cannot be seen again, so these estimators do not apply. Use fit or fit_ml.")
+    if data.kind in ("removals", "batch"):
+        raise DataError("These estimators need to know how often each animal was seen. Use fit or fit_ml.")
     tally, rows = data.tally, []
     bounds = np.searchsorted(tally.group, np.arange(len(data.groups) + 1))
     for start, stop in pairwise(bounds):

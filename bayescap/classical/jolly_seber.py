@@ -118,7 +118,7 @@ def jolly_seber(
 
 def _from_histories(data: CaptureData, group: object, found: list[BayescapWarning]) -> tuple[formulas.Statistics, Any]:
     if data.kind != "histories":
-        raise DataError(f"Jolly-Seber needs to know when marked animals were recaptured, and these are {data.kind}.")
+        raise DataError("Jolly-Seber needs to know when marked animals were recaptured, and these are not histories.")
     records = captures_of(data).tally
     if group is not None:
         if label(group) not in data.groups:

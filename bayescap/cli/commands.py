@@ -2,6 +2,7 @@
 
 import tomllib
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ import typer
 import bayescap as bc
 from bayescap._files import check_writable
 from bayescap.cli.output import show, warn
-from bayescap.cli.source import Source, assignments, with_source
+from bayescap.cli.source import Source, assignments, sites_in, with_source
 from bayescap.errors import DataError, ModelError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -22,6 +23,7 @@ Models = Annotated[
 ]
 Likelihood = Annotated[str | None, typer.Option(help="For maximum likelihood: conditional (the default) or full.")]
 CHat = Annotated[float | None, typer.Option(help="For maximum likelihood: overdispersion.")]
+Predict = Annotated[Path | None, typer.Option(help="A table of sites that were not sampled, to predict N at.")]
 Ml = Annotated[bool, typer.Option("--ml", help="Use maximum likelihood.")]
 
 
@@ -49,6 +51,16 @@ def _abundance(result: Any) -> dict[str, Any]:
     return {"abundance": result.abundance(), "differences": result.contrasts()}
 
 
+def _show_with_prediction(result: Any, summary: Any, fields: dict[str, Any] | None, sites: Path | None) -> None:
+    if sites is not None:
+        predicted = result.predict(sites_in(sites))
+        table = predicted.abundance().drop(columns="observed")
+        tables = {**summary.tables, "Predicted N, with 95% interval": table}
+        summary = replace(summary, tables=tables, warnings=(*summary.warnings, *predicted.warnings))
+        fields = fields and fields | {"predicted": table}
+    show(summary, fields)
+
+
 @app.command("analyze", hidden=True)
 @app.command("analyse")
 @with_source
@@ -59,6 +71,7 @@ def analyse(
     seed: Seed = None,
     page: Annotated[Path | None, typer.Option("--report", "-o", help="Also write this HTML page.")] = None,
     save: Annotated[Path | None, typer.Option(help="Also write the analysis to this netCDF file.")] = None,
+    predict: Predict = None,
     as_json: Json = False,
 ) -> None:
     """Start here: N averaged over the plausible models, with checks."""
@@ -73,7 +86,7 @@ def analyse(
     if as_json:
         fields = {**_abundance(result), "seed": result.seed, "findings": result.findings}
         fields |= {"models": result.comparison.table, "checks": result.checks}
-    show(result.summary(), fields)
+    _show_with_prediction(result, result.summary(), fields, predict)
 
 
 @app.command()
@@ -94,6 +107,9 @@ def fit(
     pooling: Annotated[str | None, typer.Option(help="Of detection across groups: none, complete or partial.")] = None,
     fix: Annotated[list[str] | None, typer.Option(help="Hold a parameter: c=0. Repeatable.")] = None,
     misidentification: Annotated[bool, typer.Option("--misidentification", help="Estimate alpha.")] = False,
+    abundance: Annotated[str | None, typer.Option(help="A formula for N across groups: '~ cover'.")] = None,
+    abundance_family: Annotated[str, typer.Option(help="poisson or negative-binomial.")] = "poisson",
+    predict: Predict = None,
     nodes: Annotated[int | None, typer.Option(help="Gauss-Hermite nodes; MARK uses 101.")] = None,
     likelihood: Likelihood = None,
     c_hat: CHat = None,
@@ -119,6 +135,8 @@ def fit(
         pooling=pooling,
         fixed=fixed,
         misidentification=misidentification,
+        abundance=abundance,
+        abundance_family=abundance_family,
     )
     sampling = _given(
         method=method,
@@ -151,7 +169,7 @@ def fit(
     if as_json:
         fields = {"model": str(chosen), **facts, **_abundance(result), "parameters": result.parameters()}
         fields["abundance"] = next(iter(summary.tables.values()))
-    show(summary, fields)
+    _show_with_prediction(result, summary, fields, predict)
 
 
 @app.command()
@@ -161,7 +179,9 @@ def describe(source: Source, as_json: Json = False) -> None:
     data = source.load()
     fields = {name: getattr(data, name) for name in ("layout", "n_observed", "n_occasions", "occasions", "groups")}
     fields |= {"columns": data.columns, "group_labels": data.group_labels.to_dict("list")}
-    fields |= {"covariates": list(data.covariates), "f": data.capture_frequencies().stack().rename("animals")}
+    fields |= {"covariates": list(data.covariates), "group_covariates": data.group_covariates}
+    if data.kind != "batch":
+        fields["f"] = data.capture_frequencies().stack().rename("animals")
     if data.kind != "counts":
         fields["by_occasion"] = data.occasion_statistics()
     show(data.summary(), fields if as_json else None)
@@ -219,7 +239,7 @@ def estimators(
     seed: Annotated[int, typer.Option(help="For the bootstrap.")] = 0,
     as_json: Json = False,
 ) -> None:
-    """Chao, sample-coverage and jackknife estimates from sighting frequencies."""
+    """Estimates that have a formula: Chao, jackknife, Schnabel, Carle-Strub and others, as the data allow."""
     from bayescap._summary import Summary
     from bayescap.data.capture_data import captures_of
 
@@ -233,9 +253,7 @@ def estimators(
     for applies, rows in table.groupby("applies", sort=False):
         notes.append(f"Use {', '.join(rows.index.unique('estimator'))} for {applies}.")
     tables = {"N, with 95% interval": table.drop(columns=["note", "applies"])}
-    summary = Summary(
-        "Estimators from capture frequencies", [captures_of(data).headline()], tables, notes, data.warnings
-    )
+    summary = Summary("Estimators", [captures_of(data).headline()], tables, notes, data.warnings)
     show(summary, {"abundance": table} if as_json else None)
 
 

@@ -17,7 +17,7 @@ _FLAGS = (
     "group_names|group|covariates|history|frequency|id|occasions|occasion_length|occasion|sheet|layout|encoding|where|"
     "ignore|missing|header|day_starts|own_occasions|lost|presence|transpose|dayfirst|augment"
 )
-_CHOICES = "method|likelihood|pooling|interval|heterogeneity"
+_CHOICES = "method|likelihood|pooling|interval|heterogeneity|abundance_family"
 _TEXT = r"""(?:'[^']*'|"[^"]*")"""
 _VALUE = rf"\[(?:{_TEXT}(?:, )?)*\]|\{{{_TEXT}: {_TEXT}\}}|{_TEXT}|True|False|\d+"
 _OPTION = re.compile(rf"(?<![\w'-])(?:({_FLAGS})=({_VALUE})?|({_CHOICES})=({_TEXT}))")

@@ -59,7 +59,7 @@ class Source:
     occasion: Annotated[str | None, _option("With a row per capture, the occasion's column(s): year,month,day.")] = None
     occasions: Annotated[str | None, _option("Their number, a list, or each group's: 'a=1,2;b=2,3'.")] = None
     sheet: Annotated[str | None, _option("A workbook's sheet.")] = None
-    layout: Annotated[str | None, _option("inp, histories, long, counts, removals or abundance.")] = None
+    layout: Annotated[str | None, _option("inp, histories, long, counts, removals, batch or abundance.")] = None
     dayfirst: Annotated[bool | None, _option("How to read 01/02/2024.", "--dayfirst/--monthfirst")] = None
     encoding: Annotated[str | None, _option("A legacy code page, such as cp1250.")] = None
     where: Annotated[list[str] | None, _option("Keep some rows: species=vole,shrew. Repeatable.")] = None
@@ -73,10 +73,11 @@ class Source:
     presence: Annotated[bool | None, _option("Any count above 0 is a capture.", "--presence")] = None
     transpose: Annotated[bool | None, _option("Swap rows and columns.", "--transpose/--no-transpose")] = None
     occasion_covariate: Annotated[list[str] | None, _option("A value per occasion: effort=2,1,3. Repeatable.")] = None
+    group_covariates: Annotated[Path | None, _option("A table with a row per group, named in its first column.")] = None
 
     @property
     def options(self) -> dict[str, Any]:
-        given = {field.name: getattr(self, field.name) for field in fields(self)[1:-1]}
+        given = {field.name: getattr(self, field.name) for field in fields(self)[1:-2]}
         for name in ("group", "group_names", "covariates", "history", "id", "occasion", "occasions"):
             given[name] = split(given[name])
         if self.occasions is not None and self.occasions.isdecimal():
@@ -112,7 +113,15 @@ class Source:
                 raise DataError(f"{self.source} holds open-population statistics. Use `bayescap jolly-seber`.")
             return data
         extra = assignments(self.occasion_covariate, "--occasion-covariate")
-        return data.with_occasion_covariates(extra) if extra else data
+        data = data.with_occasion_covariates(extra) if extra else data
+        return data if self.group_covariates is None else data.with_group_covariates(sites_in(self.group_covariates))
+
+
+def sites_in(path: Path) -> Any:
+    """A table, indexed by its first column."""
+    from bayescap.reading.read import read_site_table
+
+    return read_site_table(path)
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:

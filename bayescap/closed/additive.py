@@ -74,5 +74,5 @@ def additive_layout(design: Design) -> Additive | None:
 def _is_additive(design: Design) -> bool:
     of_animal, of_occasion = ((part != 1).any(axis=0) for part in (design.basis.profile_part, design.basis.state_part))
     has_one_offset = len(design.class_columns) <= 1 and not isinstance(design.variation, Conjugate)
-    plain = has_one_offset and not (design.sightings or design.model.pi_by_group)
+    plain = has_one_offset and not (design.sightings or design.model.pi_by_group) and design.rows.removal is None
     return bool(plain and of_animal.any() and not (of_animal & of_occasion).any() and design.n_cells >= _LEAST_CELLS)

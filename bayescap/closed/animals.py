@@ -23,10 +23,13 @@ class EachAnimal:
     followed: BoolArray  # the same, less the occasions after it was lost on capture
     history: IntArray  # (animal, occasion); for counts, the captures come first
     captures: IntArray
+    effort: FloatArray | None  # (animal, occasion), relative to the mean
 
 
 def has_room(design: Design, rule: Rule) -> bool:
-    return design.data.n_observed * len(design.states) * design.variation.n_classes(rule) <= _MOST_TERMS
+    """Batch marks have no records to spread out."""
+    terms = design.data.n_observed * len(design.states) * design.variation.n_classes(rule)
+    return terms <= _MOST_TERMS and design.data.kind != "batch"
 
 
 def animal_of_row(design: Design) -> IntArray:
@@ -52,4 +55,5 @@ def each_animal(design: Design) -> EachAnimal:
         sampled & ~gone,
         caught.astype(np.int64),
         records.captures.astype(np.int64),
+        None if design.strata.effort is None else design.strata.effort[stratum],
     )

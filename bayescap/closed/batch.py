@@ -35,7 +35,9 @@ def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool 
         table["sigma"] = np.abs(solution.parameters.spread)
     if data.kind == "histories":
         with np.errstate(all="ignore"):
-            table["c_hat"] = fletcher(*history_statistics(solution), np.array(1.0 + layout.size))
+            table["c_hat"] = fletcher(
+                *history_statistics(solution.likelihood, solution.parameters), np.array(1.0 + layout.size)
+            )
             table["g2"] = deviance(*frequency_cells(design, solution.parameters))
     return table.reindex(list(data.groups)).fillna({"failure": "no animal was seen"})
 

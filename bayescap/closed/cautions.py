@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescap._arrays import IntArray
+from bayescap._arrays import FloatArray, IntArray
 from bayescap.closed.design import Design
 from bayescap.closed.dots import informative_dots
 from bayescap.closed.model import estimates_alpha
@@ -13,10 +13,12 @@ from bayescap.records.values import NOT_SAMPLED
 _FEW_RECAPTURES = 5
 
 
-def depletion_fails(catches: IntArray) -> bool:
-    """Seber and Whale's criterion: the removal estimate is finite only if sum((T + 1 - 2j) * u_j) > 0."""
-    passes = len(catches)
-    return bool((passes + 1 - 2 * np.arange(1, passes + 1)) @ catches <= 0)
+def _fall(catches: IntArray, effort: FloatArray) -> FloatArray:
+    """Seber and Whale's criterion for each row: the removal estimate is finite only if this is positive.
+
+    With equal effort it is sum((T + 1 - 2j) * u_j): whether animals came, on average, in the first half of the work.
+    """
+    return (catches * (effort.sum(axis=1, keepdims=True) + effort - 2 * effort.cumsum(axis=1))).sum(axis=1).round(9)
 
 
 def cautions(design: Design) -> list[BayescapWarning]:
@@ -25,8 +27,8 @@ def cautions(design: Design) -> list[BayescapWarning]:
     if empty := [group for group in data.groups if group not in design.groups]:
         message = (
             f"No animal was seen{of_groups(empty)}, so N is not estimated there; that does not mean that it is 0. "
-            "Total the other groups by name. A fit with shared detection and Priors(abundance='uniform') gives an "
-            "empty group an upper limit, but inflates every N and the total, so use it for that limit alone."
+            "Total the other groups by name, or give it an estimate with a model for N across groups, such as "
+            "Model('M0', abundance='~ 1', abundance_family='negative-binomial')."
         )
         found.append(BayescapWarning("empty-group", message))
     if estimates_alpha(model):
@@ -50,7 +52,8 @@ def cautions(design: Design) -> list[BayescapWarning]:
 
 def apart_by_group(design: Design) -> bool:
     """Whether each group's detection rests on its own animals alone."""
-    return design.variables.by_group or (len(design.blocks) > 1 and design.model.pooling == "none")
+    apart = design.variables.by_group or (len(design.blocks) > 1 and design.model.pooling == "none")
+    return apart and design.sites is None
 
 
 def _recaptures(design: Design) -> list[BayescapWarning]:
@@ -78,20 +81,19 @@ def _depletion(design: Design) -> list[BayescapWarning]:
     if design.variables.by_occasion:
         return []
     records, groups = design.animals.records, design.data.groups
-    caught = records.histories == 1
+    caught, data = records.histories == 1, design.data
     new = group_totals(records, caught & ~caught_before(caught), len(groups))
     sampled = group_totals(records, records.histories != NOT_SAMPLED, len(groups)) > 0
+    fall = _fall(new, sampled * 1.0 if data.effort is None else data.effort)
     if not apart_by_group(design):
-        if (sampled[sampled.any(axis=1)] != sampled.any(axis=0)).any():
-            return []
-        new, sampled, groups = new.sum(axis=0)[None], sampled.any(axis=0)[None], ("all",)
+        new, sampled, fall, groups = new.sum(axis=0)[None], sampled.any(axis=0)[None], fall.sum()[None], ("all",)
     return [
         BayescapWarning(
             "no-depletion",
-            f"First captures did not fall over the occasions{of_groups([group])} "
-            f"({', '.join(map(str, catches[passes]))}), so the data put no upper limit on N, and any limit shown comes "
-            "from the prior. Add passes, or fit a model that shares detection with other sites.",
+            f"First captures{' for the effort' * (data.effort is not None)} did not fall over the occasions"
+            f"{of_groups([group])} ({', '.join(map(str, catches[passes]))}), so the data put no upper limit on N, and "
+            "any limit shown comes from the prior. Add passes, or fit a model that shares detection with other sites.",
         )
-        for group, catches, passes in zip(groups, new, sampled, strict=True)
-        if catches.any() and depletion_fails(catches[passes])
+        for group, catches, passes, fell in zip(groups, new, sampled, fall > 0, strict=True)
+        if catches.any() and not fell
     ]

@@ -7,9 +7,10 @@ import pandas as pd
 
 from bayescap.formulas import formula
 from bayescap.records.captures import Captures
+from bayescap.records.sites import size_covariates
 
 _MOST_LEVELS, _LEAST_PER_LEVEL = 8, 5
-_FOLLOWS_RECORD = 0.85  # a rank correlation
+_FOLLOWS_RECORD, _FOLLOWS_CATCH = 0.85, 0.97  # rank correlations
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,23 @@ def usable_covariates(data: Captures) -> Usable:
     reasons |= {str(name): _obstacle(column) for name, column in data.occasion_covariates.items()}
     occasional = tuple(name for name in data.occasion_covariates if not reasons[name])
     return Usable(individual, occasional, {name: reason for name, reason in reasons.items() if reason})
+
+
+def usable_of_groups(data: Captures) -> tuple[tuple[str, ...], dict[str, str]]:
+    """The group covariates that can, and the others with their reasons."""
+    reasons = {
+        str(name): _obstacle(column) or _group_obstacle(column, data) for name, column in data.group_covariates.items()
+    }
+    return tuple(name for name, reason in reasons.items() if not reason), {k: v for k, v in reasons.items() if v}
+
+
+def _group_obstacle(column: pd.Series, data: Captures) -> str:
+    if column.dtype != float:
+        return "a level with one group" if column.value_counts().min() < 2 else ""
+    # A total or an earlier estimate of N is the catch itself, and would seem to explain it.
+    with np.errstate(all="ignore"):
+        alike = np.corrcoef(column.rank(), data.observed.rank())[0, 1] > _FOLLOWS_CATCH
+    return "it follows the catch itself" if alike and column.name not in size_covariates(data) else ""
 
 
 def _obstacle(column: pd.Series) -> str:

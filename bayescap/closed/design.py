@@ -28,11 +28,13 @@ from scipy import sparse
 from bayescap._arrays import BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap._version import FORMAT
 from bayescap.closed import estimability, reduction
+from bayescap.closed.across_groups import Sites, make_sites
 from bayescap.closed.model import Model, variation_of
 from bayescap.closed.population import PopulationGrid, population_grid
 from bayescap.closed.variables import Variables, profile_domain, resolve, state_domain, tallied
 from bayescap.formulas.basis import Basis, Linear, make_basis
 from bayescap.records.captures import Captures, Records
+from bayescap.records.sites import group_table
 from bayescap.variation.base import Shape, Variation
 from bayescap.variation.peaks import LARGE_COUNT
 from bayescap.variation.quadrature import Rule
@@ -46,6 +48,7 @@ class Rows:
     class_captures: FloatArray  # (row, class column): captures * X, for the columns that differ by class
     pi_set: IntArray
     weight: FloatArray  # (row, block): the animals in it
+    removal: sparse.csr_array | None  # (row, cell): the relative effort of the pass that caught it, if effort is known
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Strata:
     seen: FloatArray  # (stratum, block)
     group: IntArray  # (stratum, block), counted within Design.groups
     point: IntArray  # its place on the population grid, or -1
+    effort: FloatArray | None  # (stratum, occasion), relative to the mean
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,7 @@ class Design:
     animals: Animals
     population: PopulationGrid | None
     conventions: int  # the format that the fit was first saved in, or the current one
+    sites: Sites | None = None
     about_peaks: bool = False  # whether each row is integrated on nodes of its own
 
     @property
@@ -182,7 +187,7 @@ class Design:
         return replace(
             self,
             x=Linear(self.x.table[parts], index.reshape(len(cells), -1)),
-            rows=replace(rows, trials=rows.trials[:, cells], trials_to_first=rows.trials_to_first[:, cells]),
+            rows=replace(rows, **{name: one[:, cells] for name, one in vars(rows).items() if sparse.issparse(one)}),
             strata=replace(strata, trials=strata.trials[:, cells]),
             animals=replace(_take(self.animals, which), row=row, stratum=stratum),
         )
@@ -208,8 +213,8 @@ class Design:
 
 def _take(table: Any, rows: IntArray) -> Any:
     """Some rows of a dataclass whose fields all have the same first axis."""
-    fields = vars(table).items()
-    return type(table)(**{k: v.take(rows) if isinstance(v, Records) else v[rows] for k, v in fields})
+    fields = [(name, value) for name, value in vars(table).items() if value is not None]
+    return replace(table, **{k: v.take(rows) if isinstance(v, Records) else v[rows] for k, v in fields})
 
 
 def indicator(index: IntArray, size: int) -> sparse.csr_array:
@@ -228,6 +233,8 @@ def make_design(
     estimability.check_data(data, model)
     variables = resolve(data, model)
     estimability.check_model(data, model, variables)
+    if model.abundance:
+        estimability.check_across_groups(data, model, variables)
     builder = _Builder(data, model, variables, keep_empty, population)
     builder.find_histories_and_strata()
     basis = builder.estimable_basis(conventions)
@@ -257,10 +264,11 @@ def make_design(
         statistic=(in_block.T @ statistic).T,
         constant=in_block.T @ builder.counted.constant,
         rows=rows,
-        strata=builder.strata(),
+        strata=(strata := builder.strata()),
         animals=animals,
         population=builder.grid,
         conventions=conventions,
+        sites=builder.sites(strata),
     )
 
 
@@ -272,7 +280,8 @@ class _Builder:
         self.data, self.model, self.variables, self.variation = data, model, variables, variation_of(model)
         self.records, covariates = tallied(data, variables)
         borrows = model.pooling != "none" and not (variables.by_group or variables.individual or model.pi_by_group)
-        fitted = (data.observed.to_numpy() > 0) | (keep_empty and borrows)
+        fitted = (data.observed.to_numpy() > 0) | (keep_empty and borrows) | bool(model.abundance)
+        self.places = np.flatnonzero(fitted)
         self.groups = tuple(name for name, kept in zip(data.groups, fitted, strict=True) if kept)
         self.pooled = model.pooling == "complete" or len(self.groups) == 1
         self.blocks = ("all",) if self.pooled and len(self.groups) > 1 else self.groups
@@ -283,20 +292,39 @@ class _Builder:
             self.grid = population_grid(covariates, self.records.frequency, variables.terms)
         members = self.members = self._members(covariates)
         own_group = _if(variables.by_group, members.group)
-        self.profiles, self.profile = profile_domain(members.covariates, own_group, members.weight, self.groups)
+        known = self._with_group_covariates(members)
+        self.profiles, self.profile = profile_domain(known, own_group, members.weight, self.groups)
+        effort = reduction.relative_effort(data)
+        self.effort = None if effort is None else effort[self.places[members.group]]
         self.state_domain, self.states = state_domain(data, variables)
         self.pi_set = _if(model.pi_by_group, members.group)
 
     def _members(self, covariates: pd.DataFrame) -> reduction.Members:
         sampled, no_point = reduction.sampled_occasions(self.records, self.data), np.full(len(self.group), -1)
         seen = reduction.Members(self.group, self.records.frequency * 1.0, sampled, no_point, covariates)
-        return reduction.with_stand_ins(seen, len(self.groups), self.grid, self.pooled)
+        if self.model.abundance:
+            return reduction.with_typical_animals(seen, self.data)
+        return reduction.with_stand_ins(seen, self.data, self.places, self.grid, self.pooled)
+
+    def _with_group_covariates(self, members: reduction.Members) -> pd.DataFrame:
+        if not self.variables.of_group:
+            return members.covariates
+        table = group_table(self.data)[list(self.variables.of_group)].iloc[self.places[members.group]]
+        return pd.concat([table.reset_index(drop=True), members.covariates], axis=1)
 
     def find_histories_and_strata(self) -> None:
         """Groups that are fitted apart still share the work on each distinct history, and on each stratum."""
         records, members, seen = self.records, self.members, slice(len(self.group))
+        effort = np.zeros((0, len(members.group))) if self.effort is None else self.effort.T
         self.first_with_history, self.history = distinct_rows(
-            [self.profile[seen], self.pi_set[seen], records.captures, records.lost, *records.histories.T]
+            [
+                self.profile[seen],
+                self.pi_set[seen],
+                records.captures,
+                records.lost,
+                *records.histories.T,
+                *effort[:, seen],
+            ]
         )
         self.histories, self.history_profile = (
             records.take(self.first_with_history),
@@ -304,10 +332,11 @@ class _Builder:
         )
         self.counted = reduction.count_by_state(self.histories, self.data, self.model, self.states)
         self.first_in_stratum, stratum = distinct_rows(
-            [_if(self.pooled, members.group), members.point, self.profile, *members.sampled.T]
+            [_if(self.pooled, members.group), members.point, self.profile, *members.sampled.T, *effort]
         )
         self.stratum, self.stratum_profile = stratum[seen], self.profile[self.first_in_stratum]
-        self.missed = reduction.trials_if_never_caught(members.sampled[self.first_in_stratum], self.states)
+        self.stand_in_stratum, exposure = stratum[seen.stop :], members.sampled if self.effort is None else self.effort
+        self.missed = reduction.trials_if_never_caught(exposure[self.first_in_stratum], self.states)
         self.cells = reduction.Cells(
             (len(self.profiles.weights), len(self.state_domain.weights)),
             [(self.history_profile, self.counted.trials), (self.stratum_profile, self.missed)],
@@ -324,20 +353,27 @@ class _Builder:
         return basis
 
     def statistic(self, x: Linear) -> FloatArray:
-        """captures * X for each history. A conjugate distribution has no such term."""
+        """captures * X for each history. There is no such term with a conjugate distribution, or with effort."""
         statistic = (self.cells.matrix(self.history_profile, self.counted.captures) @ x.gather) @ x.table
-        return np.zeros_like(statistic) if self.variation.varies and not self.variation.has_offsets else statistic
+        is_conjugate = self.variation.varies and not self.variation.has_offsets
+        return np.zeros_like(statistic) if is_conjugate or self.effort is not None else statistic
 
     def rows(self, class_captures: FloatArray) -> tuple[Rows, IntArray]:
         """The rows, and each history's."""
         counted, profile, pi_set = self.counted, self.history_profile, self.pi_set[self.first_with_history]
         misread = self.model.misidentification
         captures = reduction.captures_that_matter(counted, self.histories, self.variation.varies, misread)
-        first, row = reduction.alike_in_likelihood(profile, counted, pi_set, captures, class_captures)
+        removal = None
+        if self.effort is not None:
+            on_its_pass = (self.effort[self.first_with_history] * (self.histories.histories == 1)).sum(axis=1)
+            removal = counted.captures * on_its_pass[:, None]
+        differences = class_captures if removal is None else removal
+        first, row = reduction.alike_in_likelihood(profile, counted, pi_set, captures, differences)
         trials = self.cells.matrix(profile[first], counted.trials[first])
         to_first = self.cells.matrix(profile[first], counted.trials_to_first[first]) if misread else trials
         weight = self.in_blocks(row[self.history]).toarray()
-        return Rows(trials, to_first, captures[first], class_captures[first], pi_set[first], weight), row
+        removed = None if removal is None else self.cells.matrix(profile[first], removal[first])
+        return Rows(trials, to_first, captures[first], class_captures[first], pi_set[first], weight, removed), row
 
     def strata(self) -> Strata:
         first, members = self.first_in_stratum, self.members
@@ -351,7 +387,15 @@ class _Builder:
             seen,
             np.broadcast_to(group, seen.shape),
             members.point[first],
+            None if self.effort is None else self.effort[first],
         )
+
+    def sites(self, strata: Strata) -> Sites | None:
+        if not self.model.abundance:
+            return None
+        typical = self.stand_in_stratum * len(self.blocks) + _if(not self.pooled, np.arange(len(self.groups)))
+        share = strata.seen.ravel() / self.data.n_observed if self.variables.individual else None
+        return make_sites(self.data, self.model, typical, strata.group.ravel(), share)
 
     def in_blocks(self, place: IntArray, size: int | None = None) -> sparse.csr_array:
         """The number of animals in each (place, block), given each distinct animal's place."""

@@ -6,7 +6,7 @@ from bayescap._arrays import BoolArray, IntArray, distinct_rows
 from bayescap.closed.model import Model, estimates_alpha, variation_of
 from bayescap.closed.variables import Variables
 from bayescap.errors import DataError, ModelError
-from bayescap.formulas.basis import Basis
+from bayescap.formulas.basis import Basis, independent_columns
 from bayescap.records.captures import Captures
 from bayescap.records.values import NOT_SAMPLED
 
@@ -31,6 +31,15 @@ def check_model(data: Captures, model: Model, variables: Variables) -> None:
     p_changes = variables.by_occasion or variables.behaviour or model.misidentification or bool(model.fixed.get("c"))
     if obstacle := variation.obstacle(occasions is not None, p_changes):
         raise ModelError(obstacle)
+    if data.kind == "batch" and (variation.varies or model.misidentification):
+        raise ModelError(
+            f"{model} needs each animal's own history, and batch marks do not say whether many animals were recaptured "
+            "once or a few many times. Use M0, Mt, Mb or Mtb; N is then too low if catchability differs."
+        )
+    if data.effort is not None and variation.varies and not variation.has_offsets:
+        raise ModelError(
+            "With effort an animal's p differs between passes, so the beta-binomial cannot apply. Use 'Mh'."
+        )
     if model.misidentification and data.kind == "removals":
         raise ModelError("Removed animals are never identified again, so alpha cannot be estimated. Drop it.")
     if occasions is None:
@@ -44,6 +53,22 @@ def check_model(data: Captures, model: Model, variables: Variables) -> None:
         )
 
 
+def check_across_groups(data: Captures, model: Model, variables: Variables) -> None:
+    if len(data.groups) < 2:
+        raise ModelError("A model for N across groups needs two or more groups. Read the data with group=.")
+    if (variables.by_group or model.pi_by_group) and not data.observed.all():
+        raise ModelError(
+            "Groups with no animals cannot have detection of their own. Use group covariates in the formula, or "
+            "pooling='partial'."
+        )
+    sampled = data.tally.histories != NOT_SAMPLED
+    if sampled.size and (sampled != data.sampled[data.tally.group]).any():
+        raise ModelError(
+            "A model for N across groups needs to know when each group was sampled, but the '.' occasions differ "
+            "between animals of one group. Split such groups, or leave abundance out."
+        )
+
+
 def check_one_schedule(sampled: BoolArray, group: IntArray) -> None:
     if len(distinct_rows([group, *sampled.T])[0]) > len(np.unique(group)):
         raise ModelError(
@@ -54,24 +79,7 @@ def check_one_schedule(sampled: BoolArray, group: IntArray) -> None:
 
 def estimable_basis(basis: Basis, profile: IntArray, state: IntArray) -> Basis:
     """Drop columns that repeat others, such as a recapture on the first occasion; refuse a whole such term."""
-    remainder = basis.linear(profile, state).gram()
-    size = np.diag(remainder).copy()
-    kept = []
-    for j in range(len(size)):
-        if remainder[j, j] > 1e-9 * size[j]:
-            kept.append(j)
-            remainder -= np.outer(remainder[:, j], remainder[j]) / remainder[j, j]
-    for term in dict.fromkeys(basis.terms):
-        if term not in {basis.terms[j] for j in kept}:
-            _refuse_term(term)
-    return basis.keep(np.array(kept))
-
-
-def _refuse_term(term: tuple[str, ...]) -> None:
-    raise ModelError(
-        f"In these data {':'.join(term)!r} tells nothing that the terms before it do not, so its effect cannot "
-        "be estimated. Drop it or one of them."
-    )
+    return basis.keep(independent_columns(basis.linear(profile, state).gram(), basis.terms))
 
 
 def check_last_occasion(basis: Basis, profile: IntArray, state: IntArray, last: int, model: Model) -> None:

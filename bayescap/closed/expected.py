@@ -22,6 +22,14 @@ def logits(design: Design, parameters: Parameters, profile_part: FloatArray) -> 
     return eta
 
 
+def with_effort(eta: FloatArray, effort: FloatArray | None) -> FloatArray:
+    """Logits (row, occasion, ...) at the mean effort, turned into those at each row's own."""
+    if effort is None:
+        return eta
+    hazard = np.maximum(np.logaddexp(0, eta) * effort.reshape(*effort.shape, *[1] * (eta.ndim - 2)), 1e-300)
+    return hazard + np.log(-np.expm1(-hazard))
+
+
 def count_probabilities(design: Design, parameters: Parameters, strata: IntArray, most: int) -> FloatArray:
     """The chance of 1 to `most` captures given at least one, with no losses: (stratum, most, batch).
 
@@ -69,6 +77,7 @@ def _over_occasions(p: FloatArray, pi: FloatArray, most: int) -> FloatArray:
 def first_capture_probabilities(design: Design, parameters: Parameters, strata: IntArray) -> FloatArray:
     """The joint chance of each first occasion and class, given a capture: (stratum, occasion, class, batch)."""
     eta = logits(design, parameters, design.basis.profile_part[design.strata.profile[strata]])
+    eta = with_effort(eta, None if design.strata.effort is None else design.strata.effort[strata])
     sampled = design.strata.sampled[strata][:, :, None, None]
     p = expit(eta[:, :, 0]) * sampled
     if isinstance(design.variation, Conjugate):

@@ -7,6 +7,7 @@ from bayescap._summary import number
 from bayescap.closed.design import Design
 from bayescap.closed.wording import joined
 from bayescap.formulas import formula
+from bayescap.formulas.regression import names_in
 from bayescap.protocol import Evidence
 
 _CLEAR = 4.0  # in AIC
@@ -76,6 +77,18 @@ def _described(effect: str, fit: Any) -> str:
     return f"capture that {'rises' if rises else 'falls'} with {effect}"
 
 
+def about_abundance(evidence: Evidence) -> list[str]:
+    best = next(iter(evidence.averaged.values()))
+    if not (text := best.model.abundance):
+        return []
+    sizes = names_in("~ " + " + ".join(formula.without_offsets(text)[1] or "1"))
+    said = [f"is in proportion to {name!r}" for name in sizes]
+    if others := [repr(name) for name in names_in(text) if name not in sizes]:
+        said.append(f"depends on {joined(others)}")
+    found = joined(said) if said else "clearly depends on no covariate"
+    return [f"Across groups, N {found}; see parameters(). The groups are taken to be a sample of like ones."]
+
+
 def about_families(evidence: Evidence) -> list[str]:
     best_of_family: dict[str, Any] = {}
     for name, fit in evidence.averaged.items():
@@ -98,7 +111,9 @@ def still_assumed(considered: Mapping[str, Any], left_out: Mapping[str, str]) ->
         assumed.append("no hidden class of animals that are all but never caught")
     else:
         assumed.append("equal catchability (N is too low if that fails)")
-    if data.kind == "removals" and not any(design_of(fit).variables.by_occasion for fit in considered.values()):
+    if data.effort is not None:
+        assumed.append("capture that follows effort, p = 1 - exp(-q E)")
+    elif data.kind == "removals" and not any(design_of(fit).variables.by_occasion for fit in considered.values()):
         assumed.append("the same effort on every pass")
     elif "behaviour" not in tried and data.kind != "removals":
         assumed.append("no response to capture")

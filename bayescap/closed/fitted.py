@@ -50,7 +50,7 @@ class Fitted:
         return check_assumptions(self.likelihood, self.points, KEEN if keen else CAUTIOUS) + self.own_checks()
 
     def heterogeneity_p_value(self) -> float:
-        return heterogeneity_p_value(self.design)
+        return np.nan if self.design.data.kind == "batch" else heterogeneity_p_value(self.design)
 
     def detection(self, group: str | None, shares: FloatArray) -> tuple[str, FloatArray]:
         """It is for a first capture, at average covariates, and averaged over the occasions."""

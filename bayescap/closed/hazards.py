@@ -63,6 +63,7 @@ class ByCell:
         self._class_x = Map(design.x.dense(design.class_columns))
         self._trials, self._never_caught = Map(rows.trials), Map(design.strata.trials)
         self._trials_to_first = Map(rows.trials_to_first) if design.model.misidentification else None
+        self._removal = None if rows.removal is None else Map(rows.removal)
 
     def eta(self, beta: FloatArray) -> FloatArray:
         return self._gather(self._table(beta))
@@ -86,12 +87,19 @@ class ByCell:
 
     def __call__(self, beta: FloatArray, gamma: FloatArray) -> Hazards:
         miss, mean = self._one_trial(beta, gamma)
-        row, to_first = self._trials(miss), self._trials_to_first
+        row, to_first, removal = self._trials(miss), self._trials_to_first, self._removal
+        if removal is not None:
+            # The log odds of the capture itself are not linear in the coefficients, so they go here.
+            on_its_pass = np.maximum(removal(miss), 1e-300)
+            caught = -np.expm1(-on_its_pass)
+            row = row - on_its_pass - np.log(caught)
 
         def pull_back(on_never: FloatArray, on_row: FloatArray, on_first: Any) -> tuple[FloatArray, FloatArray]:
             on_miss = self._never_caught.back(on_never) + self._trials.back(on_row)
             if to_first is not None:
                 on_miss += to_first.back(on_first)
+            if removal is not None:
+                on_miss -= removal.back(on_row / caught)
             on_eta = on_miss * mean
             return self.on_beta(on_eta.sum(axis=1)), self._class_x.back(on_eta) if len(gamma) else gamma
 

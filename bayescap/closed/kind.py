@@ -6,11 +6,12 @@ from typing import Any
 from bayescap._arrays import FloatArray
 from bayescap.closed import findings
 from bayescap.closed.bayes.plan import Plan, make_plan, restore_plan
-from bayescap.closed.maximum import Maximum, maximise, restore_maximum
+from bayescap.closed.maximum import maximise, restore_maximum
 from bayescap.closed.model import Model, options_of
 from bayescap.closed.sampled import Sampled
 from bayescap.closed.screening import Screen
-from bayescap.protocol import Evidence
+from bayescap.closed.site_screening import SiteScreen, has_many_small_groups
+from bayescap.protocol import Evidence, Maximum
 from bayescap.records.captures import Captures
 
 
@@ -18,7 +19,8 @@ class Closed:
     name = "closed"
     model_class: type = Model
     methods = (
-        "The closed-population models {models} were fitted by Huggins's conditional likelihood. "
+        "The closed-population models {models} were fitted by Huggins's conditional likelihood, times, "
+        "where a model for N is shown in square brackets, the chance of each group's number seen. "
         "They assume no entries or deaths during the study, and that marks were neither lost nor misread."
     )
     notation = (
@@ -49,13 +51,19 @@ class Closed:
             return ("M0", "Mh2", "Mh3", "Mh", "Mh-gamma")
         if data.kind == "counts":
             return ("M0", "Mh", "Mh2", "Mh-beta")
+        if data.kind == "batch":
+            return ("M0", "Mt", "Mb", "Mtb") if (data.n_occasions or 0) > 2 else ("M0", "Mt")
         if data.kind == "removals":
             return ("M0", "Mh")
         return ("M0", "Mt", "Mb", "Mtb", "Mh", "Mth", "Mbh", "Mtbh", "Mh2", "Mth2", "Mbh2", "Mtbh2", "Mh-beta")
 
     def screen(self, data: Captures) -> Screen:
-        return Screen(data)
+        return SiteScreen(data) if has_many_small_groups(data) else Screen(data)
 
     def findings(self, evidence: Evidence) -> tuple[list[str], list[str]]:
-        found = [*findings.about_capture(evidence), *findings.about_families(evidence)]
+        found = [
+            *findings.about_capture(evidence),
+            *findings.about_abundance(evidence),
+            *findings.about_families(evidence),
+        ]
         return found, findings.still_assumed(evidence.considered, evidence.left_out)

@@ -1,23 +1,13 @@
 """The parameters that users are shown, labelled, for either engine."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bayescap._arrays import FloatArray
 from bayescap.closed.design import Design
 from bayescap.closed.expected import logits
 from bayescap.closed.likelihood import Parameters
+from bayescap.engines.ml.tables import Reported
 from bayescap.variation.conjugate import Conjugate
-
-
-@dataclass(frozen=True)
-class Reported:
-    group: str
-    name: str
-    link: str
-    value: FloatArray  # (batch,), on the link scale
-    fixed: bool = False
 
 
 def reported(design: Design, parameters: Parameters, block: int) -> list[Reported]:
@@ -44,6 +34,10 @@ def _capture_probabilities(design: Design, parameters: Parameters, name: str) ->
                 where.append(f"class {k + 1}")
             label = f"{symbols[before]}[{', '.join(where)}]" if where else symbols[before]
             found.append(Reported(members[g], label, link, eta[g, t, before, k]))
+            if (effort := design.data.effort) is not None:
+                # p is at the mean effort.
+                q = np.logaddexp(0, eta[g, t, before, k]) / effort[effort > 0].mean()
+                found.append(Reported(members[g], f"q{label[1:]}", "log", np.log(np.maximum(q, 1e-300))))
     return found
 
 

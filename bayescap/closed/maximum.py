@@ -21,8 +21,9 @@ from bayescap.closed.ml.parameters import parameter_table
 from bayescap.closed.ml.profile import Profile, can_profile, profile_limits
 from bayescap.closed.ml.solve import Solution, solve
 from bayescap.closed.model import Model, as_model
+from bayescap.closed.site_maximum import maximise_sites, restore_sites
 from bayescap.engines.ml.ratios import information_criterion
-from bayescap.errors import ModelError, check_count
+from bayescap.errors import ModelError, check_choice, check_count
 from bayescap.records.captures import Captures
 from bayescap.results.answer import position
 from bayescap.results.asymptotic import Estimates
@@ -30,8 +31,6 @@ from bayescap.results.totals import separate_estimates
 from bayescap.variation.quadrature import Rule
 
 _SAVED = [field.name for field in fields(Solution) if field.name not in ("likelihood", "full", "rule")]
-# The p-values above which a runaway is taken to fit no better than its plain version.
-_IDLE_MIXTURE, _IDLE_VARIANCE = 0.01, 0.1
 
 
 class Maximum(protocol.Maximum):
@@ -94,7 +93,7 @@ class Maximum(protocol.Maximum):
         return parameter_table(self._solution, level, self.c_hat)
 
     def goodness_of_fit(self) -> GoodnessOfFit:
-        return goodness_of_fit(self._solution)
+        return goodness_of_fit(self._solution.likelihood, self._parameters, len(self._solution.theta))
 
     def heterogeneity_test(self) -> protocol.HeterogeneityTest:
         if not rules.estimates_heterogeneity(self._design):
@@ -106,16 +105,9 @@ class Maximum(protocol.Maximum):
         return protocol.HeterogeneityTest(float(statistic), df, float(corrected), float(chdtrc(df, statistic)))
 
     def runs_away_idly(self) -> bool:
-        """Where animals are alike, a mixture can add a class that is all but never caught at no cost in fit."""
-        found, is_mixture = self.estimates, self._design.variation.has_named_classes
         with np.errstate(invalid="ignore"):
-            vague = np.diag(found.covariance_of("N")) > (0.5 * found.value) ** 2
-        if not (found.unbounded.any() or (is_mixture and vague.any())):
-            return False
-        try:
-            return self.heterogeneity_test().p_value > (_IDLE_MIXTURE if is_mixture else _IDLE_VARIANCE)
-        except ModelError:
-            return False
+            vague = np.diag(self.estimates.covariance_of("N")) > (0.5 * self.estimates.value) ** 2
+        return rules.runs_away_idly(self, self._design, bool(vague.any()))
 
     def saved(self) -> tuple[dict[str, Any], dict[str, Any]]:
         about: dict[str, Any] = {"likelihood": self.likelihood, "nodes": self.nodes, "c_hat": self.c_hat}
@@ -160,15 +152,20 @@ class Maximum(protocol.Maximum):
 
 def maximise(
     data: Captures, model: Model | str, *, likelihood: str = "conditional", nodes: int | None = None, c_hat: float = 1.0
-) -> Maximum:
+) -> protocol.Maximum:
     if not isinstance(c_hat, numbers.Real) or not 1 <= c_hat < np.inf:
         raise ModelError(f"c_hat must be a number of at least 1, not {c_hat!r}. Use 1 for no overdispersion.")
     nodes = None if nodes is None else check_count("nodes", nodes, 2)
-    design = rules.ml_design(data, as_model(model), likelihood, nodes)
+    if (model := as_model(model)).abundance:
+        check_choice("likelihood", likelihood, rules.LIKELIHOODS)
+        return maximise_sites(data, model, nodes, float(c_hat))
+    design = rules.ml_design(data, model, likelihood, nodes)
     return Maximum(solve(design, likelihood == "full", nodes), nodes, float(c_hat))
 
 
-def restore_maximum(data: Captures, model: Model, about: dict[str, Any], arrays: dict[str, Any]) -> Maximum:
+def restore_maximum(data: Captures, model: Model, about: dict[str, Any], arrays: dict[str, Any]) -> protocol.Maximum:
+    if model.abundance:
+        return restore_sites(data, model, about, arrays)
     likelihood = Likelihood(rules.ml_design(data, model, about["likelihood"], about["nodes"], about["conventions"]))
     rule = Rule(arrays.pop("nodes"), arrays.pop("log_weight"))
     return Maximum(Solution(likelihood, about["likelihood"] == "full", rule, **arrays), about["nodes"], about["c_hat"])

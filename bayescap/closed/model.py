@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from bayescap.errors import ModelError, check_choice, check_count, unknown
-from bayescap.formulas.formula import Term, parse
+from bayescap.formulas.formula import Term, parse, without_offsets
 from bayescap.variation import DISTRIBUTIONS
 from bayescap.variation.base import Variation
 
 POOLING = ("none", "complete", "partial")
+FAMILIES = ("poisson", "negative-binomial")
+FIRST_PASS = "first_pass"
 NAMES = (
     *("M0", "Mt", "Mb", "Mtb", "Mh", "Mth", "Mbh", "Mtbh"),
-    *("Mh2", "Mth2", "Mbh2", "Mtbh2", "Mh3", "Mh-beta", "Mh-gamma"),
+    *("Mh2", "Mth2", "Mbh2", "Mtbh2", "Mh3", "Mh-beta", "Mh-gamma", "Schnute"),
 )
 MAX_CLASSES = 12
 _NAME = re.compile(r"m(?:[0o]|(?=[tbh])(?P<t>t)?(?P<b>b)?(?:(?P<h>h)(?P<classes>\d{1,3})?)?)")
@@ -46,6 +48,11 @@ class Model:
         Estimate alpha, the chance that an animal is identified correctly at first capture.
     pi_by_group
         With shared detection, still give each group its own class proportions.
+    abundance
+        A formula on the group covariates for the log of each group's expected N, such as
+        "~ cover + offset(log(area))". Detection is then shared by default.
+    abundance_family
+        How N scatters about that: "poisson" or "negative-binomial".
 
     Examples
     --------
@@ -61,6 +68,8 @@ class Model:
     pooling: str
     misidentification: bool
     pi_by_group: bool
+    abundance: str | None
+    abundance_family: str
     _fixed: tuple[tuple[str, Any], ...]
     _terms: tuple[Term, ...]
 
@@ -74,6 +83,8 @@ class Model:
         fixed: Mapping[str, Any] | None = None,
         misidentification: bool = False,
         pi_by_group: bool = False,
+        abundance: str | None = None,
+        abundance_family: str = "poisson",
     ) -> None:
         if not isinstance(name_or_formula, str):
             raise ModelError(f"A model is a name such as 'Mh' or a formula, not {name_or_formula!r}.")
@@ -92,7 +103,8 @@ class Model:
         has_classes = _distribution(heterogeneity).has_named_classes
         if not has_classes and classes != 2:
             raise ModelError("classes applies only to mixtures. Add heterogeneity='mixture', or leave it out.")
-        pooling = _default_pooling(name) if pooling is None else pooling
+        abundance = _checked_abundance(abundance, abundance_family)
+        pooling = _default_pooling(name, abundance) if pooling is None else pooling
         check_choice("pooling", pooling, POOLING)
         if pi_by_group and (not has_classes or pooling != "complete"):
             raise ModelError("pi_by_group needs a mixture with pooling='complete'. Leave it out otherwise.")
@@ -104,6 +116,8 @@ class Model:
             pooling=pooling,
             misidentification=bool(misidentification) or "alpha" in held,
             pi_by_group=bool(pi_by_group),
+            abundance=abundance,
+            abundance_family=abundance_family,
             _fixed=tuple(sorted(held.items())),
             _terms=terms,
         )
@@ -116,9 +130,11 @@ class Model:
     def __str__(self) -> str:
         options = options_of(self)
         words = [options.pop("heterogeneity")] if "heterogeneity" in options else []
+        across = f"N {options.pop('abundance', '')}, {options.pop('abundance_family', 'poisson')}"
         words += [f"{name}={value}" for name, value in options.pop("fixed", {}).items()]
         words += [name if value is True else f"{name}={value}" for name, value in options.items()]
-        return f"{self.name} ({', '.join(words)})" if words else self.name
+        detection = f"{self.name} ({', '.join(words)})" if words else self.name
+        return f"{detection} [{across}]" if self.abundance else detection
 
     def __repr__(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in options_of(self).items())
@@ -144,29 +160,40 @@ def estimates_alpha(model: Model) -> bool:
 
 
 def homogeneous(model: Model) -> Model:
-    """The same model with equal catchability."""
+    """The same detection with equal catchability, and no model for N."""
     terms = [":".join(term) or "1" for term in terms_of(model) if "mixture" not in term]
     fixed = {name: value for name, value in model.fixed.items() if name in ("c", "alpha")}
     name = "~ " + " + ".join(terms or ["1"])
-    if not model.name.startswith("~"):
-        name = model.name.partition("h")[0].ljust(2, "0")  # reading a formula would cost an import
+    if model.name.startswith("M"):
+        name = model.name.partition("h")[0].ljust(2, "0")
     return Model(name, pooling=model.pooling, fixed=fixed, misidentification=model.misidentification)
 
 
 def options_of(model: Model) -> dict[str, Any]:
     """The keyword arguments that rebuild a model from its name."""
-    plain = Model(model.name)
-    names = ("heterogeneity", "classes", "pooling", "fixed", "misidentification", "pi_by_group")
-    return {name: getattr(model, name) for name in names if getattr(model, name) != getattr(plain, name)}
+    plain = Model(model.name, abundance=model.abundance)
+    names = ("heterogeneity", "classes", "pooling", "fixed", "misidentification", "pi_by_group", "abundance_family")
+    options = {name: getattr(model, name) for name in names if getattr(model, name) != getattr(plain, name)}
+    return options | ({"abundance": model.abundance} if model.abundance else {})
 
 
 def _distribution(heterogeneity: str | None) -> type[Variation]:
     return Variation if heterogeneity is None else DISTRIBUTIONS[heterogeneity]
 
 
-def _default_pooling(name: str) -> str:
+def _checked_abundance(abundance: Any, family: str) -> str | None:
+    check_choice("abundance_family", family, FAMILIES)
+    if abundance is None:
+        return None if family == "poisson" else "~ 1"
+    if not isinstance(abundance, str) or not abundance.strip().startswith("~"):
+        raise ModelError(f"abundance must be a formula such as '~ cover + offset(log(area))', not {abundance!r}.")
+    parse(without_offsets(abundance.strip())[0])
+    return abundance.strip()
+
+
+def _default_pooling(name: str, abundance: str | None) -> str:
     # Detection that is wrongly shared manufactures a difference in N, so a bare name shares nothing.
-    return "complete" if name.startswith("~") else "none"
+    return "complete" if name.startswith("~") or abundance else "none"
 
 
 def _agreed(name: str, implied: str, given: str | None) -> str:
@@ -179,6 +206,8 @@ def _from_name(name: str, heterogeneity: str | None, classes: int) -> tuple[str,
     lower = name.lower()
     if lower in _CLOSED_FORMS:
         return lower.capitalize(), ((),), _agreed(name, _CLOSED_FORMS[lower], heterogeneity), classes
+    if lower == "schnute":
+        return "Schnute", ((), (FIRST_PASS,)), heterogeneity, classes
     match = _NAME.fullmatch(lower)
     if match is None:
         raise ModelError(unknown("model", name, NAMES) + " A formula starts with '~'.")

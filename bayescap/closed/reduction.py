@@ -31,7 +31,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import gammaln
 
-from bayescap._arrays import BoolArray, FloatArray, IntArray, distinct_rows
+from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap.closed import estimability
 from bayescap.closed.model import Model
 from bayescap.closed.population import PopulationGrid
@@ -67,24 +67,39 @@ def sampled_occasions(records: Records, data: Captures) -> BoolArray:
     return records.histories != NOT_SAMPLED
 
 
-def with_stand_ins(seen: Members, n_groups: int, grid: PopulationGrid | None, pooled: bool) -> Members:
-    """Adds one for each group with no animals or, with a grid, for each point on it."""
-    covariates = seen.covariates
+def with_stand_ins(
+    seen: Members, data: Captures, places: IntArray, grid: PopulationGrid | None, pooled: bool
+) -> Members:
+    """Adds one for each group with no animals or, with a grid, for each point on it. `places` are the groups'."""
     if grid is None:
-        group = np.setdiff1d(np.arange(n_groups), seen.group)
-        point, sampled = np.full(len(group), -1), np.tile(seen.sampled.any(axis=0), (len(group), 1))
-    else:
-        estimability.check_one_schedule(seen.sampled, seen.group if pooled else np.zeros_like(seen.group))
-        group, point = np.indices((n_groups if pooled else 1, len(grid.points))).reshape(2, -1)
-        sampled = seen.sampled[np.searchsorted(seen.group, group)]
-        covariates = pd.concat([covariates, grid.points.iloc[point]], ignore_index=True)
+        group = np.setdiff1d(np.arange(len(places)), seen.group)
+        return _with(seen, group, data.sampled[places[group]], np.full(len(group), -1), seen.covariates.iloc[:0])
+    estimability.check_one_schedule(seen.sampled, seen.group if pooled else np.zeros_like(seen.group))
+    group, point = np.indices((len(places) if pooled else 1, len(grid.points))).reshape(2, -1)
+    return _with(seen, group, seen.sampled[np.searchsorted(seen.group, group)], point, grid.points.iloc[point])
+
+
+def with_typical_animals(seen: Members, data: Captures) -> Members:
+    """Adds one for every group, with the covariates of the animal that is nearest to the average."""
+    numbers = seen.covariates.select_dtypes(float)
+    typical = int((((numbers - numbers.mean()) / numbers.std()) ** 2).sum(axis=1).argmin())
+    group = np.arange(len(data.groups))
+    return _with(seen, group, data.sampled, np.full(len(group), -1), seen.covariates.iloc[[typical] * len(group)])
+
+
+def _with(seen: Members, group: IntArray, sampled: BoolArray, point: IntArray, covariates: pd.DataFrame) -> Members:
     return Members(
         np.append(seen.group, group),
         np.append(seen.weight, np.zeros(len(group))),
         np.concatenate([seen.sampled, sampled]),
         np.append(seen.point, point),
-        covariates,
+        pd.concat([seen.covariates, covariates], ignore_index=True) if len(covariates) else seen.covariates,
     )
+
+
+def relative_effort(data: Captures) -> FloatArray | None:
+    """(group, pass), in units of the mean effort. Each pass counts as that many trials."""
+    return None if data.effort is None else data.effort / data.effort[data.effort > 0].mean()
 
 
 def count_by_state(histories: Records, data: Captures, model: Model, states: IntArray) -> Counted:
@@ -103,23 +118,25 @@ def count_by_state(histories: Records, data: Captures, model: Model, states: Int
         if c := model.fixed["c"]:
             constant = np.where(caught, np.log(c), np.log1p(-c)).sum(axis=1, where=at_risk & marked)
         at_risk &= ~marked
-    trials = _by_state(at_risk, marked, states)
+    effort = relative_effort(data)
+    trials = _by_state(at_risk if effort is None else at_risk * effort[histories.group], marked, states)
     to_first = _by_state(at_risk & ~marked, marked, states) if model.misidentification else trials
     return Counted(_by_state(caught & at_risk, marked, states), trials, to_first, constant)
 
 
-def trials_if_never_caught(sampled: BoolArray, states: IntArray) -> IntArray:
-    return _by_state(sampled, np.zeros_like(sampled), states)
+def trials_if_never_caught(sampled: Array, states: IntArray) -> Array:
+    """`sampled` is a flag for each (row, occasion), or its relative effort."""
+    return _by_state(sampled, np.zeros(sampled.shape, dtype=bool), states)
 
 
-def _by_state(counted: BoolArray, marked: BoolArray, states: IntArray) -> IntArray:
+def _by_state(counted: Array, marked: BoolArray, states: IntArray) -> Array:
     """How many of the counted occasions each row spends in each state."""
-    counts = np.zeros((len(counted), states.max() + 1), dtype=np.int16)
+    counts = np.zeros((len(counted), states.max() + 1), dtype=np.result_type(counted, np.int16))
     if (states == np.arange(len(states))[:, None]).all():
         return counts + counted
     for occasion, (if_unmarked, if_marked) in enumerate(states):
-        counts[:, if_unmarked] += counted[:, occasion] & ~marked[:, occasion]
-        counts[:, if_marked] += counted[:, occasion] & marked[:, occasion]
+        counts[:, if_unmarked] += counted[:, occasion] * ~marked[:, occasion]
+        counts[:, if_marked] += counted[:, occasion] * marked[:, occasion]
     return counts
 
 
@@ -151,11 +168,11 @@ class Cells:
 
 
 def alike_in_likelihood(
-    profile: IntArray, counted: Counted, pi_set: IntArray, captures: IntArray, class_captures: FloatArray
+    profile: IntArray, counted: Counted, pi_set: IntArray, captures: IntArray, others: FloatArray
 ) -> tuple[IntArray, IntArray]:
     """One history for each row, and each history's row."""
     to_first = () if counted.trials_to_first is counted.trials else counted.trials_to_first.T
-    return distinct_rows([profile, *counted.trials.T, *to_first, pi_set, captures, *class_captures.round(9).T])
+    return distinct_rows([profile, *counted.trials.T, *to_first, pi_set, captures, *others.round(9).T])
 
 
 def captures_that_matter(counted: Counted, histories: Records, varies: bool, misread: bool) -> IntArray:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
 from bayescap.closed.covariates import usable_covariates
 from bayescap.closed.estimability import occasions_sampled
-from bayescap.closed.maximum import Maximum, maximise
+from bayescap.closed.maximum import maximise
 from bayescap.closed.model import Model
 from bayescap.errors import DataError, ModelError
 from bayescap.formulas.formula import as_term
+from bayescap.protocol import Maximum
 from bayescap.records.captures import Captures
 
 PLAUSIBLE = 7.0  # AICc behind the best
@@ -35,16 +37,20 @@ class Candidate:
     family: str | None = None
     covariates: tuple[str, ...] = ()
     groups: str = "separate"  # or "shared", "additive" or "partial"
+    abundance: tuple[str, ...] | None = None  # the terms of a model for N across groups
 
     @property
     def model(self) -> Model:
-        pooling = _POOLING[self.groups]
+        options: dict[str, Any] = {"pooling": _POOLING[self.groups]}
+        if self.abundance is not None:
+            # It holds the Poisson, and real sites are seldom as alike as that.
+            options |= {"abundance": "~ " + " + ".join(self.abundance or "1"), "abundance_family": "negative-binomial"}
         if self.covariates or self.groups == "additive" or self.time not in ((), ("time",)):
             terms = ["group"] * (self.groups == "additive") + [*self.time] + ["behaviour"] * self.behaviour
             formula = "~ " + " + ".join(map(as_term, [*terms, *self.covariates]))
-            return Model(formula, heterogeneity=self.family, pooling=pooling)
+            return Model(formula, heterogeneity=self.family, **options)
         suffix = {None: "", "logit-normal": "h", "mixture": "h2", "beta-binomial": "h-beta"}.get(self.family, "h-gamma")
-        return Model("M" + ("t" * bool(self.time) + "b" * self.behaviour + suffix or "0"), pooling=pooling)
+        return Model("M" + ("t" * bool(self.time) + "b" * self.behaviour + suffix or "0"), **options)
 
 
 class Screen:
@@ -56,18 +62,22 @@ class Screen:
         self.fits: dict[Candidate, Maximum] = {}
         self._refused: dict[Candidate, Exception] = {}
         self._n_groups = int((data.observed > 0).sum())
-        self._times: list[tuple[str, ...]] = [(), ("time",)] if data.kind == "histories" else [()]
+        has_recaptures = data.kind in ("histories", "batch")
+        self._times: list[tuple[str, ...]] = [(), ("time",)] if has_recaptures else [()]
         # On two occasions, time and a response to capture fit alike whatever the data.
-        self._responses = [False, True] if data.kind == "histories" and (occasions_sampled(data) or 0) > 2 else [False]
+        self._responses = [False, True] if has_recaptures and (occasions_sampled(data) or 0) > 2 else [False]
         self._families = _families(data)
         self._groupings = ["separate"]
-        if self._n_groups > 1:
+        if data.kind == "batch":
+            # Each day's catch, and each lake's, is as large as someone chose to make it.
+            self._times = [("time",)]
+        elif self._n_groups > 1:
             self._groupings += ["shared", "additive"] if self._n_groups <= _FEW_GROUPS else ["shared"]
-        self._search()
+        self._search(Candidate())
 
-    def _search(self) -> None:
+    def _search(self, start: Candidate) -> None:
         plain = [
-            Candidate(time, behaviour, None, (), groups)
+            replace(start, time=time, behaviour=behaviour, groups=groups)
             for groups in self._groupings
             for time in self._times
             for behaviour in self._responses
@@ -80,6 +90,7 @@ class Screen:
             self._times.append(timed.time)
             best = min(best, timed, key=self._score)
         best = self._add_one_by_one(best, "covariates", self.usable.individual)
+        self._covariates = best.covariates
         # Heterogeneity can pass for time and behaviour, so the search also starts from a model with all three.
         fullest = replace(best, time=self._times[-1], behaviour=self._responses[-1], family=self._guard)
         waiting, expanded = {best, fullest}, set[Candidate]()
@@ -88,17 +99,21 @@ class Screen:
                 for neighbour in (candidate, *self._neighbours(candidate)):
                     self._score(neighbour)
             expanded |= waiting
-            waiting = {one for one in self.within(PLAUSIBLE - 2) if one.covariates == best.covariates} - expanded
+            waiting = {one for one in self.within(PLAUSIBLE - 2) if _has_terms_of(one, best)} - expanded
 
     @property
     def _guard(self) -> str | None:
         """The family that is always allowed for, since a little heterogeneity cannot be seen and still moves N."""
-        return self._families[1]
+        return self._families[1] if len(self._families) > 1 else None
 
     def model_of(self, candidate: Candidate) -> Model:
         model = candidate.model
         # With one group every pooling is the same, and the default keeps the name short.
-        return Model(model.name, heterogeneity=model.heterogeneity) if self._n_groups == 1 else model
+        return (
+            Model(model.name, heterogeneity=model.heterogeneity)
+            if self._n_groups == 1 and not model.abundance
+            else model
+        )
 
     def _score(self, candidate: Candidate) -> float:
         if candidate not in self.fits and candidate not in self._refused:
@@ -111,15 +126,20 @@ class Screen:
     def _add_one_by_one(self, start: Candidate, field: str, names: tuple[str, ...]) -> Candidate:
         for _ in range(min(len(names), _MOST_COVARIATES)):
             held = getattr(start, field)
+            if set(names) <= set(held):
+                break
             larger = [replace(start, **{field: (*held, name)}) for name in names if name not in held]  # type: ignore[arg-type]
             if field == "covariates" and start.groups == "separate" and self._n_groups > 1:
                 # A slope for each group can cost more than a covariate gains.
                 larger += [replace(one, groups=self._groupings[-1]) for one in larger]
             best = min(larger, key=self._score)
-            if not self._score(best) < self._score(start) - _COVARIATE_GAIN:
+            if not self._score(best) < self._score(start) - self._least_gain(field, getattr(best, field)[-1]):
                 break
             start = best
         return start
+
+    def _least_gain(self, field: str, name: str) -> float:
+        return _COVARIATE_GAIN
 
     def _neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
         yield from (replace(candidate, time=time) for time in self._times)
@@ -131,6 +151,8 @@ class Screen:
         """The candidates within `reach` AICc of the best, best first."""
         ranked = sorted(self.fits, key=self._score)
         lowest = self._score(ranked[0])
+        if np.isinf(reach):
+            return ranked
         return [one for one in ranked if self._score(one) <= lowest + reach] if np.isfinite(lowest) else ranked[:1]
 
     def _has_own_case(self, candidate: Candidate) -> bool:
@@ -148,7 +170,7 @@ class Screen:
         scores = {one: self._score(one) for one in chosen[: MOST_SAMPLED - 2 * bool(best.covariates)]}
         if self._score(guarded := replace(best, family=self._guard)) < np.inf:
             scores.setdefault(guarded, self._score(guarded))
-        if self._n_groups >= _ENOUGH_TO_POOL:
+        if self._pools_partially():
             # Maximum likelihood cannot screen partial pooling, which suits many groups best.
             pooled = {replace(one, groups="partial"): scores[one] for one in (best, guarded) if one in scores}
             scores = pooled | {
@@ -157,12 +179,22 @@ class Screen:
         weights = softmax(-np.nan_to_num(list(scores.values()), posinf=1e12) / 2)
         return {self.model_of(one): float(weight) for one, weight in zip(scores, weights, strict=True)}
 
+    def _pools_partially(self) -> bool:
+        return self._n_groups >= _ENOUGH_TO_POOL
+
     def named_fits(self) -> dict[str, Maximum]:
-        return {str(self.fits[one].model): self.fits[one] for one in sorted(self.fits, key=self._score)}
+        """Best first."""
+        return {str(self.fits[one].model): self.fits[one] for one in self.within(np.inf)}
+
+
+def _has_terms_of(one: Candidate, other: Candidate) -> bool:
+    return (one.covariates, one.abundance) == (other.covariates, other.abundance)
 
 
 def _families(data: Captures) -> list[str | None]:
     """Equal catchability, the guard, and the rest."""
+    if data.kind == "batch":
+        return [None]
     if data.n_occasions is None:
         heavy = data.tally.captures.max(initial=0) > _MANY_SIGHTINGS
         return [None, "negative-binomial", "mixture", *["logit-normal"] * (not heavy)]

@@ -31,6 +31,8 @@ def closed(
     alpha: Any = None,
     misread: str | None = None,
     removal: bool = False,
+    effort: Any = None,
+    batch: bool = False,
     covariates: Mapping[str, Any] | None = None,
     occasion_covariates: Mapping[str, Any] | None = None,
     effects: Mapping[str, float] | None = None,
@@ -41,6 +43,8 @@ def closed(
         raise ModelError("c, alpha, removal and occasion covariates need fixed occasions. Give occasions and p.")
     if sum(value is not None for value in (sigma, tau, pi)) > 1 or (pi is None) != (offsets is None):
         raise ModelError("Give one kind of heterogeneity: sigma, tau, or pi together with offsets.")
+    if (effort is not None and not removal) or (batch and (removal or occasions is None or covariates)):
+        raise ModelError("effort is for removal=True, and batch marks need occasions, recaptures and no covariates.")
     if misread is not None:
         check_choice("misread", misread, ("first", "every"))
         if alpha is None or removal:
@@ -52,6 +56,7 @@ def closed(
         raise ModelError("N names no group. Give a number, or a dict with a number for each group.")
     check_size(sum(sizes.values()), 1 if occasions is None else check_count("occasions", occasions))
     given = {"p": p, "rate": rate, "c": c, "sigma": sigma, "tau": tau, "pi": pi, "offsets": offsets, "alpha": alpha}
+    given["effort"] = effort
     given = {name: value for name, value in given.items() if value is not None}
     variation = _variation(heterogeneity, given, occasions is not None)
     parts, traits = [], []
@@ -60,8 +65,8 @@ def closed(
         correct = float(own.pop("alpha")) if misread else 1.0
         # MARK defines N as alpha times the number of identities, true and misread.
         size = round(size / float(own.get("alpha", 1)))
-        values = {name: _covariate(name, how, size, rng) for name, how in (covariates or {}).items()}
-        shift = _effects(size, occasions, values, occasion_covariates or {}, effects or {})
+        values = {name: draw_covariate(name, how, size, rng) for name, how in (covariates or {}).items()}
+        shift = add_up_effects(size, occasions, values, occasion_covariates or {}, effects or {})
         shift = shift + variation.draw_offsets(rng, size, own)
         if occasions is None:
             seen: IntArray = rng.poisson(variation.draw_about(rng, own["rate"] * np.exp(shift[:, 0]), own))
@@ -81,6 +86,8 @@ def closed(
         removal,
         {name: np.concatenate([values[name] for values in traits]) for name in covariates or {}},
         dict(occasion_covariates or {}),
+        effort=None if effort is None else np.array([_for_group("effort", effort, g, occasions) for g in sizes]),
+        batch_marked=batch,
     )
 
 
@@ -124,6 +131,7 @@ def _for_group(name: str, given: Any, group: str, occasions: int | None) -> Floa
     rule, valid = {
         "p": ("a probability, or one for each occasion", by_occasion),
         "c": ("a probability, or one for each occasion", by_occasion),
+        "effort": ("a positive number for each pass", value.shape == (occasions,) and (value > 0).all()),
         "sigma": ("one number, 0 or more", value.ndim == 0 and value >= 0),
         "alpha": ("one number above 0, up to 1", value.ndim == 0 and 0 < value <= 1),
         "pi": ("a list of shares that sum to 1", value.ndim == 1 and (value >= 0).all() and np.isclose(value.sum(), 1)),
@@ -137,7 +145,7 @@ def _for_group(name: str, given: Any, group: str, occasions: int | None) -> Floa
     return value
 
 
-def _covariate(name: str, how: Any, size: int, rng: np.random.Generator) -> Array:
+def draw_covariate(name: str, how: Any, size: int, rng: np.random.Generator) -> Array:
     if callable(how):
         values = np.asarray(how(rng, size))
         if values.shape == (size,):
@@ -149,7 +157,7 @@ def _covariate(name: str, how: Any, size: int, rng: np.random.Generator) -> Arra
     raise ModelError(f"Give covariate {name!r} as (mean, sd), a list of text levels, or a function of (rng, size).")
 
 
-def _effects(
+def add_up_effects(
     size: int,
     occasions: int | None,
     covariates: Mapping[str, Array],
@@ -190,6 +198,7 @@ def _histories(
     if "tau" in own and (p.shape[1] > 1 or responds):
         raise ModelError("With tau each animal has one p for all occasions. Leave time and behaviour out.")
     p = variation.draw_about(rng, p, own)
+    p = 1 - (1 - p) ** own["effort"] if "effort" in own else p
     chance = rng.random((size, occasions))
     caught = chance < p
     if responds:

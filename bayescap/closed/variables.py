@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayescap._arrays import Array, IntArray, distinct_rows
-from bayescap.closed.model import Model, terms_of, variation_of
+from bayescap.closed.model import FIRST_PASS, Model, terms_of, variation_of
 from bayescap.errors import DataError, ModelError, listing, quoted, unknown
 from bayescap.formulas import formula
 from bayescap.formulas.coding import Domain
 from bayescap.formulas.formula import Term
+from bayescap.formulas.regression import check_complete
 from bayescap.records.captures import Captures, Records
+from bayescap.records.sites import group_table
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Variables:
     by_occasion: bool
     behaviour: bool
     by_depletion: bool  # recaptures say nothing about p, so N rests on the fall in first captures
+    of_group: tuple[str, ...] = ()  # the group covariates that detection depends on
 
 
 def resolve(data: Captures, model: Model) -> Variables:
@@ -36,14 +39,23 @@ def resolve(data: Captures, model: Model) -> Variables:
         terms = tuple(tuple(name for name in term if name != "mixture") for term in terms)
     used = {name for term in terms for expression in term for name in formula.variables(expression)}
     individual, occasional = list(data.covariates.columns), list(data.occasion_covariates.columns)
-    known = [*formula.BUILT_IN, *individual, *occasional]
+    of_group = tuple(
+        sorted(used & {*data.group_covariates, *data.group_labels} - {*formula.BUILT_IN, *individual, *occasional})
+    )
+    known = [*formula.BUILT_IN, FIRST_PASS, *individual, *occasional, *data.group_covariates, *of_group]
     for name in sorted(used - set(known)):
         raise ModelError(unknown("name in the formula", name, known))
     if model.name.startswith("~"):
         for name in (*individual, *occasional):
             if formula.ALIASES.get(name, name) in used & set(formula.BUILT_IN):
                 raise ModelError(f"The covariate {name!r} has the name of a built-in term. Rename the covariate.")
-    by_occasion = bool(used & {"time", "trend", *occasional})
+    by_occasion = bool(used & {"time", "trend", *occasional} or FIRST_PASS in used - {*individual, *of_group})
+    if of_group and model.pooling == "none":
+        raise ModelError(
+            f"With pooling='none' each group has its own detection, so {of_group[0]!r} adds nothing. Drop one."
+        )
+    if of_group:
+        check_complete(group_table(data).set_axis(list(data.groups)), of_group)
     if data.kind == "counts" and (by_occasion or "behaviour" in used or model.misidentification or "c" in model.fixed):
         raise ModelError(
             f"{model} needs to know on which occasions animals were caught, but these data hold only how often. "
@@ -57,7 +69,8 @@ def resolve(data: Captures, model: Model) -> Variables:
             if table[name].dtype == object and not any(f"C({name})" in term for term in terms):
                 _check_not_mistyped(table[name], what)
     chosen = tuple(name for name in individual if name in used and name not in formula.BUILT_IN)
-    return Variables(terms, chosen, "group" in used, by_occasion, "behaviour" in used, removal or "behaviour" in used)
+    behaviour = "behaviour" in used
+    return Variables(terms, chosen, "group" in used, by_occasion, behaviour, removal or behaviour, of_group)
 
 
 def _check_complete(column: pd.Series, what: str) -> None:
@@ -108,6 +121,7 @@ def state_domain(data: Captures, variables: Variables) -> tuple[Domain, IntArray
     table: dict[str, Array] = {}
     if variables.by_occasion:
         table = {str(name): column.to_numpy()[at] for name, column in data.occasion_covariates.items()}
+        table.setdefault(FIRST_PASS, (at == 0) * 1.0)
         table |= {"time": np.array(data.occasions, dtype=object)[at], "trend": at.astype(float)}
     table["behaviour"] = before.ravel()[first].astype(float)
     return Domain(table, np.ones(len(first)), {"time": data.occasions}), state.reshape(-1, 2)

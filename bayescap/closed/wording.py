@@ -11,12 +11,16 @@ def joined(words: list[str], last: str = "and") -> str:
 def assumption(design: Design) -> str:
     variables = design.variables
     held, absent = ["closure"], []
+    if design.data.effort is not None:
+        held.append("capture by effort, p = 1 - exp(-q E)")
+    if design.model.abundance:
+        held.append(f"{design.model.abundance_family.replace('poisson', 'Poisson')} N across groups")
     if not variables.by_occasion and not design.sightings:
         absent.append("time effect")
     if not variables.by_depletion:
         absent.append("response to capture")
     if len(design.groups) > len(design.blocks) and not variables.by_group:
-        absent.append("group effect")
+        absent.append("group effect" + f" beyond {joined(list(variables.of_group))}" * bool(variables.of_group))
     if design.variation.varies:
         held.append(f"{design.variation.label} heterogeneity")
     else:
@@ -28,7 +32,7 @@ def assumption(design: Design) -> str:
 def advice(model: Model, missing: str) -> str:
     """`missing` is "heterogeneity", or a term of a formula."""
     name = model.name
-    if not name.startswith("~") and missing in ("time", "behaviour", "heterogeneity") and "-" not in name:
+    if name.startswith("M") and missing in ("time", "behaviour", "heterogeneity") and "-" not in name:
         letters = "".join(letter for letter in "tbh" if letter in name or letter == missing[0])
         better = f"M{letters}{name.partition('h')[2]}"
         return f"Run analyse, or fit {better}." if better != name else "Run analyse, or use pooling='none'."

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import IntArray
+from bayescap._arrays import FloatArray, IntArray
 from bayescap._files import PathLike
 from bayescap._summary import Summarised, Summary
 from bayescap.data.description import describe
 from bayescap.errors import BayescapWarning, DataError, emit
-from bayescap.records import values
+from bayescap.records import batch_marks, sites, values
 from bayescap.records.assemble import assemble
 from bayescap.records.captures import Captures
 from bayescap.records.limits import check_size
@@ -23,7 +23,7 @@ from bayescap.records.statistics import frequency_table, occasion_table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CaptureData(Summarised):
-    """Capture histories, removal catches or sighting counts. Immutable.
+    """Capture histories, removal catches, batch marks or sighting counts. Immutable.
 
     Make one with `bayescap.read` or one of the `from_` methods.
 
@@ -76,8 +76,8 @@ class CaptureData(Summarised):
         return announced(assemble(seen, None, groups, covariates, occasions=occasions, layout="sighting counts"))
 
     @classmethod
-    def from_removals(cls, catches: Any) -> CaptureData:
-        """From the catch on each pass of a removal study. A dict gives groups.
+    def from_removals(cls, catches: Any, effort: Any = None) -> CaptureData:
+        """From the catch on each pass of a removal study, and perhaps its effort. Dicts give groups.
 
         >>> CaptureData.from_removals([45, 11, 18, 8]).kind
         'removals'
@@ -87,7 +87,35 @@ class CaptureData(Summarised):
         check_size(len(position), int(passes.max()))
         histories = np.eye(passes.max(), dtype=np.int8)[position]
         histories[np.arange(passes.max()) >= passes[groups.codes, None]] = values.NOT_SAMPLED
-        return announced(assemble(histories, -number, groups, layout="removal catches"))
+        data = assemble(histories, -number, groups, layout="removal catches")
+        if effort is None:
+            return announced(data)
+        spent = np.zeros(data.sampled.shape)
+        spent[data.sampled] = _alongside(effort, groups, "effort")
+        return announced(sites.with_effort(data, spent))
+
+    @classmethod
+    def from_batch_marks(cls, caught: Any, recaptured: Any, released: Any = None) -> CaptureData:
+        """From marks that do not identify the animal. Dicts give groups.
+
+        Each list has an entry per occasion: all those `caught`, how many of them were already marked, and how many
+        were `released` with a mark, which by default is all. A Petersen study has two entries.
+
+        >>> CaptureData.from_batch_marks([200, 90], [0, 30]).n_observed
+        260
+        """
+        n, position, groups = _by_group(caught, "catch")
+
+        def place(index: Any) -> str:
+            return f"group {groups[index]!r}, occasion {position[index] + 1}"
+
+        m = values.whole_numbers(_alongside(recaptured, groups, "recaptured"), "recaptured", place)
+        freed = (
+            n if released is None else values.whole_numbers(_alongside(released, groups, "released"), "released", place)
+        )
+        rows = {str(name): np.flatnonzero(groups == name) for name in groups.categories}
+        series = {name: batch_marks.Series(n[at], m[at], freed[at], list(map(place, at))) for name, at in rows.items()}
+        return announced(batch_marks.from_series(series, "batch marks"))
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> CaptureData:
@@ -105,6 +133,19 @@ class CaptureData(Summarised):
         if self.kind == "counts":
             raise DataError("Counts do not say when animals were seen, so they take no occasion covariates.")
         return CaptureData(self._captures.with_occasion_covariates(covariates).with_occasion_covariates(columns))
+
+    def with_group_covariates(self, covariates: Any) -> CaptureData:
+        """A copy with covariates that have one value per group, such as a site's area: a DataFrame indexed by group.
+
+        A row for a group that is not in the data adds it, as a site at which nothing was caught.
+
+        >>> data = CaptureData.from_removals({"up": [9, 4], "down": [20, 7]})
+        >>> data.with_group_covariates({"area": {"up": 120, "down": 300}}).group_covariates["area"].tolist()
+        [120.0, 300.0]
+        """
+        result = sites.with_group_covariates(self._captures, covariates)
+        emit(result.warnings[len(self.warnings) :])
+        return CaptureData(result)
 
     @property
     def groups(self) -> tuple[str, ...]:
@@ -148,7 +189,7 @@ class CaptureData(Summarised):
 
     @property
     def kind(self) -> str:
-        """One of "histories", "removals" and "counts"."""
+        """One of "histories", "removals", "counts" and "batch"."""
         return self._captures.kind
 
     @property
@@ -160,6 +201,17 @@ class CaptureData(Summarised):
     def occasion_covariates(self) -> pd.DataFrame:
         """The occasion covariates, a row for each occasion."""
         return self._captures.occasion_covariates.copy()
+
+    @property
+    def group_covariates(self) -> pd.DataFrame:
+        """The group covariates, indexed by group."""
+        return self._captures.group_covariates.reindex(range(len(self.groups))).set_axis(self.observed.index)
+
+    @property
+    def effort(self) -> pd.DataFrame | None:
+        """For removals with effort, that of each group (rows) on each pass; NaN where none was made."""
+        effort = self._captures.effort
+        return None if effort is None else pd.DataFrame(effort, self.observed.index, self.occasions).where(effort > 0)
 
     @property
     def group_labels(self) -> pd.DataFrame:
@@ -174,6 +226,8 @@ class CaptureData(Summarised):
 
     def capture_frequencies(self) -> pd.DataFrame:
         """The f statistics: how many animals of each group (rows) were seen once, twice, ... (columns)."""
+        if self.kind == "batch":
+            raise DataError("Batch marks do not say how often each animal was caught. Use occasion_statistics().")
         return frequency_table(self._captures.tally, self.groups)
 
     def occasion_statistics(self) -> pd.DataFrame:
@@ -186,9 +240,10 @@ class CaptureData(Summarised):
         """A table of `ch`, `freq`, `group` and the covariates, which `from_frame` reads back.
 
         Losses add a `lost_on_capture` column. Counts add `times_seen`; their `ch` has the captures first,
-        since the real order is unknown, and is absent when there are no fixed occasions.
+        since the real order is unknown, and is absent when there are no fixed occasions. Batch marks give
+        `group`, `occasion`, `caught`, `recaptured` and `released`.
         """
-        return self._captures.to_frame()
+        return batch_marks.as_table(self._captures) if self.kind == "batch" else self._captures.to_frame()
 
     def write(self, path: PathLike) -> None:
         """Write a MARK `.inp` file, a `.csv` table or RMark's `.txt`, by the extension. `read` reads them back."""
@@ -213,6 +268,18 @@ def _by_group(given: Any, what: str) -> tuple[IntArray, IntArray, pd.Categorical
     codes = np.repeat(np.arange(len(names)), [len(entry) for entry in numbers])
     position = np.concatenate([np.arange(len(entry)) for entry in numbers])
     return np.concatenate(numbers), position, pd.Categorical.from_codes(codes, list(names))
+
+
+def _alongside(given: Any, groups: pd.Categorical, what: str) -> FloatArray:
+    """Numbers that go with each catch, flattened in the same way. One list serves every group."""
+    lists = {values.label(k): v for k, v in given.items()} if isinstance(given, Mapping) else None
+    found = []
+    for name, count in zip(groups.categories, np.bincount(groups.codes), strict=True):
+        own: Any = given if lists is None else lists.get(name)
+        if np.shape(own) != (count,):
+            raise DataError(f"{what} needs a list of {count} numbers for group {name!r}, one for each catch.")
+        found.append(np.asarray(pd.to_numeric(np.array(own, dtype=object), errors="coerce"), dtype=float))
+    return np.concatenate(found)
 
 
 def _entry_of(group: str) -> values.Place:

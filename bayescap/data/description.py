@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from bayescap._arrays import Array
 from bayescap._summary import Summary
 from bayescap.errors import listing
-from bayescap.records import values
+from bayescap.records import batch_marks, values
 from bayescap.records.captures import Captures
 from bayescap.records.statistics import frequency_table, occasion_table
 
@@ -15,9 +16,15 @@ def describe(data: Captures) -> Summary:
     for name, use in data.columns:
         by_use.setdefault(use, []).append(repr(name))
     facts += ["Columns:"] * bool(by_use) + [f"  {', '.join(names)}: {use}" for use, names in by_use.items()]
-    for title, table in (("Covariates", data.covariates), ("Occasion covariates", data.occasion_covariates)):
+    covariates = {"Covariates": data.covariates, "Occasion covariates": data.occasion_covariates}
+    for title, table in (covariates | {"Group covariates": data.group_covariates}).items():
         if table.shape[1]:
             facts.append(f"{title}: " + "; ".join(_span_of(column) for _, column in table.items()))
+    if data.kind == "batch":
+        counts = batch_marks.as_table(data).set_index(["group", "occasion"])
+        return Summary("Capture data", facts, {"Batch marks": counts}, warnings=data.warnings)
+    if data.kind == "removals":
+        return Summary("Capture data", facts, _removals(data), warnings=data.warnings)
     tally = data.tally
     if data.kind == "histories" and tally.lost.any():
         facts.append(f"Lost on capture: {tally.frequency[tally.lost].sum():,}")
@@ -32,6 +39,15 @@ def describe(data: Captures) -> Summary:
             {group: stacked.loc[group, ["n", "u"]].T for group in data.groups}, names=["group", ""]
         )
     return Summary("Capture data", facts, tables, warnings=data.warnings)
+
+
+def _removals(data: Captures) -> dict[str, pd.DataFrame]:
+    def by_pass(numbers: Array) -> pd.DataFrame:
+        passes = pd.Index(data.occasions, name="pass")
+        return pd.DataFrame(numbers, data.observed.index, passes, dtype=float).where(data.sampled)
+
+    tables = {"Catch on each pass": by_pass(batch_marks.totals(data)[0])}
+    return tables if data.effort is None else tables | {"Effort": by_pass(data.effort)}
 
 
 def _span_of(column: pd.Series) -> str:

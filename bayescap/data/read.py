@@ -58,7 +58,7 @@ def read(
     sheet
         A workbook's sheet, by name or counted from 1.
     layout
-        "inp", "histories", "long", "counts", "removals" or "abundance".
+        "inp", "histories", "long", "counts", "removals", "batch" or "abundance".
     dayfirst
         Whether 01/02/2024 is the first of February.
     encoding

@@ -100,7 +100,8 @@ def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: An
     observed, weights = comparison.data.observed, comparison.table["weight"]
     results = {f"{name} ({weights[name]:.2f})": fit for name, fit in comparison.fits.items()}
     results["Average"] = comparison.average()
-    groups = list(observed.index[observed > 0]) if group is None else [group]
+    estimated = (observed > 0) | next(iter(results.values())).abundance()["estimate"].notna()
+    groups = list(observed.index[estimated]) if group is None else [group]
     with silenced():
         totals = {name: vars(result.total(groups, level=level)) for name, result in results.items()}
     seen = observed.iloc[[position(comparison.data.groups, name) for name in groups]].sum()

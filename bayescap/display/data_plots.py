@@ -7,17 +7,16 @@ import numpy as np
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.display.style import BLUE, GREY, axes, label_ticks, legend, plain, series
 from bayescap.errors import DataError
-from bayescap.records.statistics import frequency_table
 
-_MOST_ROWS = 2000
+_MOST_ROWS, _MOST_GROUPS = 2000, 12
 
 
 def histories(data: CaptureData, *, ax: Any = None) -> Any:
     """A row for each animal, by group and then by first capture. Grey cells were not sampled."""
     from matplotlib.colors import ListedColormap
 
-    if captures_of(data).kind == "counts" or not data.n_observed:
-        raise DataError("These data hold no histories to draw. Use plot.frequencies.")
+    if captures_of(data).kind in ("counts", "batch") or not data.n_observed:
+        raise DataError("These data hold no histories to draw. Print them, or for counts use plot.frequencies.")
     tally, total = captures_of(data).tally, data.n_observed
     tally = tally.take(np.lexsort((*-tally.histories.T[::-1], tally.group)))
     shown = np.linspace(0, total - 1, min(total, _MOST_ROWS))
@@ -33,7 +32,7 @@ def histories(data: CaptureData, *, ax: Any = None) -> Any:
     )
     label_ticks(ax.xaxis, data.occasions)
     ax.set(xlabel="Occasion", ylabel="Animal")
-    if len(data.groups) > 1:
+    if 1 < len(data.groups) <= _MOST_GROUPS:
         ends = data.observed.cumsum()
         ax.hlines(ends.iloc[:-1], -0.5, len(data.occasions) - 0.5, color=GREY)
         ax.set_yticks(ends - data.observed / 2, [plain(group) for group in data.groups])
@@ -42,7 +41,7 @@ def histories(data: CaptureData, *, ax: Any = None) -> Any:
 
 def frequencies(data: CaptureData, *, ax: Any = None) -> Any:
     """How many animals were seen once, twice, ... Past six groups they are summed."""
-    table = frequency_table(captures_of(data).tally, data.groups)
+    table = CaptureData(captures_of(data)).capture_frequencies()
     if len(table) > 6:
         table = table.sum().to_frame("all groups").T
     ax, width = axes(ax), 0.8 / len(table)

@@ -9,11 +9,15 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayescap._files import PathLike, check_writable, replacing
 from bayescap._summary import number, table_html, warning_html
 from bayescap.data.capture_data import CaptureData
-from bayescap.display import abundance_plots, data_plots, model_plots
+from bayescap.display import abundance_plots, data_plots, model_plots, site_plots
 from bayescap.errors import ModelError, silenced
+from bayescap.formulas.formula import without_offsets
+from bayescap.formulas.regression import names_in
 
 _MOST_GROUPS_IN_WORDS, _MOST_GROUPS_PAIRED, _MOST_MODELS = 6, 8, 15
 _LIMITS = ["estimate", "lower", "upper"]
@@ -53,6 +57,7 @@ def _page(analysis: Any, title: str, notation: str, methods: str) -> str:
         "Warnings": "".join(map(warning_html, analysis.warnings)) or _paragraphs("None."),
         "What was found": _paragraphs(*analysis.findings),
         "Abundance": _abundance(analysis, bayesian),
+        **_across_groups(analysis),
         "Models compared": _models(analysis, notation),
         "Checks": _checks(analysis, bayesian),
         **({"Priors": _priors(analysis)} if bayesian else {}),
@@ -72,9 +77,13 @@ def _page(analysis: Any, title: str, notation: str, methods: str) -> str:
 
 def _answer(analysis: Any) -> str:
     table, cautions, lines = analysis.abundance(), len(analysis.warnings), []
+    many = len(table) > _MOST_GROUPS_IN_WORDS
+    if many and table["estimate"].notna().all():
+        total = pd.DataFrame([vars(analysis.total())], ["all"]).assign(observed=table["observed"].sum())
+        table, lines = total, [f"In all {len(table)} groups together; each is in the table below."]
     for group, row in table.head(_MOST_GROUPS_IN_WORDS).iterrows():
         estimate, lower, upper = (number(row[column], 0) for column in _LIMITS)
-        if not row["observed"]:
+        if not row["observed"] and estimate == "-":
             text = "no animal was seen, so there is no estimate."
         elif upper == "inf":
             text = f"the data put no upper limit on the number; {row['observed']:,.0f} were seen."
@@ -95,9 +104,9 @@ def _abundance(average: Any, bayesian: bool) -> str:
     text = _paragraphs("These figures are averaged over the models.")
     caption, table = next(iter(average.summary().tables.items()))
     text += table_html(caption, table[["observed", *_LIMITS]])
-    height = 3.2 if bayesian and len(observed) == 1 else 1.4 + 0.3 * len(observed)
+    height = 3.2 if bayesian and len(observed) == 1 else min(1.4 + 0.3 * len(observed), 2 + 0.16 * len(observed), 18)
     text += _figure(partial(abundance_plots.abundance, average), "Abundance, beside the number seen.", height)
-    if len(observed) > 1 and observed.all():
+    if len(observed) > 1 and table["estimate"].notna().all():
         text += _paragraphs(f"Over all groups, {average.total()}.")
     if 1 < len(observed) <= _MOST_GROUPS_PAIRED:
         caption = "Differences in N, a - b, with 95% interval" + " and the probability that a exceeds b" * bayesian
@@ -107,6 +116,18 @@ def _abundance(average: Any, bayesian: bool) -> str:
             partial(abundance_plots.difference, average, *observed.index[::-1]), "The difference between the groups."
         )
     return text
+
+
+def _across_groups(analysis: Any) -> dict[str, str]:
+    formula = getattr(next(iter(analysis.comparison.fits.values())).model, "abundance", None)
+    if formula is None:
+        return {}
+    table = analysis.parameters().droplevel("group")
+    caption = f"The best model's coefficients for log N {formula}, with 95% interval"
+    text = table_html(caption, table.loc[table.index.str.startswith("abundance"), _LIMITS])
+    for name in names_in(without_offsets(formula)[0]):
+        text += _figure(partial(site_plots.effect, analysis, name), f"Abundance against {name}.")
+    return {"What N depends on": text}
 
 
 def _models(analysis: Any, notation: str) -> str:
@@ -161,8 +182,10 @@ def _priors(analysis: Any) -> str:
 
 def _data(data: CaptureData) -> str:
     summary = data.summary()
-    figures = _figure(partial(data_plots.frequencies, data), "How often animals were seen.")
-    if data.kind != "counts":
+    figures = ""
+    if data.kind in ("histories", "counts"):
+        figures += _figure(partial(data_plots.frequencies, data), "How often animals were seen.")
+    if data.kind in ("histories", "removals"):
         figures += _figure(partial(data_plots.histories, data), "Capture histories, a row for each animal.")
     tables = "".join(table_html(caption, table) for caption, table in summary.tables.items())
     return f'{_paragraphs(*summary.facts)}{tables}<div class="panels">{figures}</div>'

@@ -207,3 +207,19 @@ def _in_user_units(picked: Sequence[tuple[str, Factor, int]]) -> dict[str, float
         )
         for parts in itertools.product(*options)
     }
+
+
+def independent_columns(gram: FloatArray, terms: Sequence[Term]) -> IntArray:
+    """The columns that do not repeat earlier ones, from X'X. A term that has no such column is refused."""
+    remainder, size, kept = gram.copy(), np.diag(gram), []
+    for j in range(len(size)):
+        if remainder[j, j] > 1e-9 * size[j]:
+            kept.append(j)
+            remainder -= np.outer(remainder[:, j], remainder[j]) / remainder[j, j]
+    for term in dict.fromkeys(terms):
+        if term not in {terms[j] for j in kept}:
+            raise ModelError(
+                f"In these data {':'.join(term)!r} tells nothing that the terms before it do not, so its effect cannot "
+                "be estimated. Drop it or one of them."
+            )
+    return np.array(kept)

@@ -70,6 +70,20 @@ def parse(formula: str) -> tuple[Term, ...]:
     return tuple(dict.fromkeys(terms))
 
 
+def without_offsets(formula: str) -> tuple[str, tuple[str, ...]]:
+    """The formula with each offset(...) term taken out, and what was inside those."""
+    offsets = []
+    while match := re.search(r"([~+])\s*offset\s*\(", formula):
+        masked = re.sub(r"`[^`]*`", lambda name: "_" * len(name[0]), formula)[match.end() :]
+        depth = 1 + np.cumsum([(c == "(") - (c == ")") for c in masked])
+        if not (depth == 0).any():
+            raise ModelError(f"The offset in {formula!r} has no closing bracket. Add one.")
+        end = match.end() + int(np.argmax(depth == 0))
+        offsets.append(_checked(f"I({formula[match.end() : end]})"))
+        formula = formula[: match.start()].rstrip() + "~ 1" * (match[1] == "~") + formula[end + 1 :]
+    return formula, tuple(offsets)
+
+
 def as_term(name: str) -> str:
     """A covariate's name as a formula takes it."""
     return name if name.isidentifier() else f"`{name}`"

@@ -3,7 +3,8 @@
 import re
 
 from bayescap.errors import DataError, listing
-from bayescap.reading import batch, names, roles
+from bayescap.reading import names, roles
+from bayescap.reading.batch_names import batch_columns
 from bayescap.reading.families import numbered_families
 from bayescap.reading.frequencies import frequency_columns, history_headers
 from bayescap.reading.groups import n_combinations
@@ -45,7 +46,7 @@ def choose_layout(table: Table, options: Options) -> str:
     )
     has_histories = bool(keys & names.HISTORY)
     wide = mark_families(table.columns)
-    marked = batch.batch_columns(table)
+    marked = batch_columns(table)
     # Where animals have ids, a flag for recaptures is just one more column.
     if marked and not (has_histories or wide or _come_back(table, ids) or (ids and all(c.binary for c in marked))):
         return "batch"

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescap._arrays import BoolArray, IntArray
 from bayescap.errors import DataError, listing
-from bayescap.reading import batch, names, roles
+from bayescap.reading import batch_names, names, roles
 from bayescap.reading.cells import MISSING
 from bayescap.reading.groups import n_combinations
 from bayescap.reading.losses import loss_columns
@@ -60,7 +60,7 @@ def long_columns(table: Table, options: Options) -> LongColumns:
     table.use(when, "occasion")
     spare = [column for column in free if column not in (*when, *tags, *parts.groups, parts.frequency)]
     _check_seasons(when, parts.groups, spare)
-    batch.check_flags(spare, tags, when)
+    batch_names.check_flags(spare, tags, when)
     outcome = None if parts.frequency else next(filter(_says_caught, spare), None)
     losses = loss_columns(table, options, spare)
     if parts.lost is not None:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayescap._files import PathLike
 from bayescap.errors import BayescapWarning, DataError
-from bayescap.reading import batch, selection, sources, splitting, workbooks
+from bayescap.reading import selection, sources, splitting, workbooks
+from bayescap.reading.batch import read_batch
 from bayescap.reading.frequencies import history_headers, read_counts, read_history_headers
 from bayescap.reading.histories import read_histories
 from bayescap.reading.inp import looks_like_inp, read_inp
@@ -27,6 +28,7 @@ _READERS: dict[str, Callable[[Table, Options], Captures]] = {
     "counts": read_counts,
     "removals": read_removals,
     "abundance": read_abundance,
+    "batch": read_batch,
 }
 
 
@@ -93,14 +95,23 @@ def read_numbers(path: PathLike, **given: Any) -> pd.DataFrame | None:
         return None
 
 
+def read_site_table(path: PathLike) -> pd.DataFrame:
+    """Covariates, indexed by the text in the first column."""
+    try:
+        table = _contents(Path(path).expanduser(), Options(layout="histories"))[0]
+        if isinstance(table, str) or not table.has_header:
+            raise DataError("it has no header. Name its columns, with the sites in the first.")
+        return pd.DataFrame({column.name: column.values() for column in table.columns[1:]}, table.columns[0].cells)
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+
+
 def _read_table(source: Table, options: Options) -> Captures:
     if options.layout == "inp":
         raise DataError("layout='inp' is for text files. Leave it out.")
     table = selection.selected(source, options)
     table = selection.transposed(table) if options.transpose else table
     layout = options.layout or choose_layout(table, options)
-    if layout == "batch":
-        batch.refuse(batch.batch_columns(table))
     by_header = layout == "histories" and options.history is None and history_headers(table)
     data = (read_history_headers if by_header else _READERS[layout])(table, options)
     return replace(

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayescap._arrays import BoolArray, IntArray, distinct_rows
 from bayescap.errors import DataError, listing
-from bayescap.reading import batch, names, roles
+from bayescap.reading import names, roles, site_columns
+from bayescap.reading.batch_names import batch_columns
 from bayescap.reading.families import numbered_families, ordinal_columns
 from bayescap.reading.groups import Grouping, grouping, n_combinations, row_by_row, splitting_columns
 from bayescap.reading.names import key, stem
@@ -57,8 +58,11 @@ def _by_number(family: list[Column]) -> list[Column]:
 
 def read_removals(table: Table, options: Options) -> Captures:
     options.refuse("a table of removals", "group_names", "lost", "presence", *OF_TIMES)
-    if marked := batch.batch_columns(table):
-        batch.refuse(marked)
+    if marked := batch_columns(table):
+        raise DataError(
+            f"it holds batch marks ({listing(column.name for column in marked)}), so animals were not removed. Give "
+            "layout='batch', or leave those columns out with ignore=."
+        )
     wide = table.columns_named(options.history) if options.history else pass_columns(table)
     if not wide:
         order = table.columns_named(options.occasion)[0] if options.occasion else order_column(table)
@@ -79,18 +83,15 @@ def read_removals(table: Table, options: Options) -> Captures:
 def _column_per_pass(table: Table, options: Options, passes: list[Column]) -> Captures:
     options.refuse("a table with a column for each pass", "id", "occasion", "frequency")
     table.use(passes, "pass")
-    efforts = [column for column in table.columns if names.is_effort(column.name) and column not in passes]
+    efforts = site_columns.effort_columns(table, options, [column for column in table.columns if column not in passes])
     recorded = np.column_stack([~column.missing for column in passes])
-    if len(efforts) > 1:
-        spent = pd.DataFrame(np.column_stack([column.numbers for column in efforts]))
-        if (spent.max(axis=1) > spent.min(axis=1)).any():
-            _refuse_effort(efforts)
     groups = row_by_row(table, options, passes)
     _check_gaps(table, np.column_stack([column.cells for column in passes]), recorded, groups.names)
     catches = np.column_stack([column.whole_counts(blank=0) for column in passes])
     if not recorded.any(axis=1).all():
         raise DataError(f"{table.place(int(recorded.any(axis=1).argmin()))} has no catch on any pass. Remove the row.")
-    return _from_catches(options, catches, recorded, groups)
+    data = site_columns.with_effort_by_pass(_from_catches(options, catches, recorded, groups), table, efforts, recorded)
+    return site_columns.with_site_columns(data, table, options, groups)
 
 
 def _unnamed_passes(table: Table, options: Options) -> list[Column]:
@@ -147,7 +148,6 @@ def _row_per_pass(table: Table, options: Options, catch: Column, order: Column |
             "with group="
             + (f", or add up the rows that differ only in {listing(others)} with ignore=." if others else ".")
         )
-    _check_effort(rest, groups)
     shape = len(groups.names), int(number.max()) + 1
     check_size(*shape)
     catches, cells = np.zeros(shape, dtype=np.int64), np.full(shape, "", dtype=object)
@@ -164,7 +164,10 @@ def _row_per_pass(table: Table, options: Options, catch: Column, order: Column |
             "(0 if it caught nothing), and otherwise with '.'."
         )
     _check_gaps(table, cells, made & ~unrecorded, groups.names)
-    return _from_catches(options, catches * ~unrecorded, made & ~unrecorded, groups)
+    data = _from_catches(options, catches * ~unrecorded, made & ~unrecorded, groups)
+    efforts = site_columns.effort_columns(table, options, rest)
+    data = site_columns.with_effort_by_row(data, table, efforts, groups, number)
+    return site_columns.with_site_columns(data, table, options, groups)
 
 
 def _series_columns(table: Table, options: Options, rest: list[Column], order: Column | None) -> list[Column]:
@@ -243,8 +246,8 @@ def _row_per_animal(table: Table, options: Options, order: Column) -> Captures:
             )
             table.warn("guessed-columns", message)
     groups = grouping(columns, table.rows)
-    _check_effort(rest, groups)
-    parts = roles.assign(table, options, [column for column in rest if column not in columns])
+    efforts = site_columns.effort_columns(table, options, rest)
+    parts = roles.assign(table, options, [column for column in rest if column not in (*columns, *efforts)])
     _check_each_is_an_animal(table, parts, [*columns, order])
     table.use(columns, "group")
     number = _pass_numbers(table, order, groups)
@@ -263,7 +266,9 @@ def _row_per_animal(table: Table, options: Options, order: Column) -> Captures:
     data = assemble(
         histories, -np.ones(table.rows), groups.of(), parts.covariate_frame(), layout="removals, a row per animal"
     )
-    return groups.onto(_with_passes_checked(data, options))
+    return site_columns.with_effort_by_row(
+        groups.onto(_with_passes_checked(data, options)), table, efforts, groups, number
+    )
 
 
 def _check_each_is_an_animal(table: Table, parts: roles.Roles, series: list[Column]) -> None:
@@ -284,25 +289,8 @@ def _check_each_is_an_animal(table: Table, parts: roles.Roles, series: list[Colu
             raise DataError(f"passes from different values of {column.name!r} would be merged. Give group={apart!r}.")
 
 
-def _check_effort(columns: list[Column], groups: Grouping) -> None:
-    for column in columns:
-        if names.is_effort(column.name) and len(distinct_rows([groups.codes, column.codes])[0]) > len(
-            set(groups.codes)
-        ):
-            _refuse_effort([column])
-
-
-def _refuse_effort(columns: list[Column]) -> None:
-    raise DataError(
-        f"the effort in {listing(column.name for column in columns)} differs between passes. The removal models take "
-        "it to be equal, and N would be far off; catch and effort cannot be analysed yet."
-    )
-
-
 def _from_catches(options: Options, catches: IntArray, made: BoolArray, groups: Grouping) -> Captures:
     """From (group, pass) arrays."""
-    if options.covariates:
-        raise DataError("a table of catches has no individual covariates. Leave covariates= out.")
     passes = int(np.flatnonzero(made.any(axis=0)).max(initial=0)) + 1
     check_size(int(made.sum()), passes)
     group, number = np.nonzero(made)

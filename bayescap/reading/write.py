@@ -14,8 +14,9 @@ from bayescap._files import PathLike, replacing
 from bayescap.errors import BayescapWarning, DataError, emit, listing
 from bayescap.reading.cells import FORMULA_STARTS
 from bayescap.reading.inp import LABELS
+from bayescap.records.batch_marks import as_table
 from bayescap.records.captures import Captures
-from bayescap.records.values import history_text, label, natural_key
+from bayescap.records.values import NOT_SAMPLED, history_text, label, natural_key
 
 
 def write(data: Captures, path: PathLike) -> None:
@@ -23,13 +24,16 @@ def write(data: Captures, path: PathLike) -> None:
     writers = {".inp": _inp, ".csv": _csv, ".txt": _rmark}
     if suffix not in writers:
         raise DataError(f"Cannot tell the format of {path}. End its name in .inp, .csv or .txt.")
+    if data.kind == "batch" and suffix != ".csv":
+        raise DataError("MARK and RMark need histories, and batch marks have none. Write a .csv instead.")
     text = writers[suffix](data)
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
-    if data.occasion_covariates.shape[1]:
+    left = [*data.occasion_covariates, *data.group_covariates, *["effort"] * (data.effort is not None)]
+    if left:
         message = (
-            f"The file has no place for the occasion covariates {listing(data.occasion_covariates.columns)}. "
-            "Add them again with with_occasion_covariates after reading."
+            f"The file has no place for {listing(left)}, which belong to occasions or groups. Keep the original, or "
+            "add them again after reading."
         )
         emit([BayescapWarning("not-written", message)])
 
@@ -45,13 +49,16 @@ def _number(value: float, missing: str) -> str:
 
 def _rows(data: Captures, missing: str) -> list[Any]:
     """The header, and then each row, as text."""
-    frame = data.to_frame()
+    frame = as_table(data) if data.kind == "batch" else data.to_frame()
     if "lost_on_capture" in frame:
         frame["freq"] *= np.where(frame.pop("lost_on_capture"), -1, 1)
     # A group with no animals has no row of its own, so it is given one with a frequency of 0.
     empty = [group for group, seen in data.observed.items() if not seen]
-    if empty and len(frame):
-        frame = pd.concat([frame, frame.iloc[[0] * len(empty)].assign(group=empty, freq=0)])
+    if empty and len(frame) and data.kind != "batch":
+        rows = frame.iloc[[0] * len(empty)].assign(group=empty, freq=0)
+        if data.schedule is not None:
+            rows["ch"] = history_text(np.where(data.schedule[data.observed.to_numpy() == 0], 0, NOT_SAMPLED))
+        frame = pd.concat([frame, rows])
     if data.groups == ("all",):
         del frame["group"]
     columns = [

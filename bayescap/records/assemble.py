@@ -9,7 +9,7 @@ import pandas as pd
 from bayescap._arrays import BoolArray, IntArray
 from bayescap.errors import BayescapWarning, DataError, listing
 from bayescap.records import values
-from bayescap.records.captures import RESERVED_COLUMNS, Captures, Records
+from bayescap.records.captures import RESERVED_COLUMNS, Captures, Records, schedule_of
 from bayescap.records.limits import check_size
 
 
@@ -55,6 +55,7 @@ def assemble(
         layout,
         tuple(found),
         groups_sorted=groups is not None and not isinstance(getattr(groups, "dtype", None), pd.CategoricalDtype),
+        schedule=schedule_of(histories, codes, len(names)),  # rows of no animals say when an empty group was sampled
     )
 
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import BoolArray, IntArray, distinct_rows
+from bayescap._arrays import BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap.errors import BayescapWarning, DataError
 from bayescap.records import values
 
@@ -45,6 +45,16 @@ class Records:
         return replace(self.take(first), frequency=total), first
 
 
+def schedule_of(histories: IntArray, group: IntArray, n_groups: int) -> BoolArray | None:
+    """When each group was sampled, or None if always. A group with no rows is taken to have had every occasion."""
+    sampled = histories != values.NOT_SAMPLED
+    if sampled.all():
+        return None
+    schedule = np.column_stack([np.bincount(group, column, n_groups) > 0 for column in sampled.T])
+    schedule[~schedule.any(axis=1)] = sampled.any(axis=0)
+    return schedule
+
+
 @dataclass(frozen=True, eq=False)
 class Captures:
     records: Records
@@ -59,12 +69,18 @@ class Captures:
     groups_sorted: bool = False  # their order is the alphabet's, and was not chosen by anyone
     group_labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by the column that they came from
     columns: tuple[tuple[str, str], ...] = ()  # each of the source's, and its use
+    group_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each group, or no columns
+    schedule: BoolArray | None = None  # (group, occasion): when each was sampled, if that differs
+    effort: FloatArray | None = None  # (group, pass), for removals; 0 where there was no pass
+    has_batch_marks: bool = False  # so the histories only stand in for the catches and recaptures
     _tallied: Any = None  # the records and their tally, kept so that a copy need not make it again
 
     def __post_init__(self) -> None:
         # Tallied once here, so that no fit's time depends on the number of animals.
         if self._tallied is None or self._tallied[0] is not self.records:
             object.__setattr__(self, "_tallied", (self.records, self.records.tally()[0]))
+        if self.schedule is None:
+            object.__setattr__(self, "schedule", schedule_of(self.tally.histories, self.tally.group, len(self.groups)))
         if not self.occasions:
             object.__setattr__(self, "occasions", tuple(str(t + 1) for t in range(self.n_occasions or 0)))
 
@@ -86,11 +102,20 @@ class Captures:
 
     @property
     def kind(self) -> str:
-        """One of "histories", "removals" and "counts"."""
+        """One of "histories", "removals", "counts" and "batch"."""
         tally = self.tally
+        if self.has_batch_marks:
+            return "batch"
         if tally.histories.shape[1] == 0:
             return "counts"
         return "removals" if len(tally.lost) and np.all(tally.lost & (tally.captures == 1)) else "histories"
+
+    @property
+    def sampled(self) -> BoolArray:
+        """(group, occasion), for groups with no animals too."""
+        return (
+            np.ones((len(self.groups), self.n_occasions or 1), dtype=bool) if self.schedule is None else self.schedule
+        )
 
     def with_occasion_covariates(self, covariates: Any) -> Captures:
         table = self.occasion_covariates.copy()
@@ -100,7 +125,7 @@ class Captures:
             table[name] = column
         return replace(self, occasion_covariates=table)
 
-    def of_groups(self, places: Sequence[int]) -> Captures:
+    def of_groups(self, places: list[int]) -> Captures:
         """Only the groups at these places, which are in order."""
         rows = np.flatnonzero(np.isin(self.records.group, places))
         return replace(
@@ -109,6 +134,9 @@ class Captures:
             groups=tuple(self.groups[place] for place in places),
             covariates=self.covariates.iloc[rows].reset_index(drop=True),
             group_labels={name: tuple(labels[g] for g in places) for name, labels in self.group_labels.items()},
+            group_covariates=self.group_covariates.reindex(places).reset_index(drop=True),
+            schedule=None if self.schedule is None else self.schedule[places],
+            effort=None if self.effort is None else self.effort[places],
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -132,9 +160,11 @@ class Captures:
         digest = hashlib.sha256(repr((self.groups, self.n_occasions)).encode())
         for array in vars(self.tally).values():
             digest.update(np.ascontiguousarray(array, dtype=np.int64).tobytes())
+        digest.update(b"" if self.effort is None else self.effort.tobytes())
         return digest.hexdigest()
 
     def headline(self) -> str:
         occasions = "no fixed occasions" if self.n_occasions is None else f"{self.n_occasions} occasions"
         groups = f", {len(self.groups)} groups" if len(self.groups) > 1 else ""
-        return f"{self.n_observed:,} animals seen, {occasions}{groups}"
+        how = ", batch marks" * self.has_batch_marks + ", with effort" * (self.effort is not None)
+        return f"{self.n_observed:,} animals seen, {occasions}{groups}{how}"

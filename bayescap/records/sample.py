@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import Array, IntArray
+from bayescap._arrays import Array, FloatArray, IntArray
+from bayescap.records import batch_marks
 from bayescap.records.assemble import assemble
 from bayescap.records.captures import Captures
+from bayescap.records.sites import with_group_covariates
 
 
 @dataclass(frozen=True)
@@ -21,19 +23,29 @@ class Sample:
     covariates: dict[str, Array] = field(default_factory=dict)
     occasion_covariates: dict[str, Any] = field(default_factory=dict)
 
+    group_covariates: dict[str, Array] = field(default_factory=dict)
+    effort: FloatArray | None = None  # (group, pass)
+    batch_marked: bool = False
+
     def captures(self) -> Captures:
         groups = None if self.group is None else pd.Categorical.from_codes(self.group, list(self.truth["N"]))
         frequencies = -np.ones(len(self.seen)) if self.removed else None
         data = assemble(self.seen, frequencies, groups, self.covariates or None, layout="simulated")
         if self.occasion_covariates:
             data = data.with_occasion_covariates(self.occasion_covariates)
-        return replace(data, truth=self.truth)
+        if self.batch_marked:
+            by_group = zip(data.groups, *batch_marks.totals(data), strict=True)
+            series = {name: batch_marks.Series(n, m, r, data.occasions) for name, n, m, r in by_group}
+            data = replace(batch_marks.from_series(series, "simulated"), occasion_covariates=data.occasion_covariates)
+        if self.group_covariates:
+            data = with_group_covariates(data, pd.DataFrame(self.group_covariates, list(data.groups)))
+        return replace(data, truth=self.truth, effort=self.effort)
 
 
 def as_groups(samples: Sequence[Sample]) -> Captures:
     """Replicates of one ungrouped scenario, as the groups of one data set."""
     truth = {"N": {str(i): sample.truth["N"]["all"] for i, sample in enumerate(samples)}}
     group = np.repeat(np.arange(len(samples)), [len(sample.seen) for sample in samples])
-    return replace(
-        samples[0], seen=np.concatenate([s.seen for s in samples]), truth=truth, group=group, covariates={}
-    ).captures()
+    effort = None if samples[0].effort is None else np.tile(samples[0].effort, (len(samples), 1))
+    seen = np.concatenate([sample.seen for sample in samples])
+    return replace(samples[0], seen=seen, truth=truth, group=group, covariates={}, effort=effort).captures()

@@ -13,6 +13,7 @@ from bayescap.records.values import label
 from bayescap.results.contrast import Contrast
 
 QUANTITIES = ("N", "N_expected")
+NO_PREDICTION = "Predicting needs a model for N across groups, such as Model('M0', abundance='~ cover'). Fit one."
 
 
 class Answer:
@@ -26,6 +27,10 @@ class Answer:
     def combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
         """A weighted sum of N. `scale` is "difference", "total" or "ratio" (exp of a sum of log N)."""
         raise NotImplementedError
+
+    def predicted(self, new: Captures) -> "Answer":
+        """For groups that were not sampled, and have only their covariates."""
+        raise ModelError(NO_PREDICTION)
 
     def point_estimates(self) -> pd.Series:
         return self.abundance()["estimate"]
@@ -51,3 +56,9 @@ def check_quantity(quantity: str) -> None:
 
 def abundance_table(data: Captures, **columns: Any) -> pd.DataFrame:
     return data.observed.to_frame().assign(**columns)
+
+
+def estimated_groups(answer: Answer) -> list[str]:
+    """Those with animals, and any others that a model for N gives an estimate."""
+    observed = answer.data.observed
+    return list(observed.index if observed.all() else observed.index[(observed > 0) | answer.point_estimates().notna()])

@@ -1,15 +1,20 @@
 """Answers that hold estimates of N and their covariance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayescap._arrays import BoolArray, FloatArray
+from bayescap.records.captures import Captures
 from bayescap.results.answer import Answer, abundance_table, check_quantity
 from bayescap.results.contrast import Contrast
-from bayescap.results.intervals import lognormal, z_value
+from bayescap.results.intervals import lognormal, whole_limits, z_value
+
+Limits: TypeAlias = Callable[[Any, Any, Any, float], tuple[FloatArray, FloatArray]]
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,10 @@ class Estimates:
     sampling: FloatArray  # the variance added by the chance of who was caught
     floor: FloatArray  # no limit goes below this
     unbounded: BoolArray  # the data set no upper limit
+    counts_unseen: bool = False  # whether `sampling` is the variance of a count, which is often small
+
+    def limits_of(self, quantity: str) -> Limits:
+        return whole_limits if self.counts_unseen and quantity == "N" else lognormal
 
     def covariance_of(self, quantity: str) -> FloatArray:
         check_quantity(quantity)
@@ -28,11 +37,16 @@ class Estimates:
 
 
 def standard_error_and_limits(
-    value: FloatArray, variance: FloatArray, floor: FloatArray, unbounded: BoolArray, level: float
+    value: FloatArray,
+    variance: FloatArray,
+    floor: FloatArray,
+    unbounded: BoolArray,
+    level: float,
+    limits: Limits = lognormal,
 ) -> dict[str, FloatArray]:
-    """The limits are lognormal. An estimate at its floor, or with no upper limit, has no SE."""
+    """An estimate at its floor, or with no upper limit, has no SE."""
     se = np.where(unbounded | (value <= floor), np.nan, np.sqrt(variance))
-    lower, upper = lognormal(value, se, floor, level)
+    lower, upper = limits(value, se, floor, level)
     lower = np.where(np.isnan(lower) & (unbounded | ~np.isnan(value)), floor, lower)
     return {"se": se, "lower": lower, "upper": np.where(unbounded, np.inf, upper)}
 
@@ -46,7 +60,9 @@ class AsymptoticAnswer(Answer):
     def lognormal_table(self, level: float = 0.95, quantity: str = "N") -> pd.DataFrame:
         found = self.estimates
         variance = np.diag(found.covariance_of(quantity))
-        limits = standard_error_and_limits(found.value, variance, found.floor, found.unbounded, level)
+        limits = standard_error_and_limits(
+            found.value, variance, found.floor, found.unbounded, level, found.limits_of(quantity)
+        )
         return abundance_table(self.data, estimate=found.value, **limits)
 
     def point_estimates(self) -> pd.Series:
@@ -75,7 +91,9 @@ class AsymptoticAnswer(Answer):
                 centre, se, lower, upper = np.exp(centre), se * np.exp(centre), np.exp(lower), np.exp(upper)
             if scale == "total":
                 floor = found.floor[used].sum()
-                lower, upper = (floor, np.inf) if upper == np.inf else lognormal(centre, se, floor, level)
+                lower, upper = (
+                    (floor, np.inf) if upper == np.inf else found.limits_of(quantity)(centre, se, floor, level)
+                )
                 if centre <= floor:
                     se, lower, upper = np.nan, floor, self.abundance(level)["upper"].to_numpy()[used].sum()
                 elif np.isfinite(upper) and (reach := self._reach_above_floor(used, level)).any():
@@ -96,3 +114,8 @@ class AsymptoticAnswer(Answer):
     @cached_property
     def _upper_limits(self) -> dict[float, FloatArray]:
         return {}
+
+
+class Estimated(AsymptoticAnswer):
+    def __init__(self, data: Captures, estimates: Estimates) -> None:
+        self.data, self.estimates = data, estimates

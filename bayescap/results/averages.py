@@ -1,12 +1,14 @@
 """Model-averaged abundance."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescap._arrays import FloatArray
 from bayescap.errors import BayescapWarning
+from bayescap.records.captures import Captures
 from bayescap.results.answer import QUANTITIES
 from bayescap.results.asymptotic import AsymptoticAnswer, Estimates
 from bayescap.results.sampled import SampledAnswer
@@ -29,6 +31,7 @@ class AveragedEstimates(AsymptoticAnswer):
         self._fits = [fit for fit, weight in zip(fits, weights, strict=True) if weight > _NEGLIGIBLE]
         fits = [fit for fit, weight in zip(fits, weights, strict=True) if weight > 0]
         weights = weights[weights > 0]
+        self._parts: tuple[Sequence[Any], FloatArray] = fits, weights
         each = [fit.estimates for fit in fits]
         lost = np.array([one.unbounded for one in each])
         weight = weights[:, None] * ~lost
@@ -39,15 +42,22 @@ class AveragedEstimates(AsymptoticAnswer):
         floor = np.stack([one.floor for one in each]).min(axis=0)
         mean = np.where((values == floor).all(axis=0), floor, mean)  # exactly, whatever the rounding of the weights
         root, spread = np.sqrt(weight), values - mean
-        within = np.where(lost[:, :, None] | lost[:, None], 0, [one.covariance for one in each])
-        covariance = (root[:, :, None] * root[:, None] * (within + spread[:, :, None] * spread[:, None])).sum(axis=0)
+        covariance = np.zeros((len(mean), len(mean)))
+        for one, is_lost, own_root, own_spread in zip(each, lost, root, spread, strict=True):
+            within = np.where(is_lost[:, None] | is_lost, 0, one.covariance)
+            covariance += np.outer(own_root, own_root) * (within + np.outer(own_spread, own_spread))
         self.estimates = Estimates(
             np.select([lost.all(axis=0), weights @ ~lost < LEAST_BOUNDED_WEIGHT], [np.inf, np.nan], mean),
             covariance,
             (weight * np.where(lost, 0, [one.sampling for one in each])).sum(axis=0),
             floor,
             weights @ lost > UNBOUNDED_WEIGHT,
+            all(one.counts_unseen for one in each),
         )
+
+    def predicted(self, new: Captures) -> "AveragedEstimates":
+        fits, weights = self._parts
+        return AveragedEstimates([fit.predicted(new) for fit in fits], weights, ())
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
         """As for one fit. Where every model puts N at the number seen, the upper limit is the highest of theirs."""
@@ -70,6 +80,11 @@ class AveragedDraws(SampledAnswer):
     def __init__(self, fits: Sequence[SampledAnswer], weights: FloatArray, warnings: Sequence[BayescapWarning]) -> None:
         self.data, self.warnings = fits[0].data, tuple(warnings)
         self.abundances = {}
+        self._parts: tuple[Sequence[Any], FloatArray] = fits, weights
         for quantity in QUANTITIES:
             flat = [fit.abundances[quantity].reshape(-1, len(self.data.groups)) for fit in fits]
             self.abundances[quantity] = mixture(flat, weights)[None]
+
+    def predicted(self, new: Captures) -> "AveragedDraws":
+        fits, weights = self._parts
+        return AveragedDraws([fit.predicted(new) for fit in fits], weights, ())

@@ -1,8 +1,10 @@
 """Interval formulas."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import nbdtrik, ndtri
 
 from bayescap._arrays import FloatArray
 from bayescap.errors import check_level
@@ -20,6 +22,18 @@ def lognormal(estimate: ArrayLike, se: ArrayLike, floor: ArrayLike, level: float
     with np.errstate(all="ignore"):
         factor = np.exp(z_value(level) * np.sqrt(np.log1p((se / unseen) ** 2)))
         return floor + unseen / factor, floor + unseen * factor
+
+
+def whole_limits(estimate: Any, se: Any, floor: Any, level: float) -> tuple[FloatArray, FloatArray]:
+    """Limits that take the number above `floor` to be negative binomial, so that it can be 0."""
+    check_level(level)
+    mean = np.maximum(estimate - floor, 1e-12)
+    shape = mean**2 / np.maximum(se**2 - mean, 1e-6 * mean)
+    with np.errstate(all="ignore"):
+        chance = shape / (shape + mean)
+        tails = (1 - level) / 2, (1 + level) / 2
+        lower, upper = (np.where(chance**shape >= tail, 0, np.ceil(nbdtrik(tail, shape, chance))) for tail in tails)
+    return floor + lower, floor + upper
 
 
 def hpd(draws: FloatArray, level: float) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayescap._arrays import FloatArray
+from bayescap.records.captures import Captures
 from bayescap.results.answer import Answer, abundance_table, check_quantity
 from bayescap.results.contrast import Contrast
 from bayescap.results.intervals import hpd
@@ -42,3 +43,8 @@ class SampledAnswer(Answer):
         return Contrast(
             name, **summary, level=level, probability=probability, draws=draws, _neutral=int(scale == "ratio")
         )
+
+
+class Drawn(SampledAnswer):
+    def __init__(self, data: Captures, abundances: dict[str, FloatArray]) -> None:
+        self.data, self.abundances = data, abundances

@@ -28,7 +28,8 @@ def separate_estimates(table: pd.DataFrame) -> list[BayescapWarning]:
     message = (
         f"Each of these {len(known)} groups is estimated alone, and runs a little high. That hardly matters for one "
         "group, but it adds up: their total is likely too high, and its interval misses far more often than stated. "
-        "For a total, share detection with pooling='complete' or, in fit, pooling='partial'."
+        "For a total, fit a model for N across groups, such as Model('M0', abundance='~ 1', "
+        "abundance_family='negative-binomial'), or run analyse."
     )
     return [BayescapWarning("biased-total", message)]
 

@@ -11,6 +11,7 @@ from scipy.special import betainc
 from bayescap._arrays import FloatArray
 from bayescap.classical.open_bias import open_population
 from bayescap.closed.simulate import closed
+from bayescap.closed.simulate_sites import at_sites
 from bayescap.data.capture_data import CaptureData
 from bayescap.errors import ModelError, check_choice, check_count, listing, unknown
 from bayescap.records.limits import check_size
@@ -68,6 +69,7 @@ def _open(rng: np.random.Generator, *, N: int, p: Any, phi: Any, births: Any = N
 
 _GENERATORS: dict[str, Callable[..., Sample]] = {
     "closed": closed,
+    "sites": at_sites,
     "beta-cdf": _beta_cdf,
     "gamma-poisson": _gamma_poisson,
     "open": _open,
@@ -79,6 +81,8 @@ def generator_for(scenario: Mapping[str, Any]) -> Callable[[np.random.Generator]
     name = parameters.pop("generator", "closed")
     check_choice("generator", name, _GENERATORS)
     known = dict(list(inspect.signature(_GENERATORS[name]).parameters.items())[1:])
+    if known.pop("detection", None):  # it passes the rest on
+        known |= {key: one for key, one in list(inspect.signature(closed).parameters.items())[1:] if key != "N"}
     for given in parameters.keys() - known.keys():
         raise ModelError(unknown(f"parameter of the {name!r} generator", given, known))
     if missing := [key for key, one in known.items() if one.default is one.empty and key not in parameters]:
@@ -94,10 +98,15 @@ def simulate(generator: str = "closed", *, seed: int | None = None, **parameters
     generator
         "closed" takes `N` (a dict gives groups), and either `occasions` with `p`, or `rate` for sightings
         without fixed occasions. It may also have `c`; `sigma`, `tau`, or `pi` with `offsets`, and
-        `heterogeneity` to name their distribution if it is not the usual one; `removal`;
+        `heterogeneity` to name their distribution if it is not the usual one; `removal`, with
+        the `effort` of each pass, p then being for one unit of it; `batch` for batch marks;
         `alpha`, with `misread="first"` or `"every"` for errors on real animals and not MARK's approximation;
         and `covariates` and `occasion_covariates` with their `effects` on logit p. `p` and `c` may be lists by
         occasion, and any of the numbers may be a dict by group.
+
+        "sites" draws N at so many `sites` about a `mean`, as a Poisson or with a further `cv`. It may have an `area`
+        between two limits, the mean then being per unit; `group_covariates` with `abundance_effects` on log N and
+        `detection_effects` on logit p; and `between_groups`, the SD of logit p. The rest is as for "closed".
 
         "beta-cdf" and "gamma-poisson" (Cherry et al. 2007) take `N`, `cv` and `effort`, the sightings per animal.
 

@@ -104,7 +104,10 @@ def run_task(task: Task) -> pd.DataFrame:
     generate, seeds = generator_for(task.scenario), task.seeds()
     samples = [generate(np.random.default_rng(seed)) for seed in seeds]
     joinable = (
-        list(samples[0].truth["N"]) == ["all"] and not samples[0].covariates and "N_by_occasion" not in samples[0].truth
+        list(samples[0].truth["N"]) == ["all"]
+        and not samples[0].covariates
+        and not samples[0].batch_marked
+        and "N_by_occasion" not in samples[0].truth
     )
     joined: Captures | None = None
     each: list[CaptureData] = []
@@ -153,6 +156,8 @@ def _targets(data: CaptureData) -> dict[str, float]:
     if len(sizes) == 1:
         return {"N": next(iter(sizes.values()))}
     targets = {f"N[{group}]": size for group, size in sizes.items()}
+    if "mean" in data.truth:
+        return {"total": sum(sizes.values())}
     return targets | ({"difference": sizes[data.groups[1]] - sizes[data.groups[0]]} if len(sizes) == 2 else {})
 
 
@@ -166,7 +171,9 @@ def _one(estimator: Callable[..., Any], data: CaptureData, seed: Sequence[int]) 
         found = _read(estimator(data, **options), data, list(targets))
     except Exception as error:  # a user's estimator may fail in any way, and that is a result
         found, failure = {}, f"{type(error).__name__}: {error}"
-    seen = {f"N[{group}]": count for group, count in data.observed.items()} | {"N": data.n_observed}
+    seen = {f"N[{group}]": count for group, count in data.observed.items()} | dict.fromkeys(
+        ("N", "total"), data.n_observed
+    )
     for quantity, truth in targets.items():
         yield {
             "observed": seen.get(quantity),
@@ -193,6 +200,9 @@ def _read(result: Any, data: CaptureData, quantities: list[str]) -> dict[str, di
     table = table.loc[list(data.groups)] if set(table.index) == set(data.groups) else table
     if "N_by_occasion" in (data.truth or {}):
         return dict.fromkeys(quantities, table.to_dict("records")[0])
+    if quantities == ["total"]:
+        total = vars(result.total()) if isinstance(result, Result) else {"estimate": table["estimate"].sum()}
+        return {"total": {name: total[name] for name in NUMBERS if name in total}}
     found = dict(zip(quantities, table.astype({"estimate": float}).to_dict("records"), strict=False))
     if "difference" in quantities:
         found["difference"] = {"estimate": table["estimate"].iloc[1] - table["estimate"].iloc[0]}

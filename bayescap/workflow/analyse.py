@@ -32,7 +32,7 @@ from bayescap.workflow.sampling import checked_seed, run
 
 _LEAST_EFFORT = 0.2
 _SAMPLING_FAULT = 0.005  # the share of the average's draws that diverged
-_TOO_WIDE = 5.0  # the upper limit over the estimate
+_TOO_WIDE, _FEW = 5.0, 10  # the upper limit over the estimate, or over this many
 _NO_BETTER_MODEL = "None of the models considered does better, so treat N as doubtful."
 
 
@@ -164,7 +164,9 @@ def _warnings(ranking: Ranking, checks: Sequence[Check]) -> list[BayescapWarning
         found += [*cautions.unbounded(fits, weights), *cautions.at_number_seen(fits, weights)]
     else:
         found += cautions.inherited(fits, weights, _sampling_faults(fits, weights), 0.25)
-    if len(vague := answer.index[np.isfinite(answer["upper"]) & (answer["upper"] > _TOO_WIDE * answer["estimate"])]):
+    # Among a few animals, a wide ratio is a small difference.
+    too_wide = answer["upper"] > _TOO_WIDE * np.maximum(answer["estimate"], _FEW)
+    if len(vague := answer.index[np.isfinite(answer["upper"]) & too_wide]):
         message = (
             f"The upper limit is over {_TOO_WIDE:.0f} times the estimate{of_groups(vague)}, so the data give little "
             "more than a lower bound on N. Set limits from the lower end, and add occasions if you can."

@@ -82,10 +82,7 @@ class Analysis(Result):
         models = [f"{name} {weight:.0%}" for name, weight in weights.head(_MOST_MODELS_PRINTED).items()]
         more = len(weights) - _MOST_MODELS_PRINTED
         lines = [*self.findings, f"Models: {'; '.join(models)}{f'; and {more} more' * (more > 0)}."]
-        totals = []
-        if len(self.data.groups) > 2 and (self.data.observed > 0).all():
-            totals = [repr(self._answer.total(None)).replace("total", "Total", 1)]
         facts = [self._answer.data.headline()]
         if (self.checks["verdict"] == "failed").any():
             facts.append("A check failed, so do not rely on these numbers. See the warning.")
-        return Summary(title, facts, tables, [*totals, "\n".join(lines)], self.warnings)
+        return Summary(title, facts, tables, [*self._totals(), "\n".join(lines)], self.warnings)

@@ -6,6 +6,8 @@ import pandas as pd
 
 from bayescap.results.check import CLOSURE, FAILED, NOT_POSSIBLE, PASSED, Check
 
+_FEW = 20  # animals; a change of one or two among fewer is no large share
+
 
 def about_checks(checks: Sequence[Check]) -> list[str]:
     closure = next(check for check in checks if check.name == CLOSURE)
@@ -24,5 +26,6 @@ def about_checks(checks: Sequence[Check]) -> list[str]:
 def about_priors(table: pd.DataFrame) -> list[str]:
     """From the table of a Sensitivity."""
     limits = table[["estimate", "upper"]].dropna()
-    median, upper = (limits / limits.groupby(level=0).transform("first") - 1).abs().max()
+    fitted = limits.groupby(level=0).transform("first")
+    median, upper = ((limits - fitted) / fitted.clip(lower=_FEW)).abs().max()
     return [f"Priors: other reasonable ones move N by up to {median:.0%}, and its upper limit by up to {upper:.0%}."]

@@ -99,4 +99,4 @@ class MLFit(Result):
         if len(parameters := self.parameters()) <= MOST_PARAMETERS_PRINTED:
             tables["Parameters"] = parameters if parameters["status"].any() else parameters.drop(columns="status")
         title = f"{self.model} by maximum likelihood ({self.likelihood})"
-        return Summary(title, facts, tables, warnings=self.warnings)
+        return Summary(title, facts, tables, self._totals() * self._answer.estimates.counts_unseen, self.warnings)

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bayescap._arrays import FloatArray
-from bayescap._summary import Summarised
+from bayescap._summary import Summarised, Summary
 from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
 from bayescap.errors import BayescapWarning, ModelError, check_choice, emit
+from bayescap.records.sites import group_table, outside_range, size_covariates, unsampled
 from bayescap.records.values import label
 from bayescap.results.answer import Answer, position
 from bayescap.results.contrast import Contrast
@@ -96,6 +97,30 @@ class Result(Summarised):
             name, centred / (centred @ centred), quantity, level, "ratio" if log else "difference"
         )
 
+    def density(self, per: str | None = None, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+        """`abundance`, divided by the group covariate `per`: by default the one that is named as an area or length."""
+        data = self._answer.data
+        if per is None and len(sizes := size_covariates(data)) == 1:
+            (per,) = sizes
+        table = group_table(data)
+        check_choice("covariate to divide by (per=)", per, [name for name in table if (table[name].dtype == float)])
+        if not (table[per] > 0).all():
+            raise ModelError(f"{per!r} is not above 0 in every group, so it cannot be an area or a length. Check it.")
+        found = self._answer.abundance(level, quantity=quantity)
+        return found.div(table[per].to_numpy(), axis=0)
+
+    def predict(self, sites: Any) -> Prediction:
+        """N at sites that were not sampled, from a DataFrame of their covariates. It needs a model for N across groups.
+
+        The result has `abundance`, `density`, `total` and the rest. Its `quantity="N_expected"` is the mean for such a
+        site, and leaves out how sites scatter about that.
+        """
+        new = unsampled(sites)
+        answer = self._answer.predicted(new)
+        answer.warnings = tuple(outside_range(self._answer.data, new))
+        emit(answer.warnings)
+        return Prediction(answer, CaptureData(new))
+
     def plot(self, **options: Any) -> Any:
         """Draw the abundances; see `bayescap.plot.abundance`."""
         return abundance_plots.abundance(self, **options)
@@ -108,6 +133,12 @@ class Result(Summarised):
         weights[[first, second]] = 1, -1
         return weights
 
+    def _totals(self) -> list[str]:
+        """A line for the total, where there are several groups and each has an estimate."""
+        if len(self.data.groups) <= 2 or self._answer.point_estimates().isna().any():
+            return []
+        return [repr(self._answer.total(None)).replace("total", "Total", 1)]
+
     def _tables(self, caption: str, *interval: Any) -> dict[str, pd.DataFrame]:
         tables = {f"Abundance N, with 95% {caption}": self.abundance(0.95, *interval)}
         if 1 <= len(self.data.groups) * (len(self.data.groups) - 1) // 2 <= _MOST_PAIRS_PRINTED:
@@ -116,6 +147,15 @@ class Result(Summarised):
             note = "HPD interval and the probability that it is positive" if "mean" in pairs else "interval"
             tables[f"Difference in N, with 95% {note}"] = pairs.drop(columns="mean", errors="ignore")
         return tables
+
+
+class Prediction(Result):
+    """N at sites that were not sampled; made by `predict`."""
+
+    def summary(self) -> Summary:
+        table = self.abundance().drop(columns="observed")
+        tables, totals = {"Abundance N, with 95% interval": table}, self._totals()
+        return Summary("Predicted at sites that were not sampled", [], tables, totals, self.warnings)
 
 
 def answer_of(result: Result) -> Any:

@@ -14,7 +14,8 @@ from bayescap.engines.bayes.problem import Settings, Trace
 from bayescap.engines.bayes.sampler import sample
 from bayescap.engines.bayes.traces import side_by_side
 from bayescap.protocol import Draws, Fitted, Plan
-from bayescap.results.sampled import SampledAnswer
+from bayescap.records.captures import Captures
+from bayescap.results.sampled import Drawn, SampledAnswer
 from bayescap.workflow.kinds import kind_of
 
 
@@ -37,9 +38,12 @@ class Run(SampledAnswer):
     def fitted(self) -> Fitted:
         return self.draws.fitted
 
+    def predicted(self, new: Captures) -> SampledAnswer:
+        return Drawn(new, self.draws.predicted(new, np.random.default_rng([self.settings.seed, 5])))
+
     @cached_property
     def loo(self) -> Loo:
-        return loo(self.draws, self.data.records.frequency)
+        return loo(self.draws)
 
     @cached_property
     def prior(self) -> tuple[Plan, Trace]:

@@ -64,6 +64,8 @@ def about_data(data: Captures) -> dict[str, Any]:
         "columns": data.columns,
         "covariates": columns(data.covariates),
         "occasion_covariates": columns(data.occasion_covariates),
+        "group_covariates": columns(data.group_covariates),
+        **{name: getattr(data, name) for name in ("schedule", "effort", "has_batch_marks")},
         "warnings": [warning.args for warning in data.warnings],
     }
 
@@ -86,6 +88,10 @@ def restore_data(records: Records, facts: dict[str, Any]) -> Captures:
         facts.get("groups_sorted", facts["groups"] == sorted(facts["groups"], key=natural_key)),
         {name: tuple(labels) for name, labels in facts.get("group_labels", {}).items()},
         tuple(map(tuple, facts.get("columns", ()))),
+        covariate_table(facts.get("group_covariates"), len(facts["groups"]), "group covariate"),
+        None if facts.get("schedule") is None else np.array(facts["schedule"], dtype=bool),
+        None if facts.get("effort") is None else np.array(facts["effort"], dtype=float),
+        facts.get("has_batch_marks", False),
     )
 
 

@@ -50,6 +50,8 @@ def reasonable_priors(priors: Priors, used: Mapping[str, Prior]) -> dict[str, Pr
         "gap": [Prior("HalfNormal", sigma=1.25), Prior("HalfNormal", sigma=5)],
         "pi": [Prior("Dirichlet", a=3)],
         "alpha": [Prior("Beta", alpha=1, beta=1), Prior("Beta", alpha=19, beta=1)],
+        "abundance_effects": [Prior("Normal", sigma=0.5), Prior("Normal", sigma=3)],
+        "abundance_cv": [Prior("HalfNormal", sigma=0.5), Prior("HalfNormal", sigma=2)],
         "between_groups": [Prior("HalfNormal", sigma=0.3), Prior("HalfNormal", sigma=1.5)],
     }
     found = {
@@ -58,6 +60,8 @@ def reasonable_priors(priors: Priors, used: Mapping[str, Prior]) -> dict[str, Pr
         for prior in options.get(name, [])
         if prior != used[name]
     }
+    if "abundance_intercept" in used:  # the model for N is its prior
+        return found
     other = "uniform" if priors.abundance == "1/N" else "1/N"
     return {f"N ~ {other}": replace(priors, abundance=other), **found}
 

@@ -27,8 +27,10 @@ def groups_of(run: Run, most: int) -> dict[str, Any]:
         "sample_stats": _dataset(Arrays(statistics, {}), index),
     }
     if run.data.n_observed * run.draws.count <= most:
-        values = {"history": (("animal",), pointwise(run.draws, run.data.records.frequency))}
-        found["log_likelihood"] = _dataset(Arrays(values, {"animal": list(range(run.data.n_observed))}), index)
+        by_animal, by_group = np.split(pointwise(run.draws), [run.data.n_observed], axis=-1)
+        values = {"history": (("animal",), by_animal)} | ({"seen": (("group",), by_group)} if by_group.size else {})
+        labels: dict[str, Any] = {"animal": list(range(run.data.n_observed)), "group": groups}
+        found["log_likelihood"] = _dataset(Arrays(values, labels), index)
     return found
 
 

@@ -66,14 +66,6 @@ def test_a_row_per_fish_keeps_its_measurements_and_asks_about_the_last_pass():
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("pond,marked,caught,recaptured\nEast,120,80,21\nWest,60,40,9\n", "batch marks"),
-        ("day,catch,recaps\n1,40,0\n2,35,7\n3,28,11\n", "batch marks"),
-        ("lake,M,C,R\nEast,120,80,21\n", "batch marks"),
-        ("date,length,recap\n2024-05-01,120,N\n2024-05-02,131,Y\n2024-05-02,99,N\n", "batch marks"),
-        ("id,date,recap\n1,2024-05-01,N\n2,2024-05-02,Y\n3,2024-05-02,N\n", "batch marks"),
-        ("pass,catch,Effort (s)\n1,80,900\n2,30,450\n", "effort"),
-        ("site,pass1,pass2,effort1,effort2\nup,80,30,900,450\n", "effort"),
-        ("site,pass,length,seconds\nup,1,80,900\nup,1,85,900\nup,2,70,450\n", "effort"),
         ("lake,catch\nEast,80\nWest,30\n", "no column numbers the passes"),
         ("site,pass,trout,dace\nup,1,30,12\nup,2,14,5\n", "frequency="),
         ("site,pass1,pass2\nup,1,0\nlow,1,1\n", "two layouts fit"),

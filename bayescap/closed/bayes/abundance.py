@@ -23,6 +23,11 @@ class Draws:
         self.values = {name: value.reshape(self.count, *value.shape[2:]) for name, value in values.items()}
         self.likelihood = Likelihood(plan.design)
 
+    @property
+    def alpha(self) -> FloatArray:
+        """(block, draw), or ones that broadcast to it."""
+        return self.values["alpha"].T if "alpha" in self.values else np.ones((len(self.design.blocks), 1))
+
     def spaced(self, most: int) -> np.ndarray:
         return np.linspace(0, self.count - 1, min(most, self.count)).astype(int)
 
@@ -59,18 +64,27 @@ def draw_abundance(draws: Draws, rng: np.random.Generator) -> dict[str, FloatArr
     for part in draws.parts():
         draw = _conditional if plan.augment is None else _augmented
         unseen[:, part], p_star[:, part] = draw(draws, part, rng)
-    alpha = draws.values["alpha"].T[design.group_block] if "alpha" in draws.values else 1.0
-    identities = observed + unseen
-    size = alpha * identities
-    if design.model.fixed.get("alpha", 1) < 1:
-        # How many were misread is a matter of chance. An estimated alpha has that in its own posterior.
-        countable = np.minimum(identities, HUGE).astype(np.int64)
-        size = np.where(identities > HUGE, size, rng.binomial(countable, alpha))
     found = {
-        "N": size,
-        "N_expected": np.where(observed > 0, alpha * observed / p_star, np.nan),
+        "N": without_misreads(draws, observed + unseen, rng),
+        "N_expected": np.where(observed > 0, draws.alpha[design.group_block] * observed / p_star, np.nan),
         "p_star": p_star,
     }
+    return by_chain_and_group(draws, found)
+
+
+def without_misreads(draws: Draws, identities: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """(group, draw)."""
+    design = draws.design
+    alpha = draws.alpha[design.group_block]
+    if design.model.fixed.get("alpha", 1) == 1:
+        return alpha * identities
+    # How many were misread is a matter of chance. An estimated alpha has that in its own posterior.
+    countable = np.minimum(identities, HUGE).astype(np.int64)
+    return np.where(identities > HUGE, alpha * identities, rng.binomial(countable, alpha))
+
+
+def by_chain_and_group(draws: Draws, found: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    design = draws.design
     for name, value in found.items():
         found[name] = np.full((*draws.shape, len(design.data.groups)), np.nan)
         found[name][..., design.group_places] = value.T.reshape(*draws.shape, -1)

@@ -8,7 +8,7 @@ from bayescap.closed import redraw
 from bayescap.closed.animals import EachAnimal, each_animal
 from bayescap.closed.bayes.abundance import Draws
 from bayescap.closed.design import Design
-from bayescap.closed.expected import logits
+from bayescap.closed.expected import logits, with_effort
 from bayescap.closed.labels import detection_symbol, user_coefficients
 from bayescap.closed.likelihood import Parameters
 from bayescap.errors import ModelError
@@ -52,7 +52,7 @@ def labelled_arrays(draws: Draws, most: int) -> Arrays:
 
 def data_arrays(design: Design, most: int) -> dict[str, Arrays]:
     data = design.data
-    if data.n_observed * len(design.states) > most:
+    if data.n_observed * len(design.states) > most or data.kind == "batch":
         return {}
     animals, row = each_animal(design), np.repeat(np.arange(len(data.records.group)), data.records.frequency)
     known: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
@@ -81,6 +81,8 @@ def replicates(draws: Draws, rng: np.random.Generator) -> tuple[IntArray, Arrays
     design, (chains, length) = draws.design, draws.shape
     terms = design.data.n_observed * len(design.states) * design.variation.n_classes(draws.plan.rule)
     room = min(_MOST_TERMS // terms, _MOST_TERMS // 4 // (design.data.n_observed * len(design.states))) // chains
+    if design.data.kind == "batch":
+        raise ModelError("Batch marks have no record for each animal to draw again. Use predictive_check().")
     if room < min(_LEAST_DRAWS, length):
         raise ModelError("There are too many animals to draw each one's record again. Use predictive_check().")
     kept = np.arange(0, length, -(-length // room))
@@ -95,7 +97,8 @@ def replicates(draws: Draws, rng: np.random.Generator) -> tuple[IntArray, Arrays
 
 def _redrawn(design: Design, animals: EachAnimal, mine: IntArray, at: Parameters, rng: np.random.Generator) -> IntArray:
     """(draw, animal, occasion). Sightings have a single occasion."""
-    eta = np.moveaxis(logits(design, at, animals.profile_part[mine]), -1, 0)
+    effort = None if animals.effort is None else animals.effort[mine]
+    eta = np.moveaxis(with_effort(logits(design, at, animals.profile_part[mine]), effort), -1, 0)
     sampled, removed = animals.sampled[mine], design.never_recaptured
     if isinstance(variation := design.variation, Conjugate):
         own, tau = np.broadcast_arrays(eta[:, :, 0, 0, 0], 1 / at.spread[:, None])

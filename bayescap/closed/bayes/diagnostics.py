@@ -69,8 +69,18 @@ def _sparse(draws: Draws, abundance: dict[str, FloatArray]) -> list[str]:
     recaptured = np.bincount(data.tally.group, data.tally.frequency * (data.tally.captures > 1), len(data.groups))
     if design.model.pooling != "none":
         recaptured[:] = recaptured.sum()
-    thin = (recaptured < _FEW_RECAPTURED) & (np.median(abundance["N"], axis=(0, 1)) > 1.5 * data.observed.to_numpy())
-    return [group for group, flag in zip(data.groups, thin, strict=True) if flag]
+    if design.sites is not None:
+        recaptured = recaptured.max(keepdims=True)
+    judged = zip(_judged(draws, abundance).items(), recaptured, strict=True)
+    return [group for (group, (seen, size)), n in judged if n < _FEW_RECAPTURED and np.median(size) > 1.5 * seen]
+
+
+def _judged(draws: Draws, abundance: dict[str, FloatArray]) -> dict[str, tuple[int, FloatArray]]:
+    """Each group's number seen and draws of N; or, where a model for N ties them together, the total's."""
+    data = draws.design.data
+    if draws.design.sites is not None:
+        return {"all": (data.n_observed, abundance["N"].sum(axis=-1))}
+    return dict(zip(data.groups, zip(data.observed, abundance["N"].T, strict=True), strict=True))
 
 
 def _many_groups(draws: Draws, size: FloatArray) -> list[BayescapWarning]:
@@ -92,8 +102,7 @@ def diagnose(draws: Draws, abundance: dict[str, FloatArray]) -> list[BayescapWar
             f"Raise {option}; if N follows it up, the data put no limit on N."
         )
         found.append(BayescapWarning("augmentation-bound", message))
-    by_group = zip(draws.design.data.groups, abundance["N"].T, strict=True)
-    if groups := [group for group, values in by_group if _heavy(np.maximum(values, 1))]:
+    if groups := [group for group, (_, values) in _judged(draws, abundance).items() if _heavy(np.maximum(values, 1))]:
         message = (
             f"The posterior of N has a heavy tail{of_groups(groups)}: the data hardly rule out many animals that "
             "are almost never caught. Ignore the mean and SD, quote the median and interval, and run "

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from bayescap._arrays import Array
 from bayescap.closed.bayes.graph import histories
+from bayescap.closed.bayes.site_graph import numbers_seen
 from bayescap.closed.bayes.structure import Structure
 from bayescap.closed.bayes.variables import Variables, covariate_model, detection
 
@@ -22,8 +23,11 @@ def assemble(structure: Structure, inputs: Mapping[str, Array], coords: Mapping[
 
 
 def _conditional(add: Variables, p_star: Any) -> Any:
-    """Summing N out under 1/N leaves Huggins's likelihood; a uniform prior adds a factor 1 / p_star."""
+    """Summing N out under 1/N leaves Huggins's likelihood; a uniform prior adds a factor 1 / p_star, and a model
+    for N the chance of the numbers seen."""
     term = -(add.data("seen") * pt.log(p_star)).sum()
+    if add.structure.sites:
+        return term + numbers_seen(add, p_star)
     return term + flat_prior(add, p_star) if add.structure.uniform else term
 
 

@@ -53,6 +53,15 @@ def _hazard(add: Variables, exposure: str, miss: Any) -> Any:
     return add.by_block(total[add.data(f"{exposure}_row")].inc(value * miss[add.data(f"{exposure}_column")]), 1)
 
 
+def _of_rows(add: Variables, exposure: str, miss: Any) -> Any:
+    """With effort, the log odds of the capture itself are not linear in the coefficients, and are taken off here."""
+    hazard = _hazard(add, exposure, miss)
+    if not add.structure.effort:
+        return hazard
+    on_its_pass = _hazard(add, "removal", miss)
+    return hazard - on_its_pass - pt.log(-pt.expm1(-on_its_pass))
+
+
 def _miss(add: Variables, eta: Any) -> Any:
     """Minus the log chance of a miss in one trial."""
     return pt.exp(eta) if add.structure.sightings else pt.softplus(eta)
@@ -68,6 +77,8 @@ def _with_misreading(add: Variables, log_row: Any, log_misread: Any, alpha: Any)
 def _homogeneous(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
     miss = _miss(add, eta)
     p_star = -pt.expm1(-_hazard(add, "missed_exposure", miss))
+    if add.structure.effort:
+        return -(add.data("row_weight") * _of_rows(add, "row_exposure", miss)).sum(), p_star
     if at.alpha is None:
         return -(add.data("cell_exposure") * miss).sum(), p_star
     log_row, log_misread = (-_hazard(add, name, miss) for name in ("row_exposure", "misread_exposure"))
@@ -87,7 +98,7 @@ def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
         miss, captured = (pt.specify_broadcastable(value, 1) for value in (miss, captured))
 
     def mixed(exposure: str) -> Any:
-        return log_sum_exp(captured + row_pi - _hazard(add, exposure, miss))
+        return log_sum_exp(captured + row_pi - _of_rows(add, exposure, miss))
 
     log_row = _about_peaks(add, eta, at.among_animals.sigma) if add.structure.about_peaks else mixed("row_exposure")
     if at.alpha is not None:

@@ -28,7 +28,7 @@ def is_sparse(design: Design) -> bool:
 
 def counts_animals(name: str) -> bool:
     """Whether an input would be 0 if no animal had been seen."""
-    return name in ("statistic", "row_weight", "seen", "cell_exposure") or name.startswith("reach_")
+    return name in ("statistic", "row_weight", "seen", "cell_exposure", "counted") or name.startswith("reach_")
 
 
 def likelihood_inputs(design: Design, rule: Rule, as_sparse: bool, additive: Additive | None) -> dict[str, Any]:
@@ -50,14 +50,17 @@ def likelihood_inputs(design: Design, rule: Rule, as_sparse: bool, additive: Add
         seen, missed = counts_of(design)
         return found | design.variation.likelihood_inputs(seen, rows.weight, missed, design.n_cells)
     found |= _matrix("missed_exposure", strata.trials, as_sparse)
-    if design.variation.varies or design.model.misidentification:
+    if rows.removal is not None:
+        found |= _matrix("removal", rows.removal, as_sparse)
+    if design.variation.varies or design.model.misidentification or rows.removal is not None:
         found |= _matrix("row_exposure", rows.trials, as_sparse)
     else:
         found["cell_exposure"] = rows.trials.T @ rows.weight
     if design.model.misidentification:
         found |= _matrix("misread_exposure", rows.trials_to_first, as_sparse)
     found |= {"class_design": design.x.dense(design.class_columns), "class_captures": rows.class_captures}
-    return found | {"row_captures": rows.captures * 1.0, "row_pi_set": rows.pi_set, "stratum_pi_set": strata.pi_set}
+    in_statistic = rows.captures * float(rows.removal is None)
+    return found | {"row_captures": in_statistic, "row_pi_set": rows.pi_set, "stratum_pi_set": strata.pi_set}
 
 
 def _additive_inputs(layout: Additive) -> dict[str, Any]:
@@ -72,6 +75,19 @@ def _additive_inputs(layout: Additive) -> dict[str, Any]:
         "misread_record": layout.of_misread,
         "stratum_record": layout.of_stratum,
     }
+
+
+def site_inputs(design: Design) -> dict[str, Any]:
+    if (sites := design.sites) is None:
+        return {}
+    found = {"site_columns": sites.regression.x[:, 1:].T, "site_offset": sites.regression.offset[None], "counted": 1.0}
+    found |= {"site_seen": sites.seen[None] * 1.0, "site_typical": sites.typical}
+    if sites.is_overdispersed:
+        exceeding = len(sites.seen) - np.bincount(sites.seen).cumsum()[:-1]
+        found |= {"site_steps": np.arange(len(exceeding))[None] * 1.0, "sites_exceeding": exceeding[None] * 1.0}
+    if sites.share is not None:
+        found |= {"stratum_share": sites.share, "stratum_typical": sites.typical[sites.site]}
+    return found
 
 
 def population_inputs(design: Design) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayescap._arrays import FloatArray
+from bayescap.closed.across_groups import log_counts
 from bayescap.closed.design import Design
 from bayescap.closed.likelihood import Likelihood, Parameters
 from bayescap.variation.quadrature import Rule
@@ -31,11 +32,25 @@ def parameters_of(
 
 def log_likelihood(design: Design, values: Mapping[str, FloatArray], rule: Rule, given_seen: bool) -> float:
     """Of all the histories at the first draw, without the design's constant."""
-    likelihood, total = Likelihood(design), 0.0
+    likelihood, total, by_block = Likelihood(design), 0.0, []
     for block in range(len(design.blocks)):
         parameters = parameters_of(design, values, block, slice(1), rule)
         at = likelihood(parameters)
         total += (design.statistic[:, block] @ parameters.beta + design.rows.weight[:, block] @ at.log_row).item()
         if given_seen:
             total -= (design.strata.seen[:, block] @ at.log_p_star).item()
+        by_block.append(at.log_p_star)
+    if (sites := design.sites) is not None:
+        coefficients, dispersion = site_parameters(values, slice(1))
+        log_p_star = sites.log_p_star(np.stack(by_block, axis=1).reshape(-1, 1))
+        total += log_counts(sites.seen, sites.regression.linear(coefficients) + log_p_star, dispersion)[0].sum().item()
     return total
+
+
+def site_parameters(values: Mapping[str, FloatArray], which: slice | np.ndarray) -> tuple[FloatArray, FloatArray]:
+    """The coefficients of the model for N, (column, draw), and its dispersion."""
+    coefficients = values["abundance_intercept"][which][None]
+    if "abundance_effect" in values:
+        coefficients = np.concatenate([coefficients, values["abundance_effect"][which].T])
+    cv = values["abundance_cv"][which] if "abundance_cv" in values else np.zeros(coefficients.shape[1])
+    return coefficients, cv**2

@@ -17,7 +17,14 @@ from bayescap._imports import import_pymc
 from bayescap._version import FORMAT
 from bayescap.closed.additive import Additive, additive_layout
 from bayescap.closed.animals import has_room
-from bayescap.closed.bayes.inputs import counts_animals, is_sparse, likelihood_inputs, plain_array, population_inputs
+from bayescap.closed.bayes.inputs import (
+    counts_animals,
+    is_sparse,
+    likelihood_inputs,
+    plain_array,
+    population_inputs,
+    site_inputs,
+)
 from bayescap.closed.bayes.parameters import log_likelihood
 from bayescap.closed.bayes.structure import Structure
 from bayescap.closed.cautions import cautions
@@ -61,6 +68,10 @@ class Plan:
         return str(self.model)
 
     @property
+    def has_prior_on_n(self) -> bool:
+        return self.design.sites is None
+
+    @property
     def augmented_sizes(self) -> dict[str, int] | None:
         return None if self.augment is None else dict(zip(self.design.groups, self.augment.tolist(), strict=True))
 
@@ -81,12 +92,13 @@ class Plan:
     @property
     def is_uncorrelated(self) -> bool:
         design = self.design
-        return self.model.pooling == "none" and len(design.basis.names) == 1 and not design.variation.varies
+        is_plain = len(design.basis.names) == 1 and not design.variation.varies
+        return is_plain and self.model.pooling == "none" and design.sites is None
 
     def parts(self) -> list[Plan]:
         """Groups that share nothing, a few at a time; one at a time where each has its own covariates."""
         design = self.design
-        if self.model.pooling != "none" or self.augment is not None:
+        if self.model.pooling != "none" or self.augment is not None or design.sites:
             return [self]
         each = len(design.basis.names) + 4 * design.variation.n_shape_parameters
         size = 1 if design.variables.individual else max(_PARAMETERS_IN_A_PART // each, 1)
@@ -104,6 +116,9 @@ class Plan:
             **dict.fromkeys(design.variation.priors, True),
             "alpha": self.model.misidentification,
             "between_groups": self.model.pooling == "partial",
+            "abundance_intercept": design.sites,
+            "abundance_effects": design.sites and len(design.sites.regression.names) > 1,
+            "abundance_cv": design.sites and design.sites.is_overdispersed,
             "covariate_mean": grid and grid.numbers,
             "covariate_sd": grid and grid.numbers,
             "covariate_levels": grid and grid.contrasts,
@@ -132,6 +147,9 @@ class Plan:
             additive=additive is not None,
             always_at_risk=additive is not None and design.n_cells > _MANY_CELLS and bool(additive.at_risk.all()),
             about_peaks=design.about_peaks,
+            effort=design.rows.removal is not None,
+            sites=design.sites is not None,
+            sites_adjusted=design.sites is not None and design.sites.share is not None,
             crossed=len(design.class_columns) > 1,
             priors=tuple(
                 (name, prior.distribution if is_built_in(prior) else prior) for name, prior in self.priors_used.items()
@@ -152,6 +170,8 @@ class Plan:
         coords: dict[str, list[Any]] = {"group": list(design.groups), "detection_group": list(design.blocks)}
         coords["coefficient"] = list(design.basis.names[1:])
         coords |= design.variation.coords([design.basis.names[j] for j in design.class_columns[1:]])
+        if design.sites is not None:
+            coords["abundance_coefficient"] = list(design.sites.regression.names[1:])
         if design.population is not None:
             coords |= {"covariate": list(design.population.numbers), "level": list(design.population.contrasts)}
         return {name: values for name, values in coords.items() if values}
@@ -179,7 +199,8 @@ class Plan:
     @cached_property
     def inputs(self) -> dict[str, Array]:
         design, structure = self.design, self.structure
-        found = likelihood_inputs(design, self.rule, structure.sparse, self.additive) | population_inputs(design)
+        found = likelihood_inputs(design, self.rule, structure.sparse, self.additive)
+        found |= population_inputs(design) | site_inputs(design)
         found |= {f"fixed_{name}": self.model.fixed[name] for name in structure.fixed}
         for name, prior in self.priors_used.items():
             found |= {f"{name}_prior_{key}": value for key, value in prior.parameters.items()}
@@ -277,6 +298,11 @@ def make_plan(
     if augment is not None and priors.max_abundance is not None:
         raise ModelError("augment and Priors.max_abundance both bound N. Give only one.")
     uniform = priors.abundance == "uniform"
+    if model.abundance and (uniform or priors.max_abundance is not None or method != "conditional"):
+        raise ModelError(
+            "A model for N across groups is itself the prior on each N, so it takes no uniform prior, bound or "
+            "augmentation. Leave those out."
+        )
     design = make_design(data, model, keep_empty=uniform, population=method == "augmentation", conventions=conventions)
     if model.pooling == "partial" and len(design.groups) < 2:
         raise ModelError("Partial pooling needs two or more groups with animals. Leave pooling out.")

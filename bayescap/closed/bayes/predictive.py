@@ -69,6 +69,8 @@ def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> Pre
         observed = _statistics(records.histories == 1, records.frequency)
     if data.kind == "removals":
         observed = {NEW: observed[NEW]}
+    if data.kind == "batch":
+        observed = {name: observed[name] for name in (CATCH, NEW)}
     chosen = draws.spaced(int(np.clip(2e7 // (data.n_observed * most), 40, 500)) if data.kind != "counts" else 500)
     simulated: dict[str, FloatArray] = {name: np.zeros((len(chosen), len(value))) for name, value in observed.items()}
     for block in range(len(design.blocks)):

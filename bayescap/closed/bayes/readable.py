@@ -12,6 +12,7 @@ from bayescap.closed.animals import EachAnimal, each_animal
 from bayescap.closed.bayes import records
 from bayescap.closed.bayes.factory import augmented, flat_prior
 from bayescap.closed.bayes.graph import histories
+from bayescap.closed.bayes.site_graph import numbers_seen
 from bayescap.closed.bayes.structure import Structure
 from bayescap.closed.bayes.variables import Detection, Variables, detection
 from bayescap.closed.design import Design
@@ -30,7 +31,9 @@ def assemble(design: Design, structure: Structure, inputs: Mapping[str, Array], 
         log_p, p_star = histories(add, at)
         given_seen = -(add.data("seen") * pt.log(p_star)).sum()
         unseen = 0.0
-        if structure.augmented:
+        if structure.sites:
+            unseen = pm.Potential("numbers_seen", numbers_seen(add, p_star))
+        elif structure.augmented:
             unseen = pm.Potential("unseen", augmented(add, p_star) - given_seen)
         elif structure.uniform:
             unseen = pm.Potential("unseen", flat_prior(add, p_star))
@@ -48,6 +51,9 @@ def _observe(design: Design, animals: EachAnimal, at: Detection) -> None:
         name, options = "captures", {"observed": animals.captures, "dims": "animal", "class_name": "CaptureCount"}
     c = 0.0 if design.data.kind == "removals" else design.model.fixed.get("c")
     logit_p, occasions = _logits(design, animals, at, marked=0), (animals.sampled * 1.0, animals.followed * 1.0)
+    if animals.effort is not None:
+        hazard = pt.softplus(logit_p) * np.where(animals.sampled, animals.effort, 1.0)[:, :, None]
+        logit_p = hazard + pt.log(-pt.expm1(-hazard))
     if isinstance(design.variation, Conjugate):
         tau = at.among_animals.tau[animals.block]
         records.conjugate(name, design.variation, record, logit_p[:, 0, 0], tau, *occasions, c=c, **options)

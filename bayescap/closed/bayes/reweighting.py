@@ -15,7 +15,7 @@ def reweighted(draws: Draws, size: FloatArray, priors: Priors) -> FloatArray | N
     """The (draw, group of the data) values of N, resampled for `priors`; None if the weights cannot be trusted."""
     plan, design, fitted = draws.plan, draws.design, draws.design.group_places
     # Groups that share nothing are weighted one by one, which keeps the weights even.
-    apart = plan.model.pooling == "none" and len(design.blocks) > 1
+    apart = plan.model.pooling == "none" and len(design.blocks) > 1 and design.sites is None
     unit = np.arange(len(fitted)) * apart
     log_weight = np.zeros((len(size), unit.max() + 1))
     if priors.max_abundance != plan.priors.max_abundance:
@@ -47,7 +47,7 @@ def _governed(draws: Draws, prior: str) -> list[FloatArray]:
     values = draws.values
     if prior == "between_groups":
         return [values[name] for name in values if name.endswith("_sd") and name != "covariate_sd"]
-    stems = ("effect", "class_effect") if prior == "effects" else (prior,)
+    stems = {"effects": ("effect", "class_effect"), "abundance_effects": ("abundance_effect",)}.get(prior, (prior,))
     # Under partial pooling the prior is on the groups' common value.
     sampled = [next((name for name in (f"{s}_mean", f"{s}_shared", s) if name in values), None) for s in stems]
     return [values[name] for name in sampled if name]

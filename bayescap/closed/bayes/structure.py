@@ -25,5 +25,8 @@ class Structure:
     additive: bool
     always_at_risk: bool  # stated only for large additive designs
     about_peaks: bool
+    effort: bool
+    sites: bool
+    sites_adjusted: bool  # for individual covariates
     crossed: bool
     priors: tuple[tuple[str, str | Prior], ...]  # each that is used: its distribution, or all of it if not built in

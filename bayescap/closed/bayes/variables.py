@@ -19,6 +19,7 @@ BLOCK = "detection_group"
 _BY_BLOCK = ("statistic", "row_weight", "seen", "cell_exposure")
 # The inputs that make long loops, and how many dimensions those have. The compiler vectorises no others.
 _LONG = {"nodes": 3, "peak_nodes": 3, "steps": 2, "animal_part": 2, "design_table": 2, "grid_features": 2}
+_LONG |= dict.fromkeys(("site_columns", "site_offset", "site_steps"), 2)
 
 
 @dataclass(frozen=True)

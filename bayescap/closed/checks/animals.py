@@ -110,6 +110,8 @@ def group_check(design: Design) -> list[Check]:
     data, variables = design.data, design.variables
     if len(design.groups) == len(design.blocks) or variables.by_group or design.model.pi_by_group:
         return []
+    if variables.of_group or (data.effort is not None and np.ptp(data.effort, axis=0).any()):
+        return []  # the groups are then expected to differ
     # The largest groups are tested; the rest stand together.
     rank = np.argsort(np.argsort(-data.observed.to_numpy(), kind="stable"))
     members = _columns(pd.Series(np.minimum(rank, _MOST_GROUPS)[data.records.group], dtype=object))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from bayescap.closed.checks.animals import covariate_checks, group_check, heterogeneity_check
+from bayescap.closed.checks.batch_marks import batch_checks
 from bayescap.closed.checks.closure import CAUTIOUS, closure_check
 from bayescap.closed.checks.goodness import goodness_checks
 from bayescap.closed.checks.occasions import occasion_checks, timing_for
@@ -13,6 +14,8 @@ from bayescap.results.check import FAILED, Check
 def check_assumptions(likelihood: Likelihood, fitted: Sequence[Parameters], lead: float = CAUTIOUS) -> list[Check]:
     """`fitted` is as for `goodness_checks`, and `lead` is what turnover needs to fail the check on closure."""
     design = likelihood.design
+    if design.data.kind == "batch":
+        return batch_checks(likelihood, fitted)
     timing = timing_for(design)
     checks = [closure_check(timing, lead)]
     # Turnover upsets the timing of captures, and blaming time or behaviour for that would mislead.

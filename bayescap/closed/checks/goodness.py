@@ -70,7 +70,7 @@ def _catches(design: Design, observed: FloatArray, expected: FloatArray) -> list
         f"The catches ({', '.join(f'{catch:,.0f}' for catch in observed[:8])}) do not fall as the model says ({{p}}), "
         "so capture probability changed between passes. If it fell, N is too low; if it rose, too high."
     )
-    remedy = "Add each pass's effort as an occasion covariate, and run analyse."
+    remedy = "Give each pass's effort, or fit Schnute, which has a separate first pass, or Mh."
     return [judged("catches", p_value, _SIZE, failure, remedy)]
 
 

@@ -21,7 +21,7 @@ def exact_information(
 ) -> Callable[[FloatArray, IntArray], FloatArray] | None:
     """A function of (entry, batch) estimates and their blocks; None where there is no formula here."""
     design, variation = layout.design, layout.design.variation
-    if full or design.model.misidentification or design.sightings:
+    if full or design.model.misidentification or design.sightings or design.rows.removal is not None:
         return None
     if not variation.varies and design.n_cells > _MANY_CELLS:
         of_one = _ByCell(design) if additive is None else _ByProduct(design, additive)

@@ -12,7 +12,6 @@ from bayescap._summary import Summarised, Summary, number
 from bayescap.closed.design import Design
 from bayescap.closed.expected import count_probabilities, first_capture_probabilities
 from bayescap.closed.likelihood import Likelihood, Parameters
-from bayescap.closed.ml.solve import Solution
 from bayescap.errors import ModelError
 
 _MOST_SIGHTINGS = 200
@@ -61,14 +60,14 @@ def log_histories(likelihood: Likelihood, parameters: Parameters) -> FloatArray:
     return log_p + (animals.statistic * parameters.beta.T[animals.block]).sum(axis=1) + animals.constant
 
 
-def history_statistics(solution: Solution) -> tuple[FloatArray, FloatArray, FloatArray]:
+def history_statistics(likelihood: Likelihood, parameters: Parameters) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Pearson's statistic, the sum of observed / expected, and the possible histories, each (block,).
 
     With E = n P(h) / p_star, the histories never seen need no enumerating: X2 = sum(y^2 / E) - n.
     """
-    design = solution.likelihood.design
+    design = likelihood.design
     animals, blocks = design.animals, len(design.blocks)
-    log_p = log_histories(solution.likelihood, solution.parameters)
+    log_p = log_histories(likelihood, parameters)
     y, seen = animals.records.frequency, design.strata.seen
     ratio = y / seen[animals.stratum, animals.block] * np.exp(np.minimum(-log_p, 600))
     occasions = design.strata.sampled.sum(axis=1)
@@ -101,9 +100,12 @@ def deviance(observed: FloatArray, expected: FloatArray) -> FloatArray:
     return 2 * xlogy(observed, observed / np.maximum(expected, 1e-300)).sum(axis=-1)
 
 
-def goodness_of_fit(solution: Solution) -> GoodnessOfFit:
-    design, layout = solution.likelihood.design, solution.objective.layout
-    data, n_parameters = design.data, layout.size * len(design.blocks)
+def goodness_of_fit(likelihood: Likelihood, parameters: Parameters, per_block: int) -> GoodnessOfFit:
+    """`per_block` is the number of parameters in each."""
+    design = likelihood.design
+    data, n_parameters = design.data, per_block * len(design.blocks)
+    if data.kind == "batch":
+        raise ModelError("Batch marks have no capture frequencies to fit. The fit's own checks test the catches.")
     removal = design.never_recaptured
     if data.tally.lost.any() and not removal:
         raise ModelError(
@@ -111,10 +113,10 @@ def goodness_of_fit(solution: Solution) -> GoodnessOfFit:
             "Use fit(...).predictive_check(), which simulates the losses."
         )
     if removal:
-        observed, expected = pass_cells(design, solution.parameters)
+        observed, expected = pass_cells(design, parameters)
         fitted = n_parameters
     else:
-        observed, expected = frequency_cells(design, solution.parameters)
+        observed, expected = frequency_cells(design, parameters)
         # Only parameters that shape the capture frequencies use up their degrees of freedom.
         shaping = sum(set(term) <= {"group"} for term in design.basis.terms)
         fitted = n_parameters - (len(design.basis.terms) - shaping) * len(design.blocks)
@@ -130,7 +132,7 @@ def goodness_of_fit(solution: Solution) -> GoodnessOfFit:
         ratios = (observed / np.maximum(expected, 1e-300)).sum()
         c_hat = float(fletcher(pearson, ratios, possible.sum(), possible.sum() - df))
     else:
-        statistic, summed, cells = (part.sum() for part in history_statistics(solution))
+        statistic, summed, cells = (part.sum() for part in history_statistics(likelihood, parameters))
         c_hat = float(fletcher(statistic, summed, cells, (design.strata.seen > 0).sum() + n_parameters))
     if (expected[possible] < 2).mean() > 0.2:
         notes.append("Many expected counts are under 2, so the p-value is only a rough guide.")

@@ -1,42 +1,32 @@
 """The table of a maximum-likelihood fit's parameters, by the delta method on each one's link scale."""
 
-import numpy as np
 import pandas as pd
 
-from bayescap.closed.labels import Reported, reported
+from bayescap._arrays import FloatArray
+from bayescap.closed.labels import reported
+from bayescap.closed.ml.layout import Layout
 from bayescap.closed.ml.solve import Solution
-from bayescap.engines.ml.information import Interval, delta_method, with_steps
+from bayescap.engines.ml.information import delta_method, with_steps
+from bayescap.engines.ml.tables import parameter_row, table_of_rows
 from bayescap.results.intervals import z_value
 
 
 def parameter_table(solution: Solution, level: float, c_hat: float = 1.0) -> pd.DataFrame:
-    design, layout = solution.likelihood.design, solution.objective.layout
-    z, rows, index = z_value(level), [], []
-    animals_alike, no_misreads = layout.animals_alike(solution.theta), layout.no_misreads(solution.theta)
-    for block in range(len(design.blocks)):
-        edges = dict(design.variation.boundary) if animals_alike[block] else {}
-        if no_misreads[block]:
-            edges["alpha"] = 1.0
+    design, layout, z, rows = solution.likelihood.design, solution.objective.layout, z_value(level), {}
+    for block, edges in enumerate(edges_of(layout, solution.theta)):
         covariance = c_hat * solution.covariance[block]
         for one in reported(design, layout.unpack(with_steps(solution.theta[:, block])), block):
             interval = delta_method(one.value, one.link, covariance, solution.flat_axes[block], z)
-            rows.append(_row(one, interval, edges.get(one.name)))
-            index.append((one.group, one.name))
-    labels = pd.MultiIndex.from_tuples(index, names=["group", "parameter"])
-    return pd.DataFrame(rows, labels, ["estimate", "se", "lower", "upper", "status"]).astype({"estimate": float})
+            rows[one.group, one.name] = parameter_row(one, interval, edges.get(one.name))
+    return table_of_rows(rows)
 
 
-def _row(one: Reported, found: Interval, edge: float | None) -> tuple[float, float, float, float, str]:
-    no_interval = np.nan, np.nan, np.nan
-    if one.fixed:
-        return found.estimate, *no_interval, "fixed"
-    if edge is not None:
-        return edge, *no_interval, "boundary"
-    if found.identified:
-        return found.estimate, found.se, found.lower, found.upper, ""
-    if one.link == "logit" and min(found.estimate, 1 - found.estimate) < 1e-4:
-        return round(found.estimate), *no_interval, "boundary"
-    return found.estimate, *no_interval, "not identified"
+def edges_of(layout: Layout, theta: FloatArray) -> list[dict[str, float]]:
+    """For each block, the parameters that are on a boundary, with their values there."""
+    return [
+        (dict(layout.design.variation.boundary) if alike else {}) | ({"alpha": 1.0} if no_misreads else {})
+        for alike, no_misreads in zip(layout.animals_alike(theta), layout.no_misreads(theta), strict=True)
+    ]
 
 
 def doubtful_parameters(solution: Solution) -> list[tuple[str, str]]:

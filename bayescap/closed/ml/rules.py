@@ -11,9 +11,12 @@ from bayescap.closed.ml.solve import Solution, solve
 from bayescap.closed.model import Model, homogeneous
 from bayescap.engines.ml.ratios import boundary_p_value, variances_p_value
 from bayescap.errors import ModelError, check_choice
+from bayescap.protocol import Maximum
 from bayescap.records.captures import Captures
 
 LIKELIHOODS = ("conditional", "full")
+# The p-values above which a runaway is taken to fit no better than its plain version.
+_IDLE_MIXTURE, _IDLE_VARIANCE = 0.01, 0.1
 
 
 def ml_design(
@@ -62,3 +65,14 @@ def with_equal_catchability(solution: Solution) -> Solution:
 def corrected_p_value(design: Design, statistic: Any, df: int) -> FloatArray:
     """Of a likelihood ratio against equal catchability, which lies on the boundary."""
     return (boundary_p_value if design.variation.has_named_classes else variances_p_value)(statistic, df)
+
+
+def runs_away_idly(fit: Maximum, design: Design, is_vague: bool) -> bool:
+    """Where animals are alike, a mixture can add a class that is all but never caught at no cost in fit."""
+    is_mixture = design.variation.has_named_classes
+    if not (fit.estimates.unbounded.any() or (is_mixture and is_vague)):
+        return False
+    try:
+        return fit.heterogeneity_test().p_value > (_IDLE_MIXTURE if is_mixture else _IDLE_VARIANCE)
+    except ModelError:
+        return False

@@ -13,7 +13,7 @@ from bayescap.engines.ml.newton import best_of
 from bayescap.variation.quadrature import MAX_REFINEMENTS, Rule
 
 QUADRATURE_TOLERANCE = 1e-3
-_RUNAWAY = 200
+RUNAWAY = 200  # times the number seen
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def solve(design: Design, full: bool, nodes: int | None = None, start: FloatArra
             break
         pending, start = pending[again], theta[:, None, again]
     # A maximum that is far out and moves with every finer rule is only the edge of the grid.
-    far = fields["abundance"] > _RUNAWAY * design.observed.reshape(-1, n_blocks)
+    far = fields["abundance"] > RUNAWAY * design.observed.reshape(-1, n_blocks)
     fields["infinite"] |= far & (fields["quadrature_error"] > QUADRATURE_TOLERANCE) & (nodes is None)
     for name in ("covariance", "flat_axes"):
         fields[name] = fields[name].transpose(2, 0, 1)
@@ -109,12 +109,12 @@ def _inference(objective: Objective, theta: FloatArray, block: IntArray, converg
         covariance, adrift = curvature.of(value, gradient)
         lost = adrift | ~converged
         # Far out on a ridge, a trace of curvature is no maximum that anyone should quote.
-        lost |= np.einsum("mmb->mb", covariance) > (np.where(value < _RUNAWAY * seen, 30, 1.5) * value) ** 2
+        lost |= np.einsum("mmb->mb", covariance) > (np.where(value < RUNAWAY * seen, 30, 1.5) * value) ** 2
     if not design.sightings and (len(design.blocks) > 1 or design.variables.by_group):
         # One occasion says nothing about a group's own p, though the full likelihood then peaks at N = n.
         repeated = design.by_group(design.strata.seen * (design.strata.sampled.sum(axis=1) > 1)[:, None])
         lost |= repeated.reshape(-1, len(design.blocks))[:, block] == 0
-    infinite = lost & ~(value < _RUNAWAY * seen)
+    infinite = lost & ~(value < RUNAWAY * seen)
     return {
         "theta": theta,
         "covariance": curvature.covariance,

@@ -38,22 +38,25 @@ class Pointwise(Protocol):
     def log_likelihoods(self) -> Iterator[tuple[IntArray, FloatArray]]:
         """The distinct animals in batches, each with its (animal, draw) log likelihood."""
 
-    def animal_of_row(self) -> IntArray:
-        """For each row of the data, its place among the distinct animals."""
+    def cases(self) -> tuple[IntArray, IntArray]:
+        """For each row of the data, its place among the distinct animals, and its frequency.
+
+        After the rows may come other things that are predicted, such as each site's number seen.
+        """
 
 
-def pointwise(draws: Pointwise, row_frequency: IntArray) -> FloatArray:
-    """(chain, draw, animal), with the animals in the order of the data's rows."""
-    animal = draws.animal_of_row()
-    distinct = np.empty((animal.max() + 1, draws.count))
+def pointwise(draws: Pointwise) -> FloatArray:
+    """(chain, draw, case), with the animals in the order of the data's rows."""
+    case, frequency = draws.cases()
+    distinct = np.empty((case.max() + 1, draws.count))
     for chosen, values in draws.log_likelihoods():
         distinct[chosen] = values
-    return distinct[np.repeat(animal, row_frequency)].T.reshape(*draws.shape, -1)
+    return distinct[np.repeat(case, frequency)].T.reshape(*draws.shape, -1)
 
 
-def loo(draws: Pointwise, row_frequency: IntArray) -> Loo:
-    animal = draws.animal_of_row()
-    frequency = np.bincount(animal, row_frequency)
+def loo(draws: Pointwise) -> Loo:
+    case, row_frequency = draws.cases()
+    frequency = np.bincount(case, row_frequency)
     elpd, fitted, k = np.zeros((3, len(frequency)))
     for chosen, values in draws.log_likelihoods():
         fitted[chosen] = elpd[chosen] = logsumexp(values, axis=1) - np.log(draws.count)
@@ -63,7 +66,7 @@ def loo(draws: Pointwise, row_frequency: IntArray) -> Loo:
             elpd[chosen[varies]] = logsumexp(log_weights + values[varies], axis=1)
     total = float(frequency @ elpd)
     se = np.sqrt(frequency @ (elpd - total / frequency.sum()) ** 2)
-    return Loo(total, float(se), float(frequency @ fitted) - total, int(frequency[k > 0.7].sum()), elpd[animal])
+    return Loo(total, float(se), float(frequency @ fitted) - total, int(frequency[k > 0.7].sum()), elpd[case])
 
 
 def elpd_by_row(found: Loo) -> FloatArray:

@@ -63,7 +63,7 @@ def disagreement(rivals: Mapping[str, pd.Series], seen: pd.Series, among: Any = 
         return []
     estimates = pd.DataFrame(rivals)
     low, high = estimates.min(axis=1), estimates.max(axis=1)
-    apart = seen.index[(high - seen > 1.5 * (low - seen)) & (high > 1.05 * low) & among]
+    apart = seen.index[(high - seen > 1.5 * (low - seen)) & (high > np.maximum(1.05 * low, low + 2)) & among]
     if not len(apart):
         return []
     values = ", ".join(f"{number(value, 0)} under {name}" for name, value in estimates.loc[apart[0]].items())

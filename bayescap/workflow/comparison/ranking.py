@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescap.errors import BayescapWarning
 from bayescap.protocol import Maximum
-from bayescap.results.answer import Answer
+from bayescap.results.answer import Answer, estimated_groups
 from bayescap.results.averages import AveragedDraws, AveragedEstimates
 from bayescap.workflow.comparison.scores import by_aicc, by_loo
 
@@ -39,7 +39,7 @@ def _ranked(fits: Mapping[str, Any], failed: Mapping[str, str]) -> pd.DataFrame:
     aside = _idle_runaways(fits) if ml else []
     table = (by_aicc(fits, aside) if ml else by_loo(fits)).sort_values("delta", kind="stable")
     table = table.iloc[np.argsort(table.index.isin(aside), kind="stable")]
-    seen = [group for group, count in first.data.observed.items() if count]
+    seen = estimated_groups(first)
     totals = [fits[name].total(seen) for name in table.index]
     for column in ("estimate", "se", "lower", "upper"):
         table[column] = [getattr(total, column) for total in totals]

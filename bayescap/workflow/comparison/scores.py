@@ -47,8 +47,13 @@ def by_loo(fits: Mapping[str, Any]) -> pd.DataFrame:
             "These fits hold the same animals in different rows, and LOO pairs them by row. Use one data set."
         )
     loos = [fit.loo for fit in fits.values()]
+    if len({len(elpd_by_row(one)) for one in loos}) > 1:
+        raise ModelError(
+            "Only some of these fits have a model for N across groups, so they predict different things. Compare "
+            "those that have one apart from the rest."
+        )
     by_animal, place = np.unique(np.column_stack(list(map(elpd_by_row, loos))), axis=0, return_inverse=True)
-    frequency = np.bincount(place.ravel(), records[0].frequency)
+    frequency = np.bincount(place.ravel(), next(iter(fits.values())).draws.cases()[1])
     elpd, total = frequency @ by_animal, frequency.sum()
     behind = by_animal[:, [elpd.argmax()]] - by_animal
     rng, weight = np.random.default_rng(0), np.zeros(len(fits))

@@ -1,0 +1,131 @@
+"""What is known of each group as a whole: its covariates, and the effort on each of its passes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import FloatArray
+from bayescap.errors import BayescapWarning, DataError, listing
+from bayescap.records import values
+from bayescap.records.assemble import assemble
+from bayescap.records.captures import Captures
+
+_SIZES = ("area", "length", "reachlength", "sitelength", "sitearea", "transectlength", "hectares", "ha", "volume")
+
+
+def with_effort(data: Captures, effort: FloatArray) -> Captures:
+    """`effort` is (group, pass); it is not looked at where no pass was made."""
+    for group, number in np.argwhere(data.sampled & ~(np.isfinite(effort) & (effort > 0)))[:1]:
+        raise DataError(
+            f"group {data.groups[group]!r}, pass {number + 1}: the effort must be a positive number. Fill it in, or "
+            "leave all effort out if it was equal."
+        )
+    return replace(data, effort=np.where(data.sampled, effort, 0.0))
+
+
+def with_group_covariates(data: Captures, given: Any) -> Captures:
+    """Rows that name no group of the data are added as groups in which nothing was caught."""
+    names, table = _by_group(given, data)
+    if missing := sorted(set(data.groups) - set(names), key=values.natural_key):
+        raise DataError(
+            f"The group covariates have no row for {listing(missing)}; their rows are {listing(names, 4)}. Index "
+            "them by group, with a row for each."
+        )
+    if added := [name for name in names if name not in set(data.groups)]:
+        data = _with_empty_groups(data, added)
+    table = table.set_axis(names).loc[list(data.groups)].reset_index(drop=True)
+    for name in table:
+        if name in data.covariates or name in data.occasion_covariates:
+            raise DataError(f"{name!r} is already a covariate of the animals or occasions. Choose another name.")
+    kept = data.group_covariates.drop(columns=list(table), errors="ignore").reindex(table.index)
+    return replace(data, group_covariates=pd.concat([kept, table], axis=1))
+
+
+def _by_group(given: Any, data: Captures | None) -> tuple[tuple[str, ...], pd.DataFrame]:
+    """The rows' names, and the covariates. The names are the index, unless columns hold them."""
+    try:
+        frame = pd.DataFrame(given)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"Give group covariates as a DataFrame with a row for each group ({error}).") from None
+    labels = [name for name in (list(data.group_labels) if data else []) if name in frame.columns]
+    if not (data and len(labels) == len(data.group_labels) > 0):
+        labels = ["group"] * ("group" in frame.columns)
+    if labels and isinstance(frame.index, pd.RangeIndex):
+        frame = frame.set_index(labels)
+    names = [" / ".join(map(values.label, row if isinstance(row, tuple) else [row])) for row in frame.index]
+    return values.unique_names(names, "group"), values.covariate_table(frame, len(frame), "group covariate")
+
+
+def _with_empty_groups(data: Captures, added: list[str]) -> Captures:
+    if data.effort is not None:
+        raise DataError(
+            f"The group covariates have rows for {listing(added)}, whose effort is unknown. If they were sampled, give "
+            "them rows with catches of 0 in the data; if not, drop them."
+        )
+    message = (
+        f"{listing(added)} are not in the data, and were added as groups that were sampled and gave no animal. If "
+        "they were not sampled, drop their rows, and use predict for them."
+    )
+    every = np.tile(data.sampled.any(axis=0), (len(added), 1))
+    parts = [name.split(" / ", len(data.group_labels) - 1) + [""] * len(data.group_labels) for name in added]
+    return replace(
+        data,
+        groups=(*data.groups, *added),
+        schedule=None if data.schedule is None else np.concatenate([data.schedule, every]),
+        group_labels={
+            name: (*labels, *(part[j] for part in parts)) for j, (name, labels) in enumerate(data.group_labels.items())
+        },
+        warnings=(*data.warnings, BayescapWarning("added-groups", message)),
+    )
+
+
+def unsampled(given: Any) -> Captures:
+    """Sites that have only their covariates."""
+    names, table = _by_group(given, None)
+    if not names:
+        raise DataError("There are no sites to predict at. Give a DataFrame with a row for each.")
+    nothing = assemble(np.zeros(len(names), dtype=np.int64), np.zeros(len(names)), pd.Categorical(names, names))
+    return replace(nothing, group_covariates=table, layout="sites not sampled")
+
+
+def group_table(data: Captures) -> pd.DataFrame:
+    """All that a formula can know of each group: its covariates, its labels, and what all its animals share."""
+    table = data.group_covariates.reindex(range(len(data.groups)))
+    for name, labels in data.group_labels.items():
+        if name not in table and name not in data.covariates and name not in data.occasion_covariates:
+            numbers = pd.to_numeric(pd.Series(labels), errors="coerce").astype(float)
+            table[name] = numbers if numbers.notna().all() else pd.Series(labels, dtype=object)
+    by_group = data.covariates.groupby(data.records.group)
+    for name in data.covariates.columns[by_group.nunique(dropna=False).max() <= 1] if len(data.groups) > 1 else ():
+        table[name] = by_group[name].first()
+    return table
+
+
+def size_covariates(data: Captures) -> list[str]:
+    """The group covariates that are named as an area or a length, and could be one."""
+
+    def is_size(name: str, column: pd.Series) -> bool:
+        words = "".join(c if c.isalnum() else " " for c in name.casefold()).split()
+        named = any("".join(words[:count]) in _SIZES for count in (1, 2))
+        return named and column.dtype == float and bool((column > 0).all())
+
+    return [str(name) for name, column in data.group_covariates.items() if is_size(str(name), column)]
+
+
+def outside_range(data: Captures, new: Captures) -> list[BayescapWarning]:
+    """Sizes are left alone, since N is usually taken to be in proportion to them."""
+    known, sizes = group_table(data), size_covariates(data)
+    beyond = []
+    for name, column in new.group_covariates.items():
+        if name in known and name not in sizes and column.dtype == known[name].dtype == float:
+            margin = 0.1 * (known[name].max() - known[name].min())
+            beyond += [name] * bool(
+                ((column < known[name].min() - margin) | (column > known[name].max() + margin)).any()
+            )
+    message = (
+        f"Some new sites lie well outside the sampled ones in {listing(beyond)}. If the model for N uses that, their "
+        "intervals assume that its effect goes on unchanged. Sample such sites before relying on them."
+    )
+    return [BayescapWarning("extrapolation", message)] if beyond else []
