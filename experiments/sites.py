@@ -69,7 +69,7 @@ def replicate(family: str, number: int) -> tuple[float, bool]:
 
 def main() -> None:
     given = options(400)
-    numbers, rows = range(given.replicates), []
+    numbers, rows = range(given.replicates), list[dict[str, object]]()
     with joblib.Parallel(given.workers or -1) as parallel:
         for truth in TRUTHS:
             found = parallel(joblib.delayed(covered)(truth, seed, seed % 40 == 0) for seed in numbers)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import BoolArray, IntArray, distinct_rows
+from bayescap._arrays import BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap.errors import DataError, listing
 from bayescap.reading import names
 from bayescap.reading.groups import Grouping
@@ -54,6 +54,11 @@ def effort_columns(table: Table, options: Options, among: list[Column]) -> list[
     return sorted(found, key=lambda column: natural_key(names.key(column.name)))
 
 
+def _amounts(column: Column) -> FloatArray:
+    """NaN for text. A comma that could mark thousands is refused."""
+    return np.asarray(pd.to_numeric(column.values(), errors="coerce"), dtype=float)
+
+
 def with_effort_by_pass(data: Captures, table: Table, efforts: list[Column], made: BoolArray) -> Captures:
     """For a row per site: a column for each pass, or one for them all."""
     if not efforts:
@@ -63,7 +68,7 @@ def with_effort_by_pass(data: Captures, table: Table, efforts: list[Column], mad
             f"there are {made.shape[1]} passes, and effort in {listing(c.name for c in efforts)}. Keep one column for "
             "each pass, or one for all, and leave the rest out with ignore=."
         )
-    spent = np.broadcast_to(np.column_stack([column.numbers for column in efforts]), made.shape)
+    spent = np.broadcast_to(np.column_stack([_amounts(column) for column in efforts]), made.shape)
     if len(efforts) == 1 and not (spent[:, 0] > 0).all():
         return data  # it is the same on each of a site's passes, so the site alone can do without it
     table.use(efforts, "effort")
@@ -88,10 +93,11 @@ def with_effort_by_row(
             f"the effort in {column.name!r} differs within one pass. Give each pass one value, its whole effort."
         )
     spent = np.full(data.sampled.shape, np.nan)
+    amounts = _amounts(column)
     if not varying:
-        spent[groups.codes] = column.numbers[:, None]
+        spent[groups.codes] = amounts[:, None]
     within = number < spent.shape[1]
-    spent[groups.codes[within], number[within]] = column.numbers[within]
+    spent[groups.codes[within], number[within]] = amounts[within]
     table.use([column], "effort")
     return with_effort(data, _shared_by_site(spent, groups))
 

@@ -105,7 +105,7 @@ def test_a_flat_prior_on_many_groups_is_warned():
     flat = partial(bc.fit, model="~ 1", priors=Priors(abundance="uniform"), seed=1, checks=False)
     sites = bc.simulate(N={**{str(site): 10 for site in range(20)}, "empty": 0}, occasions=4, p=0.25, seed=1)
     assert "flat-prior" in codes(flat(sites))
-    assert "inflates" in bc.fit_ml(sites).warnings[0].message
+    assert "abundance=" in bc.fit_ml(sites).warnings[0].message
     assert codes(flat(bc.simulate(N={"a": 200, "b": 200, "c": 0}, occasions=5, p=0.3, seed=1))) == []
 
 

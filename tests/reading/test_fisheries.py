@@ -55,6 +55,7 @@ def test_each_lake_has_its_own_days_and_covariates():
         ("id,date,recap\n1,2024-05-01,N\n2,2024-05-02,Y\n3,2024-05-02,N\n", "layout='batch'"),
         ("pass,catch,effort\n1,80,900\n2,30,\n", "pass 2: the effort"),
         ("pass,catch,effort\n1,80,900\n2,30,0\n", "pass 2: the effort"),
+        ('pass,catch,effort\n1,80,"1,200"\n2,30,900\n', "thousands"),
         ("pass,catch,effort,seconds\n1,80,2,900\n2,30,1,400\n", "could each be the effort"),
         ("site,pass1,pass2,pass3,effort1,effort2\nup,80,30,9,900,450\n", "3 passes"),
         ("site,pass,length,seconds\nup,1,80,900\nup,1,85,800\nup,2,70,450\n", "within one pass"),
