@@ -20,6 +20,8 @@ if _TYPE_CHECKING:
     from bayescap.closed.model import Model
     from bayescap.data.capture_data import CaptureData
     from bayescap.data.read import read
+    from bayescap.open.goodness import cjs_tests, m_array
+    from bayescap.open.model import CJS, POPAN, Pradel, RobustDesign
     from bayescap.priors import Prior, Priors
     from bayescap.results.contrast import Contrast
     from bayescap.results.unseen import draw_abundance
@@ -47,6 +49,8 @@ _HOMES = {
     "closed.model": ("Model",),
     "data.capture_data": ("CaptureData",),
     "data.read": ("read",),
+    "open.goodness": ("cjs_tests", "m_array"),
+    "open.model": ("CJS", "POPAN", "Pradel", "RobustDesign"),
     "priors": ("Prior", "Priors"),
     "results.contrast": ("Contrast",),
     "results.unseen": ("draw_abundance",),
@@ -66,6 +70,8 @@ _HOMES = {
     "workflow.report": ("report",),
 }
 __all__ = [
+    "CJS",
+    "POPAN",
     "Analysis",
     "BayescapError",
     "BayescapWarning",
@@ -78,11 +84,14 @@ __all__ = [
     "Model",
     "ModelError",
     "Posterior",
+    "Pradel",
     "Prior",
     "Priors",
+    "RobustDesign",
     "Study",
     "analyse",
     "build",
+    "cjs_tests",
     "closure_test",
     "compare",
     "datasets",
@@ -97,6 +106,7 @@ __all__ = [
     "jolly_seber_bias",
     "lincoln_petersen",
     "load",
+    "m_array",
     "plot",
     "power",
     "precision",

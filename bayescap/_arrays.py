@@ -56,3 +56,24 @@ def zero_sum_basis(size: int) -> FloatArray:
     row, column = np.indices((size, size - 1))
     steps = np.where(row <= column, -1.0, np.where(row == column + 1, column + 1.0, 0.0))
     return steps / np.sqrt((column + 1) * (column + 2))
+
+
+def carried_forward(carry: FloatArray, added: FloatArray) -> FloatArray:
+    """x[0] = added[0], and x[t + 1] = carry[t] @ x[t] + added[t + 1].
+
+    `carry` is (step, to state, from state, ...), and `added` (step, state, ...).
+    """
+    x = np.array(np.broadcast_to(added, np.broadcast_shapes(added.shape, carry[:, 0].shape)))
+    for t in range(len(x) - 1):
+        for state in range(x.shape[1]):
+            x[t + 1] += carry[t, :, state] * x[t, state]
+    return x
+
+
+def carried_back(carry: FloatArray, added: FloatArray) -> FloatArray:
+    """The transpose: x[t] = carry[t].T @ x[t + 1] + added[t]."""
+    x = np.array(added)
+    for t in range(len(x) - 2, -1, -1):
+        for state in range(x.shape[1]):
+            x[t] += carry[t, state] * x[t + 1, state]
+    return x

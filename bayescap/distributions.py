@@ -1,9 +1,9 @@
 """PyMC distributions for the record of an animal, given that it was seen; for models of your own.
 
 In each, `p` may be any PyTensor expression. Heterogeneity is integrated out: `sigma` is the SD of logit p among
-animals, and with `pi`, the shares of a mixture's classes, `p` takes a last axis for the class. Each adds a variable
-`<name>_p_star`, the chance of being seen at all, from which `bayescap.draw_abundance` gives N. Other options, such
-as `dims`, go to PyMC.
+animals, and with `pi`, the shares of a mixture's classes, `p` takes a last axis for the class. Each closed one adds a
+variable `<name>_p_star`, the chance of being seen at all, from which `bayescap.draw_abundance` gives N. Other options,
+such as `dims`, go to PyMC.
 """
 
 from typing import Any
@@ -19,8 +19,9 @@ pm = import_pymc()
 import pytensor.tensor as pt  # noqa: E402
 
 from bayescap.closed.bayes import records  # noqa: E402
+from bayescap.open import records as open_records  # noqa: E402
 
-__all__ = ["CaptureCount", "CaptureHistory", "Removal"]
+__all__ = ["CJS", "CaptureCount", "CaptureHistory", "Removal"]
 
 _LEVEL = 2  # of the quadrature rule; good for a sigma up to about 4
 
@@ -48,9 +49,7 @@ def CaptureHistory(
     """
     y = _checked(name, observed, 2, "an (animal, occasion) array of 0 and 1", most=1)
     _check_seen(name, y.sum(axis=1))
-    open_on = np.ones(y.shape[1]) if sampled is None else (np.asarray(sampled) > 0) * np.ones(y.shape[1])
-    if (y > open_on).any():
-        raise DataError(f"{name}: an animal was caught on an occasion that was not sampled. Correct one of the two.")
+    open_on = _open_on(name, y, sampled)
     logit_p, log_weight = _classes(_logit(p), sigma, pi, y.shape[1])
     logit_c = logit_p if c is None else _classes(_logit(c), sigma, pi, y.shape[1])[0]
     _keep_p_star(name, records.hazard_of(logit_p, open_on), log_weight)
@@ -115,6 +114,62 @@ def Removal(name: str, *, p: Any, sigma: Any = None, pi: Any = None, observed: A
     _keep_p_star(name, hazard.sum(axis=-2), log_weight)
     share = first_caught / first_caught.sum(axis=-1, keepdims=True)
     return pm.Multinomial(name, n=y.sum(axis=-1), p=share, observed=_as_given(observed, y), **options)
+
+
+def CJS(
+    name: str,
+    *,
+    phi: Any,
+    p: Any,
+    sigma: Any = None,
+    pi: Any = None,
+    sampled: Any = None,
+    lost: Any = None,
+    observed: Any,
+    **options: Any,
+) -> Any:
+    """Histories as an (animal, occasion) array of 0 and 1, given each one's first capture; alive and dead are summed out.
+
+    `phi` is broadcast against (animal, interval). So is `p`, the chance of recapture at each interval's end, though it
+    may have an unused value for the first occasion too. With `pi`, both take a last axis for the class. `sampled` is
+    0 where an animal could not have been caught, and `lost` is 1 for one that was not released after its last capture.
+
+    >>> with pm.Model():
+    ...     y = CJS("y", phi=0.5, p=0.5, observed=[[1, 0, 1], [0, 1, 0]])
+    >>> np.exp(pm.logp(y, [[1, 0, 1], [0, 1, 0]]).eval()).round(4).tolist()
+    [0.0625, 0.75]
+    """
+    y = _checked(name, observed, 2, "an (animal, occasion) array of 0 and 1", most=1)
+    _check_seen(name, y.sum(axis=1))
+    count, open_on = y.shape[1], _open_on(name, y, sampled)
+    p, phi = _real(p), _real(phi)
+    if pi is None:
+        p, phi = p[..., None], phi[..., None]
+    p, phi = (pt.atleast_2d(one) if one.ndim < 2 else one for one in (p, phi))
+    if phi.type.shape[-2] not in (None, 1, count - 1):
+        raise ModelError(f"{name}: phi has {phi.type.shape[-2]} values where the {count - 1} intervals go. Correct it.")
+    if p.type.shape[-2] != 1:
+        p = pt.specify_shape(p[..., 1 - count :, :], (*[None] * (p.ndim - 2), count - 1, None))
+    by_class = p[..., 0] if pi is None else p + pt.zeros_like(_real(pi))[..., None, :]
+    logit_p, log_weight = _classes(_logit(by_class), sigma, pi, count - 1)
+    later = pt.sigmoid(logit_p) + pt.zeros_like(log_weight)[..., None, :]
+    every = pt.concatenate([later[..., :1, :], later], axis=-2) * open_on[..., None]
+    phi = (
+        pt.switch((phi >= 0) & (phi <= 1), phi, np.nan)
+        + np.zeros((count - 1, 1))
+        + pt.zeros_like(log_weight)[..., None, :]
+    )
+    first, is_lost = np.eye(count, dtype=np.int64)[y.argmax(axis=1)], np.zeros(len(y)) + (0 if lost is None else lost)
+    return open_records.history(
+        name, phi, every, log_weight, first, is_lost, observed=_as_given(observed, y), **options
+    )
+
+
+def _open_on(name: str, y: Any, sampled: Any) -> Any:
+    open_on = np.ones(y.shape[1]) if sampled is None else (np.asarray(sampled) > 0) * np.ones(y.shape[1])
+    if (y > open_on).any():
+        raise DataError(f"{name}: an animal was caught on an occasion that was not sampled. Correct one of the two.")
+    return open_on
 
 
 def _real(value: Any) -> Any:

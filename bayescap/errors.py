@@ -5,7 +5,7 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -98,7 +98,15 @@ def check_level(level: Any) -> None:
         raise ModelError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
 
 
-def of_groups(groups: Iterable[str]) -> str:
-    """' in group 'a'' for a message, or nothing when the data have no groups."""
+def of_groups(groups: Iterable[Any]) -> str:
+    """' in group 'a'' for a message, or nothing when the data have no groups. Each may also be a (group, period)."""
     names = list(groups)
+    if names and isinstance(names[0], tuple):
+        periods = sorted({period for _, period in names})
+        where = f" in period{'s' * (len(periods) > 1)} {', '.join(map(str, periods))}"
+        return where + of_groups(dict.fromkeys(group for group, _ in names)).replace(" in ", " of ", 1)
     return "" if names == ["all"] else f" in group{'s' * (len(names) > 1)} {listing(names)}"
+
+
+def joined(words: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)

@@ -11,16 +11,18 @@ from bayescap.display import model_plots
 from bayescap.display.abundance_plots import abundance, difference, jolly_seber, models, posterior, profile
 from bayescap.display.data_plots import frequencies, histories
 from bayescap.display.model_plots import predictive
+from bayescap.display.period_plots import by_period
 from bayescap.display.site_plots import coefficients, effect
 from bayescap.display.style import plain
 from bayescap.errors import ModelError
-from bayescap.results.answer import position
+from bayescap.results.units import position
 from bayescap.workflow.ml_fit import MLFit
 from bayescap.workflow.posterior import Posterior
 from bayescap.workflow.result import answer_of
 
 __all__ = [
     "abundance",
+    "by_period",
     "coefficients",
     "detection",
     "difference",

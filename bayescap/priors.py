@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -39,10 +40,16 @@ _SUPPORTS = {
     "abundance_intercept": ("real", "bounded"),
     "abundance_effects": ("real", "bounded"),
     "abundance_cv": ("positive", "bounded"),
+    "survival": ("real", "bounded", "unit"),
+    "recruitment": ("real", "bounded"),
+    "emigration": ("real", "bounded", "unit"),
+    "interactions": ("real", "bounded"),
+    "higher_interactions": ("real", "bounded"),
     "covariate_mean": ("real", "bounded"),
     "covariate_sd": ("positive", "bounded"),
     "covariate_levels": ("real", "bounded"),
 }
+ON_LOGIT = ("intercept", "survival", "emigration")  # for which a Beta prior is on the probability itself
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -143,6 +150,13 @@ class Priors:
     abundance_intercept, abundance_effects, abundance_cv
         In a model for N across groups: the log of an average group's expected N, each standardised effect on it,
         and the negative binomial's CV among groups beyond the Poisson's.
+    survival, emigration
+        In open models, logit survival over an interval of average length, and the logit of each gamma. As for p, the
+        default is uniform on the probability, and a Beta prior applies to that.
+    recruitment
+        Log recruitment, about the value that would replace half of the population in an average interval.
+    interactions, higher_interactions
+        In log-linear models, the log odds ratio between two lists, and each term for three or more.
     covariate_mean, covariate_sd, covariate_levels
         Under data augmentation, a standardised covariate's mean and SD in the population,
         and the log odds of a factor's levels.
@@ -166,6 +180,11 @@ class Priors:
     abundance_intercept: Prior = Prior("Normal", mu=2, sigma=5)
     abundance_effects: Prior = Prior("Normal", mu=0, sigma=1.5)
     abundance_cv: Prior = Prior("HalfNormal", sigma=1)
+    survival: Prior = Prior("Logistic", mu=0, s=1)
+    recruitment: Prior = Prior("Normal", mu=0, sigma=1.5)
+    emigration: Prior = Prior("Logistic", mu=0, s=1)
+    interactions: Prior = Prior("Normal", mu=0, sigma=1)
+    higher_interactions: Prior = Prior("Normal", mu=0, sigma=0.5)
     covariate_mean: Prior = Prior("Normal", mu=0, sigma=1)
     covariate_sd: Prior = Prior("LogNormal", mu=0, sigma=0.4)
     covariate_levels: Prior = Prior("Normal", mu=0, sigma=1.5)
@@ -198,6 +217,22 @@ def _check_users(name: str, prior: Prior) -> None:
     lower, upper = (-math.inf, math.inf) if "real" in supports else (0.0, 1.0 if name == "alpha" else math.inf)
     if fault := _pymc_priors.fault(pymc_distribution(prior), lower, upper, "simplex" in supports):
         raise ModelError(f"{prior} cannot be the prior on {name}: {fault}.")
+
+
+def checked_priors(priors: Priors | None) -> Priors:
+    if priors is not None and not isinstance(priors, Priors):
+        raise ModelError(f"priors must be a bayescap.Priors, such as Priors(abundance='uniform'), not {priors!r}.")
+    return priors or Priors()
+
+
+def prior_inputs(used: Mapping[str, Prior]) -> dict[str, float]:
+    """Their parameters, by the names that they have as data in a model."""
+    return {f"{name}_prior_{key}": value for name, prior in used.items() for key, value in prior.parameters.items()}
+
+
+def prior_structure(used: Mapping[str, Prior]) -> tuple[tuple[str, str | Prior], ...]:
+    """What a model's graph depends on: each one's distribution, or all of it if it is not built in."""
+    return tuple((name, prior.distribution if is_built_in(prior) else prior) for name, prior in used.items())
 
 
 def priors_to_dict(priors: Priors) -> dict[str, Any]:

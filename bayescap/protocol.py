@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,8 +12,8 @@ import pandas as pd
 from bayescap._arrays import Array, FloatArray, IntArray
 from bayescap.engines.bayes.loo import Pointwise
 from bayescap.engines.bayes.problem import Problem
-from bayescap.errors import BayescapWarning
-from bayescap.priors import Prior, Priors
+from bayescap.errors import BayescapWarning, ModelError
+from bayescap.priors import Prior, Priors, checked_priors
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import AsymptoticAnswer
 from bayescap.results.check import Check
@@ -23,9 +23,19 @@ class Kind(Protocol):
     """A folder of models, as the workflow enters it."""
 
     name: str  # as saved in files
-    model_class: type
     methods: str  # for a report, with {models} in it
     notation: str
+
+    def model_from(self, given: object) -> Any:
+        """The model that this is or names, if it is of this kind; otherwise None."""
+
+    def suits(self, data: Captures) -> bool:
+        """Whether it is the kind to try on these data."""
+
+    def scope(self, model: Any) -> str:
+        """What the model's likelihood describes. Only models that agree on that can be compared."""
+
+    def restore_model(self, described: dict[str, Any]) -> Any: ...
 
     def describe(self, model: Any) -> dict[str, Any]:
         """The arguments that make the model again, as JSON."""
@@ -101,6 +111,10 @@ class Maximum(AsymptoticAnswer):
     def parameters(self, level: float) -> pd.DataFrame:
         raise NotImplementedError
 
+    def main_parameters(self) -> pd.DataFrame:
+        """Those that a summary prints."""
+        return self.parameters(0.95)
+
     def goodness_of_fit(self) -> Any:
         raise NotImplementedError
 
@@ -164,6 +178,44 @@ class Plan(Problem, Protocol):
         """The JSON that `Kind.restore_plan` takes."""
 
 
+class OneConditionalPlan:
+    """What is the same in every Plan that has only the conditional likelihood, and a 1/N prior.
+
+    A subclass is a dataclass with `priors`, and `empty` for when the animals are taken out of its inputs.
+    """
+
+    method, has_prior_on_n, augmented_sizes, is_uncorrelated = "conditional", False, None, False
+
+    @property
+    def name(self: Any) -> str:
+        return str(self.model)
+
+    def readable_model(self: Any) -> Any:
+        return self.pymc_model(readable=True)
+
+    def parts(self: Any) -> Sequence[Any]:
+        return [self]
+
+    def cheaper(self: Any) -> Any:
+        return self
+
+    def under(self: Any, priors: Priors) -> Any:
+        return replace(self, priors=conditional_priors(self.model, priors))
+
+    def with_animals(self: Any, present: bool) -> Any:
+        return self if present != self.empty else replace(self, empty=not present)
+
+    def without_data(self) -> Any:
+        return self.with_animals(False)
+
+
+def conditional_priors(model: Any, priors: Priors | None, method: str = "conditional", augment: Any = None) -> Priors:
+    priors = checked_priors(priors)
+    if method != "conditional" or augment is not None or priors.abundance != "1/N" or priors.max_abundance:
+        raise ModelError(f"{model} has a 1/N prior, with no bound or augmentation. Leave those options out.")
+    return priors
+
+
 @dataclass(frozen=True)
 class Arrays:
     """Variables for ArviZ, each with its dimensions after any for the draws; and labels for those."""
@@ -173,7 +225,7 @@ class Arrays:
 
 
 class Draws(Pointwise, Protocol):
-    """A Plan's sampled parameters. An `abundance` holds N, N_expected and p_star, each (chain, draw, group)."""
+    """A Plan's sampled parameters. An `abundance` holds N, N_expected and p_star, each (chain, draw, unit)."""
 
     @property
     def fitted(self) -> Fitted: ...
@@ -203,7 +255,7 @@ class Draws(Pointwise, Protocol):
     def predictive_check(self, rng: np.random.Generator, prior: bool) -> Any: ...
 
     def reweighted(self, size: FloatArray, priors: Priors) -> FloatArray | None:
-        """The (draw, group) values of N under other priors; None if that takes a refit."""
+        """The (draw, unit) values of N under other priors; None if that takes a refit."""
 
 
 class Screen(Protocol):

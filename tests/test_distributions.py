@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 import bayescap as bc
 from bayescap.distributions import CaptureCount, CaptureHistory, Removal
-from tests.support import assert_same_distribution, draws
+from tests.support import assert_rate, assert_same_distribution, draws
 
 EVERY = np.array(list(itertools.product((0, 1), repeat=4))[1:])
 P, C = np.array([0.2, 0.5, 0.3, 0.1]), 0.6
@@ -129,3 +129,26 @@ def test_a_users_model_gives_fits_answer(voles):
     own = bc.draw_abundance(trace["posterior"]["y_p_star"], len(y), seed=1)
     post = bc.fit(voles, "~ mass", seed=1)
     assert_same_distribution(draws(post, 0) + draws(post, 1), own)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [None, "logit-normal", "mixture"])
+def test_cjs_equals_the_fitted_likelihood_and_draws_from_it(family):
+    truth = {"N": 200, "periods": 5, "phi": 0.8, "p": 0.5, "sigma": 1.5, "losses": 0.1}
+    data = bc.simulate("seasons", **truth, seed=1)
+    fit = bc.fit_ml(data, bc.CJS(phi="~ period", heterogeneity=family), checks=False)
+    found, frame = fit.parameters().loc["all", "estimate"], data.to_frame()
+    phi, y = found.filter(like="phi[").to_numpy(), np.array([list(map(int, one)) for one in frame["ch"]])
+    given = {"phi": phi, "p": found.get("p"), "sigma": found.get("sigma_p")}
+    if family == "mixture":
+        given = {
+            "phi": phi[:, None],
+            "p": found.filter(like="p[").to_numpy(),
+            "pi": found.filter(like="pi[").to_numpy(),
+        }
+    with pm.Model():
+        records = bc.distributions.CJS("y", **given, lost=frame["lost_on_capture"], observed=y)
+        alike = bc.distributions.CJS("alike", **given, observed=np.tile([0, 0, 1, 0, 0], (4000, 1)))
+    assert -2 * pm.logp(records, y).eval().sum() == pytest.approx(fit.neg2loglik, abs=0.01)
+    never = np.exp(pm.logp(alike, np.tile([0, 0, 1, 0, 0], (4000, 1))).eval()[0])
+    assert_rate(pm.draw(alike, random_seed=1).sum(axis=1) == 1, never)

@@ -10,6 +10,7 @@ import typer
 
 import bayescap as bc
 from bayescap._files import check_writable
+from bayescap.cli.models import chosen_model
 from bayescap.cli.output import show, warn
 from bayescap.cli.source import Source, assignments, sites_in, with_source
 from bayescap.errors import DataError, ModelError
@@ -94,7 +95,7 @@ def analyse(
 def fit(
     source: Source,
     model: Annotated[
-        str, typer.Option("--model", "-m", help="A name such as Mh, or a formula: '~ time + mass'.")
+        str, typer.Option("--model", "-m", help="A name such as Mh or POPAN, or a formula: '~ time + mass'.")
     ] = "M0",
     ml: Ml = False,
     as_json: Json = False,
@@ -109,6 +110,10 @@ def fit(
     misidentification: Annotated[bool, typer.Option("--misidentification", help="Estimate alpha.")] = False,
     abundance: Annotated[str | None, typer.Option(help="A formula for N across groups: '~ cover'.")] = None,
     abundance_family: Annotated[str, typer.Option(help="poisson or negative-binomial.")] = "poisson",
+    formula: Annotated[
+        list[str] | None, typer.Option(help="For an open model, a parameter's formula: 'phi ~ period'. Repeatable.")
+    ] = None,
+    emigration: Annotated[str | None, typer.Option(help="For RobustDesign: none, random or markovian.")] = None,
     predict: Predict = None,
     nodes: Annotated[int | None, typer.Option(help="Gauss-Hermite nodes; MARK uses 101.")] = None,
     likelihood: Likelihood = None,
@@ -128,16 +133,11 @@ def fit(
 ) -> None:
     """Fit one model of your choice: each group's N, and the differences between groups."""
     fixed = {name: values if len(values) > 1 else values[0] for name, values in assignments(fix, "--fix").items()}
-    chosen = bc.Model(
-        model,
-        heterogeneity=heterogeneity,
-        classes=classes,
-        pooling=pooling,
-        fixed=fixed,
-        misidentification=misidentification,
-        abundance=abundance,
-        abundance_family=abundance_family,
-    )
+    options = _given(heterogeneity=heterogeneity, pooling=pooling, abundance=abundance, emigration=emigration)
+    options |= _given(fixed=fixed or None, misidentification=misidentification or None)
+    options |= {"classes": classes} if classes != 2 else {}
+    options |= {"abundance_family": abundance_family} if abundance_family != "poisson" else {}
+    chosen = chosen_model(model, formula or [], options)
     sampling = _given(
         method=method,
         augment=augment,
@@ -255,6 +255,16 @@ def estimators(
     tables = {"N, with 95% interval": table.drop(columns=["note", "applies"])}
     summary = Summary("Estimators", [captures_of(data).headline()], tables, notes, data.warnings)
     show(summary, {"abundance": table} if as_json else None)
+
+
+@app.command()
+@with_source
+def cjs_tests(source: Source, as_json: Json = False) -> None:
+    """The m-array of an open population, and tests 2 and 3 for transience and trap dependence."""
+    found = bc.cjs_tests(source.load())
+    summary = found.summary()
+    fields = {"tests": found.tests, "m_array": found.m_array, "c_hat": found.c_hat}
+    show(replace(summary, tables={"m-array": found.m_array, **summary.tables}), fields if as_json else None)
 
 
 @app.command()

@@ -15,7 +15,7 @@ from bayescap.errors import BayescapWarning
 
 _FLAGS = (
     "group_names|group|covariates|history|frequency|id|occasions|occasion_length|occasion|sheet|layout|encoding|where|"
-    "ignore|missing|header|day_starts|own_occasions|lost|presence|transpose|dayfirst|augment"
+    "ignore|missing|header|day_starts|own_occasions|lost|presence|transpose|dayfirst|augment|intervals|period_gap"
 )
 _CHOICES = "method|likelihood|pooling|interval|heterogeneity|abundance_family"
 _TEXT = r"""(?:'[^']*'|"[^"]*")"""

@@ -59,7 +59,7 @@ class Source:
     occasion: Annotated[str | None, _option("With a row per capture, the occasion's column(s): year,month,day.")] = None
     occasions: Annotated[str | None, _option("Their number, a list, or each group's: 'a=1,2;b=2,3'.")] = None
     sheet: Annotated[str | None, _option("A workbook's sheet.")] = None
-    layout: Annotated[str | None, _option("inp, histories, long, counts, removals, batch or abundance.")] = None
+    layout: Annotated[str | None, _option("inp, histories, long, counts, removals, batch, abundance or lists.")] = None
     dayfirst: Annotated[bool | None, _option("How to read 01/02/2024.", "--dayfirst/--monthfirst")] = None
     encoding: Annotated[str | None, _option("A legacy code page, such as cp1250.")] = None
     where: Annotated[list[str] | None, _option("Keep some rows: species=vole,shrew. Repeatable.")] = None
@@ -72,18 +72,24 @@ class Source:
     lost: Annotated[str | None, _option("The column that marks deaths, or with its values: fate=D,K.")] = None
     presence: Annotated[bool | None, _option("Any count above 0 is a capture.", "--presence")] = None
     transpose: Annotated[bool | None, _option("Swap rows and columns.", "--transpose/--no-transpose")] = None
+    intervals: Annotated[str | None, _option("Time between occasions, 0 within a period: 0,1,0; or dates.")] = None
+    period_gap: Annotated[str | None, _option("Occasions up to this far apart are one period: 10D.")] = None
+    interval_covariate: Annotated[list[str] | None, _option("A value per interval: flood=0,1. Repeatable.")] = None
     occasion_covariate: Annotated[list[str] | None, _option("A value per occasion: effort=2,1,3. Repeatable.")] = None
     group_covariates: Annotated[Path | None, _option("A table with a row per group, named in its first column.")] = None
 
     @property
     def options(self) -> dict[str, Any]:
-        given = {field.name: getattr(self, field.name) for field in fields(self)[1:-2]}
+        given = {field.name: getattr(self, field.name) for field in fields(self)[1:-3]}
         for name in ("group", "group_names", "covariates", "history", "id", "occasion", "occasions"):
             given[name] = split(given[name])
         if self.occasions is not None and self.occasions.isdecimal():
             given["occasions"] = int(self.occasions)
         if self.occasions is not None and "=" in self.occasions:
             given["occasions"] = _lists(self.occasions.split(";"), "--occasions")
+        if self.intervals is not None and not self.intervals.isalpha():
+            lengths = assignments([f"all={self.intervals.replace(' ', ',')}"], "--intervals")["all"]
+            given["intervals"] = lengths if len(lengths) > 1 else lengths[0]
         if self.lost is not None and "=" in self.lost:
             given["lost"] = _lists([self.lost], "--lost")
         given["where"] = _lists(self.where, "--where") if self.where else None
@@ -96,9 +102,12 @@ class Source:
         from bayescap import CaptureData, datasets
 
         if not Path(self.source).expanduser().is_file() and self.source.lower() in datasets.names():
-            if self.options:
+            timing = {name: value for name, value in self.options.items() if name in ("intervals", "period_gap")}
+            if len(self.options) > len(timing):
                 raise DataError(f"{self.source} is a shipped data set, so options for reading a file do not apply.")
             data = datasets.load(self.source)
+            if "intervals" in timing and isinstance(data, CaptureData):
+                data = data.with_intervals(**timing)
         elif self.source.isalpha() and not Path(self.source).exists():
             raise DataError(unknown("file or data set", self.source, datasets.names()))
         else:
@@ -114,6 +123,8 @@ class Source:
             return data
         extra = assignments(self.occasion_covariate, "--occasion-covariate")
         data = data.with_occasion_covariates(extra) if extra else data
+        between = assignments(self.interval_covariate, "--interval-covariate")
+        data = data.with_interval_covariates(between) if between else data
         return data if self.group_covariates is None else data.with_group_covariates(sites_in(self.group_covariates))
 
 

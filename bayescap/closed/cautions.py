@@ -31,6 +31,12 @@ def cautions(design: Design) -> list[BayescapWarning]:
             "Model('M0', abundance='~ 1', abundance_family='negative-binomial')."
         )
         found.append(BayescapWarning("empty-group", message))
+    if design.data.intervals is not None:
+        message = (
+            "These data have intervals, and a closed model ignores them: it takes the population to be the same "
+            "throughout. For N in each period, run analyse, or fit POPAN() or RobustDesign()."
+        )
+        found.append(BayescapWarning("intervals-ignored", message))
     if estimates_alpha(model):
         message = (
             "Misidentification and heterogeneity both show as too many animals seen once, so alpha and "

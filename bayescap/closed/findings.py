@@ -5,13 +5,12 @@ from typing import Any
 
 from bayescap._summary import number
 from bayescap.closed.design import Design
-from bayescap.closed.wording import joined
+from bayescap.errors import joined
 from bayescap.formulas import formula
 from bayescap.formulas.regression import names_in
 from bayescap.protocol import Evidence
+from bayescap.results.wording import ALLOWED_FOR, left_out_covariates, sorted_by_evidence
 
-_CLEAR = 4.0  # in AIC
-_ALLOWED_FOR = 0.05  # a weight
 _NAMES = {
     "time": "differences between occasions",
     "behaviour": "a response to capture",
@@ -39,24 +38,17 @@ def effects_in(fit: Any) -> list[str]:
 
 
 def about_capture(evidence: Evidence) -> list[str]:
-    considered, behind, weights = evidence.considered, evidence.behind, evidence.weights
-    has = {name: effects_in(fit) for name, fit in considered.items()}
-    found, allowed, absent = [], [], []
-    for effect in dict.fromkeys([*_NAMES, *(effect for effects in has.values() for effect in effects)]):
-        with_it = [name for name in considered if effect in has[name]]
-        if not with_it:
-            continue
-        weight = sum(weights[name] for name, fit in evidence.averaged.items() if effect in effects_in(fit))
-        lead = behind.drop(with_it, errors="ignore").min() - behind[with_it].min()
-        if lead > _CLEAR:
-            found.append(_described(effect, considered[behind[with_it].idxmin()]))
-        elif weight >= _ALLOWED_FOR:
-            allowed.append(f"{_NAMES.get(effect, f'an effect of {effect}')} ({weight:.0%})")
-        else:
-            absent.append(_NAMES.get(effect, f"an effect of {effect}"))
-    lines = [f"Found: {joined(found)}." if found else "Found: nothing that clearly affects capture."]
-    lines += [f"Not clearly shown, but allowed for (weight): {joined(allowed)}."] * bool(allowed)
-    return lines + [f"No sign of {joined(absent, 'or')}."] * bool(absent)
+    return sorted_by_evidence(
+        evidence.considered,
+        evidence.behind,
+        evidence.averaged,
+        evidence.weights,
+        effects_in,
+        first=list(_NAMES),
+        named=lambda effect: _NAMES.get(effect, f"an effect of {effect}"),
+        described=_described,
+        nothing="nothing that clearly affects capture",
+    )
 
 
 def _described(effect: str, fit: Any) -> str:
@@ -92,7 +84,7 @@ def about_abundance(evidence: Evidence) -> list[str]:
 def about_families(evidence: Evidence) -> list[str]:
     best_of_family: dict[str, Any] = {}
     for name, fit in evidence.averaged.items():
-        if evidence.weights[name] >= _ALLOWED_FOR:
+        if evidence.weights[name] >= ALLOWED_FOR:
             best_of_family.setdefault(design_of(fit).variation.label or "none", fit)
     if len(best_of_family) < 2:
         return []
@@ -117,6 +109,4 @@ def still_assumed(considered: Mapping[str, Any], left_out: Mapping[str, str]) ->
         assumed.append("the same effort on every pass")
     elif "behaviour" not in tried and data.kind != "removals":
         assumed.append("no response to capture")
-    reasons = [f"{name!r} ({reason})" for name, reason in left_out.items()]
-    shown = reasons if len(reasons) <= 6 else [*reasons[:5], f"{len(reasons) - 5} more"]
-    return [f"Covariates not used: {joined(shown)}."] * bool(reasons) + [f"Still assumed: {'; '.join(assumed)}."]
+    return [*left_out_covariates(left_out), f"Still assumed: {'; '.join(assumed)}."]

@@ -17,7 +17,6 @@ from bayescap.records.captures import Captures
 
 class Closed:
     name = "closed"
-    model_class: type = Model
     methods = (
         "The closed-population models {models} were fitted by Huggins's conditional likelihood, times, "
         "where a model for N is shown in square brackets, the chance of each group's number seen. "
@@ -27,6 +26,18 @@ class Closed:
         "M0 has one capture probability; t adds differences between occasions, b a response to first capture, and h "
         "differences between animals. A formula lists what capture depends on."
     )
+
+    def model_from(self, given: object) -> Model | None:
+        return given if isinstance(given, Model) else None
+
+    def suits(self, data: Captures) -> bool:
+        return True
+
+    def scope(self, model: Model) -> str:
+        return "a closed population"
+
+    def restore_model(self, described: dict[str, Any]) -> Model:
+        return Model(**described)
 
     def describe(self, model: Model) -> dict[str, Any]:
         return {"name_or_formula": model.name, **options_of(model)}

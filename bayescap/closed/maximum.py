@@ -1,6 +1,5 @@
 """A closed model, fitted by maximum likelihood."""
 
-import numbers
 from dataclasses import fields
 from functools import cached_property
 from typing import Any
@@ -22,12 +21,12 @@ from bayescap.closed.ml.profile import Profile, can_profile, profile_limits
 from bayescap.closed.ml.solve import Solution, solve
 from bayescap.closed.model import Model, as_model
 from bayescap.closed.site_maximum import maximise_sites, restore_sites
-from bayescap.engines.ml.ratios import information_criterion
+from bayescap.engines.ml.ratios import check_c_hat, information_criterion
 from bayescap.errors import ModelError, check_choice, check_count
 from bayescap.records.captures import Captures
-from bayescap.results.answer import position
 from bayescap.results.asymptotic import Estimates
 from bayescap.results.totals import separate_estimates
+from bayescap.results.units import position
 from bayescap.variation.quadrature import Rule
 
 _SAVED = [field.name for field in fields(Solution) if field.name not in ("likelihood", "full", "rule")]
@@ -153,14 +152,13 @@ class Maximum(protocol.Maximum):
 def maximise(
     data: Captures, model: Model | str, *, likelihood: str = "conditional", nodes: int | None = None, c_hat: float = 1.0
 ) -> protocol.Maximum:
-    if not isinstance(c_hat, numbers.Real) or not 1 <= c_hat < np.inf:
-        raise ModelError(f"c_hat must be a number of at least 1, not {c_hat!r}. Use 1 for no overdispersion.")
+    c_hat = check_c_hat(c_hat)
     nodes = None if nodes is None else check_count("nodes", nodes, 2)
     if (model := as_model(model)).abundance:
         check_choice("likelihood", likelihood, rules.LIKELIHOODS)
-        return maximise_sites(data, model, nodes, float(c_hat))
+        return maximise_sites(data, model, nodes, c_hat)
     design = rules.ml_design(data, model, likelihood, nodes)
-    return Maximum(solve(design, likelihood == "full", nodes), nodes, float(c_hat))
+    return Maximum(solve(design, likelihood == "full", nodes), nodes, c_hat)
 
 
 def restore_maximum(data: Captures, model: Model, about: dict[str, Any], arrays: dict[str, Any]) -> protocol.Maximum:

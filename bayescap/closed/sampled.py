@@ -11,7 +11,7 @@ from bayescap.closed.bayes import site_draws
 from bayescap.closed.bayes.abundance import Draws, by_chain_and_group, draw_abundance
 from bayescap.closed.bayes.arrays import data_arrays, labelled_arrays, replicates
 from bayescap.closed.bayes.diagnostics import diagnose
-from bayescap.closed.bayes.predictive import PredictiveCheck, predictive_check
+from bayescap.closed.bayes.predictive import predictive_check
 from bayescap.closed.bayes.reweighting import reweighted
 from bayescap.closed.bayes.shape import shape_check
 from bayescap.closed.checks.sites import site_checks
@@ -20,6 +20,7 @@ from bayescap.closed.labels import reported
 from bayescap.closed.likelihood import Likelihood, Parameters
 from bayescap.engines.ml.information import INVERSE_LINKS
 from bayescap.errors import BayescapWarning, ModelError
+from bayescap.predictive import PredictiveCheck
 from bayescap.priors import Priors
 from bayescap.protocol import Arrays
 from bayescap.records.captures import Captures

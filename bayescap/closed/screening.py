@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from bayescap.closed.covariates import usable_covariates
 from bayescap.closed.estimability import occasions_sampled
 from bayescap.closed.maximum import maximise
 from bayescap.closed.model import Model
 from bayescap.errors import DataError, ModelError
 from bayescap.formulas.formula import as_term
+from bayescap.formulas.usable import usable_covariates
 from bayescap.protocol import Maximum
 from bayescap.records.captures import Captures
 

@@ -124,7 +124,7 @@ class SiteMaximum(protocol.Maximum):
             )
             found.append(BayescapWarning("boundary", message))
         if self._solution.quadrature_error > QUADRATURE_TOLERANCE and not self.estimates.unbounded.any():
-            found.append(coarse_warning(rule, self.nodes, self._solution.quadrature_error))
+            found.append(coarse_warning(len(rule.nodes), self.nodes, self._solution.quadrature_error))
         return found
 
     def _own_checks(self) -> list[Check]:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayescap.closed.covariates import usable_of_groups
 from bayescap.closed.screening import Candidate, Screen
 from bayescap.formulas.formula import as_term
+from bayescap.formulas.usable import usable_of_groups
 from bayescap.records.captures import Captures
 from bayescap.records.sites import size_covariates
 from bayescap.records.values import NOT_SAMPLED

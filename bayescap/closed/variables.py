@@ -7,9 +7,10 @@ import pandas as pd
 
 from bayescap._arrays import Array, IntArray, distinct_rows
 from bayescap.closed.model import FIRST_PASS, Model, terms_of, variation_of
-from bayescap.errors import DataError, ModelError, listing, quoted, unknown
+from bayescap.errors import ModelError, unknown
 from bayescap.formulas import formula
 from bayescap.formulas.coding import Domain
+from bayescap.formulas.columns import check_column
 from bayescap.formulas.formula import Term
 from bayescap.formulas.regression import check_complete
 from bayescap.records.captures import Captures, Records
@@ -65,32 +66,10 @@ def resolve(data: Captures, model: Model) -> Variables:
         raise ModelError(f"pooling={model.pooling!r} already lets groups differ. Drop 'group' from the formula.")
     for table, what in ((data.covariates, "row"), (data.occasion_covariates, "occasion")):
         for name in sorted(used & set(table.columns) - set(formula.BUILT_IN)):
-            _check_complete(table[name], what)
-            if table[name].dtype == object and not any(f"C({name})" in term for term in terms):
-                _check_not_mistyped(table[name], what)
+            check_column(table[name], what, any(f"C({name})" in term for term in terms))
     chosen = tuple(name for name in individual if name in used and name not in formula.BUILT_IN)
     behaviour = "behaviour" in used
     return Variables(terms, chosen, "group" in used, by_occasion, behaviour, removal or behaviour, of_group)
-
-
-def _check_complete(column: pd.Series, what: str) -> None:
-    missing = column.isna() | (np.isinf(column) if column.dtype == float else column == "")
-    if missing.any():
-        raise DataError(
-            f"Covariate {column.name!r} has no value in {what} {listing(np.flatnonzero(missing) + 1, 5)}. Fill it in, "
-            "or leave it out of the formula; leaving animals out would bias N low."
-        )
-
-
-def _check_not_mistyped(column: pd.Series, what: str) -> None:
-    """One stray word would otherwise turn a measurement into a factor with a level for each value."""
-    stray = pd.to_numeric(column, errors="coerce").isna()
-    if 0 < stray.mean() < 0.5:
-        row = int(stray.argmax())
-        raise DataError(
-            f"Covariate {column.name!r} is mostly numbers, but {what} {row + 1} has {quoted(column.iloc[row])}. "
-            f"Correct it, or write C({column.name}) if it is meant as a factor."
-        )
 
 
 def tallied(data: Captures, variables: Variables) -> tuple[Records, pd.DataFrame]:

@@ -2,10 +2,7 @@
 
 from bayescap.closed.design import Design
 from bayescap.closed.model import Model
-
-
-def joined(words: list[str], last: str = "and") -> str:
-    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+from bayescap.errors import joined
 
 
 def assumption(design: Design) -> str:

@@ -14,7 +14,7 @@ from bayescap._files import PathLike
 from bayescap._summary import Summarised, Summary
 from bayescap.data.description import describe
 from bayescap.errors import BayescapWarning, DataError, emit
-from bayescap.records import batch_marks, sites, values
+from bayescap.records import batch_marks, periods, sites, values
 from bayescap.records.assemble import assemble
 from bayescap.records.captures import Captures
 from bayescap.records.limits import check_size
@@ -134,6 +134,23 @@ class CaptureData(Summarised):
             raise DataError("Counts do not say when animals were seen, so they take no occasion covariates.")
         return CaptureData(self._captures.with_occasion_covariates(covariates).with_occasion_covariates(columns))
 
+    def with_intervals(self, intervals: Any, period_gap: Any = None) -> CaptureData:
+        """A copy with the time from each occasion to the next, for open models. 0 joins two into a primary period.
+
+        One number makes them all equal. "dates" takes them from the occasions' labels, as do "days", "weeks",
+        "months" and "years", which also set the unit. Occasions up to `period_gap` days apart are then one period;
+        by default, runs of days with long breaks between them are.
+
+        >>> CaptureData.from_histories(["1101", "0110"]).with_intervals([0, 1, 0]).periods
+        (1, 1, 2, 2)
+        """
+        return CaptureData(periods.with_intervals(self._captures, intervals, period_gap))
+
+    def with_interval_covariates(self, covariates: Any = None, /, **columns: Any) -> CaptureData:
+        """A copy with covariates that have one value for each interval between periods, such as a winter's cold."""
+        data = periods.with_interval_covariates(self._captures, covariates)
+        return CaptureData(periods.with_interval_covariates(data, columns))
+
     def with_group_covariates(self, covariates: Any) -> CaptureData:
         """A copy with covariates that have one value per group, such as a site's area: a DataFrame indexed by group.
 
@@ -163,6 +180,16 @@ class CaptureData(Summarised):
         return self._captures.occasions
 
     @property
+    def intervals(self) -> tuple[float, ...] | None:
+        """The time from each occasion to the next, if that was given."""
+        return None if self._captures.intervals is None else tuple(self._captures.intervals.tolist())
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """Each occasion's primary period, counted from 1."""
+        return tuple((self._captures.period + 1).tolist())
+
+    @property
     def layout(self) -> str:
         """How the source was understood, in words."""
         return self._captures.layout
@@ -189,7 +216,7 @@ class CaptureData(Summarised):
 
     @property
     def kind(self) -> str:
-        """One of "histories", "removals", "counts" and "batch"."""
+        """One of "histories", "removals", "counts", "batch" and "lists"."""
         return self._captures.kind
 
     @property

@@ -12,6 +12,8 @@ from bayescap.records.statistics import frequency_table, occasion_table
 
 def describe(data: Captures) -> Summary:
     facts = [data.headline(), f"Layout: {data.layout}"]
+    if data.intervals is not None:
+        facts.append("Intervals: " + " ".join(f"{length:.4g}" for length in data.intervals))
     by_use: dict[str, list[str]] = {}
     for name, use in data.columns:
         by_use.setdefault(use, []).append(repr(name))

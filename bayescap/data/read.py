@@ -33,6 +33,8 @@ def read(
     lost: str | Mapping[str, Any] | None = None,
     presence: bool = False,
     transpose: bool | None = None,
+    intervals: Any = None,
+    period_gap: Any = None,
 ) -> CaptureData:
     """Read a MARK file, a delimited table or a workbook. The content decides which, not the extension.
 
@@ -58,7 +60,7 @@ def read(
     sheet
         A workbook's sheet, by name or counted from 1.
     layout
-        "inp", "histories", "long", "counts", "removals", "batch" or "abundance".
+        "inp", "histories", "long", "counts", "removals", "batch", "abundance" or "lists".
     dayfirst
         Whether 01/02/2024 is the first of February.
     encoding
@@ -77,6 +79,8 @@ def read(
         The column that marks animals that died or were kept, or a dict of it and the values that do.
     presence, transpose
         Any count above 0 is a capture; and whether to swap rows and columns.
+    intervals, period_gap
+        For open models, the time between occasions, or "dates"; see `CaptureData.with_intervals`.
 
     Examples
     --------

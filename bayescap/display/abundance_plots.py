@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayescap._summary import number
+from bayescap.display.period_plots import through_time
 from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, plain
 from bayescap.errors import ModelError, check_choice, silenced
-from bayescap.results.answer import position
+from bayescap.records.values import label
 from bayescap.results.contrast import Contrast
 from bayescap.results.intervals import z_value
+from bayescap.results.units import position
 
 
 def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, xlabel: str) -> Any:
@@ -43,8 +45,18 @@ def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, x
 
 
 def posterior(result: Any, group: object = None, *, quantity: str = "N", level: float = 0.95, ax: Any = None) -> Any:
-    """The posterior of one group's N (by default the total), with its HPD interval and the number seen."""
+    """The posterior of one group's N (by default the total), with its HPD interval and the number seen.
+
+    From an open model, `group` is a (group, period).
+    """
     data = result.data
+    if isinstance(group, tuple):
+        one, name = (
+            result.total([group], quantity=quantity, level=level),
+            f"{quantity}, {plain(group[0])}, period {group[1]}",
+        )
+        seen = result.abundance()["observed"][label(group[0]), int(group[1])]
+        return _distribution(ax, one, seen, f"Seen: {seen:,}", name)
     seen = data.n_observed if group is None else data.observed.iloc[position(data.groups, group)]
     name = f"Total {quantity}" if len(data.groups) > 1 else quantity
     if group is not None:
@@ -88,8 +100,10 @@ def _intervals(ax: Any, table: pd.DataFrame, level: float) -> Any:
 
 
 def abundance(result: Any, *, level: float = 0.95, ax: Any = None) -> Any:
-    """N and its interval for each group. A posterior with one group is drawn whole, as by `posterior`."""
+    """N and its interval for each group, and any periods. A posterior with one N is drawn whole, as by `posterior`."""
     table = result.abundance(level)
+    if table.index.nlevels > 1:
+        return through_time(table, level, ax)
     if "mean" in table and len(table) == 1:
         return posterior(result, level=level, ax=ax)
     return _intervals(ax, table, level)
@@ -100,6 +114,13 @@ def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: An
     observed, weights = comparison.data.observed, comparison.table["weight"]
     results = {f"{name} ({weights[name]:.2f})": fit for name, fit in comparison.fits.items()}
     results["Average"] = comparison.average()
+    if (by_period := results["Average"].abundance()).index.nlevels > 1:
+        table = comparison.overall(level).set_axis(list(results))
+        if table["estimate"].isna().all() or group is not None:
+            raise ModelError("Open models are drawn by N in an average period, so they must have one. Leave group out.")
+        ax = _intervals(ax, table.assign(observed=by_period["observed"].groupby("period").sum().mean()), level)
+        ax.set(xlabel="Abundance N in an average period", ylabel="Model (weight)")
+        return ax
     estimated = (observed > 0) | next(iter(results.values())).abundance()["estimate"].notna()
     groups = list(observed.index[estimated]) if group is None else [group]
     with silenced():

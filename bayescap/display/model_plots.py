@@ -8,7 +8,7 @@ import pandas as pd
 from bayescap._arrays import FloatArray
 from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, plain, series
 from bayescap.errors import check_choice
-from bayescap.results.check import CLOSURE, FREQUENCIES
+from bayescap.results.check import CLOSURE
 
 SHARES = (np.arange(400) + 0.5) / 400
 
@@ -37,14 +37,16 @@ def prior_posterior(
     ax: Any,
 ) -> Any:
     """From the draws of each (group, parameter)."""
-    keys = [key for key in before if group is None or key[0] == str(group)]
+    keys = [key for key in before if (group is None or key[0] == str(group)) and np.isfinite(after[key]).all()]
     check_choice("group", keys[0][0] if keys else str(group), dict.fromkeys(owner for owner, _ in before))
     names = list(dict.fromkeys(name for _, name in keys))
-    parameter = parameter or next((name for name in names if name in ("sigma", "tau")), names[0])
+    parameter = parameter or next(
+        (name for name in names if name in ("sigma", "tau", "sigma_p", "sigma_phi")), names[0]
+    )
     check_choice("parameter", parameter, names)
     key = next(key for key in keys if key[1] == parameter)
     ends = np.concatenate([np.quantile(before[key], [0.005, 0.9]), np.quantile(after[key], [0.001, 0.99])])
-    probability = parameter.partition("[")[0] in ("p", "c", "mu", "pi", "alpha")
+    probability = parameter.partition("[")[0] in ("p", "c", "mu", "pi", "alpha", "phi", "gamma", "gamma_prime")
     low, high = (0, 1) if probability else (ends.min(), ends.max() + 1e-9)
     ax = axes(ax)
     for draws, bins, style in (
@@ -86,7 +88,7 @@ def predictive(check: Any, name: str | None = None, *, ax: Any = None) -> Any:
     if name == CLOSURE:
         ax.set(xticks=[], xlim=(-1.5, 1.5), ylabel="First to last capture,\nrelative to chance")
     else:
-        ax.set(xlabel="Times seen" if name == FREQUENCIES else "Occasion", ylabel="Animals")
+        ax.set(xlabel=check.axes[name], ylabel="Number")
     if name == names[0]:
         legend(ax)
     return ax

@@ -14,10 +14,11 @@ import pandas as pd
 from bayescap._files import PathLike, check_writable, replacing
 from bayescap._summary import number, table_html, warning_html
 from bayescap.data.capture_data import CaptureData
-from bayescap.display import abundance_plots, data_plots, model_plots, site_plots
+from bayescap.display import abundance_plots, data_plots, model_plots, period_plots, site_plots
 from bayescap.errors import ModelError, silenced
 from bayescap.formulas.formula import without_offsets
 from bayescap.formulas.regression import names_in
+from bayescap.results.check import CLOSURE
 
 _MOST_GROUPS_IN_WORDS, _MOST_GROUPS_PAIRED, _MOST_MODELS = 6, 8, 15
 _LIMITS = ["estimate", "lower", "upper"]
@@ -77,6 +78,8 @@ def _page(analysis: Any, title: str, notation: str, methods: str) -> str:
 
 def _answer(analysis: Any) -> str:
     table, cautions, lines = analysis.abundance(), len(analysis.warnings), []
+    if table.index.nlevels > 1:
+        return _paragraphs(*_through_time(table), *_read_the_warnings(cautions))
     many = len(table) > _MOST_GROUPS_IN_WORDS
     if many and table["estimate"].notna().all():
         total = pd.DataFrame([vars(analysis.total())], ["all"]).assign(observed=table["observed"].sum())
@@ -92,16 +95,33 @@ def _answer(analysis: Any) -> str:
         lines.append(f"Group {group}: {text}" if len(table) > 1 else text.capitalize())
     if len(table) > _MOST_GROUPS_IN_WORDS:
         lines.append(f"The other {len(table) - _MOST_GROUPS_IN_WORDS} groups are in the table below.")
-    if cautions:
-        lines.append(
-            f"Read the {'warning' if cautions == 1 else f'{cautions} warnings'} below before using these numbers."
-        )
-    return _paragraphs(*lines)
+    return _paragraphs(*lines, *_read_the_warnings(cautions))
+
+
+def _read_the_warnings(count: int) -> list[str]:
+    return [f"Read the {'warning' if count == 1 else f'{count} warnings'} below before using these numbers."] * bool(
+        count
+    )
+
+
+def _through_time(table: pd.DataFrame) -> list[str]:
+    known, lines = table[table["estimate"].notna()], []
+    for group, own in list(known.groupby(level=0, sort=False))[:_MOST_GROUPS_IN_WORDS]:
+        ends = [
+            "about {} in period {period} (95% interval {} to {})".format(
+                *(number(row[c], 0) for c in _LIMITS), period=key[1]
+            )
+            for key, row in own.iloc[[0, -1][: len(own)]].iterrows()
+        ]
+        lines.append(f"Group {group}: " * (group != "all") + f"there were {', and '.join(ends)}.")
+    return [line[0].upper() + line[1:] for line in lines] or ["These models estimate survival, and not N."]
 
 
 def _abundance(average: Any, bayesian: bool) -> str:
     observed = average.data.observed
     text = _paragraphs("These figures are averaged over the models.")
+    if average.abundance().index.nlevels > 1:
+        return text + _by_period(average)
     caption, table = next(iter(average.summary().tables.items()))
     text += table_html(caption, table[["observed", *_LIMITS]])
     height = 3.2 if bayesian and len(observed) == 1 else min(1.4 + 0.3 * len(observed), 2 + 0.16 * len(observed), 18)
@@ -115,6 +135,18 @@ def _abundance(average: Any, bayesian: bool) -> str:
         text += _figure(
             partial(abundance_plots.difference, average, *observed.index[::-1]), "The difference between the groups."
         )
+    return text
+
+
+def _by_period(average: Any) -> str:
+    text = ""
+    for caption, table in average.summary().tables.items():
+        text += table_html(caption, table[["observed", *_LIMITS]])
+        text += _figure(
+            partial(abundance_plots.abundance, average), "Abundance in each period, beside the number caught."
+        )
+    if "phi" in {name.partition("[")[0] for _, name in average.parameters().dropna(subset="estimate").index}:
+        text += _figure(partial(period_plots.by_period, average), "Survival per unit of time, under the best model.")
     return text
 
 
@@ -139,21 +171,24 @@ def _models(analysis: Any, notation: str) -> str:
         + notation,
         *shown.notes,
     )
-    text += table_html(caption, table[["weight", *_LIMITS, "delta"]].head(_MOST_MODELS))
-    if len(table) <= _MOST_MODELS:
+    text += table_html(caption, table.filter(["weight", *_LIMITS, "delta"]).head(_MOST_MODELS))
+    if len(table) <= _MOST_MODELS and "estimate" in table:
         width = max(5.2, 3.8 + 0.08 * min(max(map(len, table.index)), 80))
         text += _figure(
             partial(abundance_plots.models, comparison), "N under each model.", 1.6 + 0.27 * len(table), width
         )
     if len(analysis.screen):
-        listed = table_html("Each with its AICc and total N", analysis.screen)
+        listed = table_html("Each with its AICc and N", analysis.screen)
         text += f"<details><summary>All {len(analysis.screen)} models that were tried</summary>{listed}</details>"
     return text
 
 
 def _checks(analysis: Any, bayesian: bool) -> str:
     name, best = next(iter(analysis.comparison.fits.items()))
-    text = _paragraphs(f"Closure is judged on the data alone, and the rest on the best model, {name}.")
+    of_closure = (
+        "Closure is judged on the data alone, and the rest" if CLOSURE in analysis.checks.index else "These are"
+    )
+    text = _paragraphs(f"{of_closure} on the best model, {name}.")
     items = [
         f"<li><strong>{escape(check[0].upper() + check[1:])}: {escape(row['verdict'])}.</strong> "
         f"{escape(row['reading'])}</li>"

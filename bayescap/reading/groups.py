@@ -13,8 +13,7 @@ from bayescap.reading.options import Options
 from bayescap.reading.table import Column, Table
 from bayescap.records import values
 from bayescap.records.captures import Captures
-
-JOINT = " / "
+from bayescap.records.values import JOINT
 
 
 @dataclass(frozen=True)

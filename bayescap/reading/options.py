@@ -40,6 +40,8 @@ class Options:
     lost: dict[str, list[str]] | None = None  # with no values, the usual words
     presence: bool | None = None
     transpose: bool | None = None
+    intervals: Any = None
+    period_gap: Any = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":

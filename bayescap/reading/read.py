@@ -21,6 +21,7 @@ from bayescap.reading.removals import read_removals
 from bayescap.reading.species import read_abundance
 from bayescap.reading.table import Table, from_frame
 from bayescap.records.captures import Captures
+from bayescap.records.periods import with_intervals
 
 _READERS: dict[str, Callable[[Table, Options], Captures]] = {
     "histories": read_histories,
@@ -36,21 +37,23 @@ def read_file(path: PathLike, **given: Any) -> Captures:
     options = Options.checked(**given)
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise DataError(f"read takes a file's path, not {type(path).__name__}. For a table use CaptureData.from_frame.")
-    return _located(str(path), lambda: _read_file(Path(path).expanduser(), options))
+    return _located(str(path), options, lambda: _read_file(Path(path).expanduser(), options))
 
 
 def read_frame(frame: pd.DataFrame, **given: Any) -> Captures:
     options = Options.checked(**given)
     if options.header is not None:
         raise DataError("header= is for files. A DataFrame's column names are its header.")
-    return _located("The table", lambda: _read_table(from_frame(frame), options))
+    return _located("The table", options, lambda: _read_table(from_frame(frame), options))
 
 
-def _located(source: str, reader: Callable[[], Captures]) -> Captures:
+def _located(source: str, options: Options, reader: Callable[[], Captures]) -> Captures:
     try:
         data = reader()
         if not data.n_observed:
             raise DataError("no animal was caught in any row, so there is nothing to count. Check the data.")
+        if options.intervals is not None or options.period_gap is not None:
+            data = with_intervals(data, "dates" if options.intervals is None else options.intervals, options.period_gap)
     except DataError as error:
         joint = ", " if str(error).startswith(("line ", "row ")) else ": "
         raise DataError(f"{source}{joint}{error}") from None

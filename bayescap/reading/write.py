@@ -30,6 +30,7 @@ def write(data: Captures, path: PathLike) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
     left = [*data.occasion_covariates, *data.group_covariates, *["effort"] * (data.effort is not None)]
+    left += ["intervals"] * (data.intervals is not None)
     if left:
         message = (
             f"The file has no place for {listing(left)}, which belong to occasions or groups. Keep the original, or "

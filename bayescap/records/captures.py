@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,9 @@ class Captures:
     schedule: BoolArray | None = None  # (group, occasion): when each was sampled, if that differs
     effort: FloatArray | None = None  # (group, pass), for removals; 0 where there was no pass
     has_batch_marks: bool = False  # so the histories only stand in for the catches and recaptures
+    are_lists: bool = False  # so the occasions are lists of people, and have no order
+    intervals: FloatArray | None = None  # from each occasion to the next; 0 within a primary period
+    by_period: bool = False  # set by an open model, for which N has a value in every period
     _tallied: Any = None  # the records and their tally, kept so that a copy need not make it again
 
     def __post_init__(self) -> None:
@@ -101,9 +105,40 @@ class Captures:
         return pd.Series(seen.astype(np.int64), index=pd.Index(self.groups, name="group"), name="observed")
 
     @property
+    def period(self) -> IntArray:
+        """Each occasion's primary period, from 0. With no intervals, each is its own."""
+        return np.arange(len(self.occasions)) if self.intervals is None else np.append(0, np.cumsum(self.intervals > 0))
+
+    @property
+    def n_periods(self) -> int:
+        return int(self.period.max(initial=0)) + 1
+
+    @property
+    def period_times(self) -> FloatArray:
+        """Of each period, since the first."""
+        steps = np.ones(self.n_periods - 1) if self.intervals is None else self.intervals[self.intervals > 0]
+        return np.append(0, steps.cumsum())
+
+    def in_periods(self, marked: BoolArray) -> BoolArray:
+        """Whether any occasion of each period is marked; occasions are the last axis."""
+        return np.logical_or.reduceat(marked, np.searchsorted(self.period, np.arange(self.n_periods)), axis=-1)
+
+    @cached_property
+    def units(self) -> pd.Series:
+        """The number seen in each unit that has an N: a group, or a group in a period."""
+        if not self.by_period:
+            return self.observed
+        caught = np.zeros((len(self.groups), self.n_periods), dtype=np.int64)
+        np.add.at(caught, self.tally.group, self.in_periods(self.tally.histories == 1) * self.tally.frequency[:, None])
+        index = pd.MultiIndex.from_product([self.groups, range(1, self.n_periods + 1)], names=["group", "period"])
+        return pd.Series(caught.ravel(), index, name="observed")
+
+    @property
     def kind(self) -> str:
-        """One of "histories", "removals", "counts" and "batch"."""
+        """One of "histories", "removals", "counts", "batch" and "lists"."""
         tally = self.tally
+        if self.are_lists:
+            return "lists"
         if self.has_batch_marks:
             return "batch"
         if tally.histories.shape[1] == 0:
@@ -142,7 +177,9 @@ class Captures:
     def to_frame(self) -> pd.DataFrame:
         records = self.records
         columns: dict[str, Any] = {}
-        if self.kind != "counts":
+        if self.are_lists:
+            columns |= dict(zip(self.occasions, records.histories.T, strict=True))
+        elif self.kind != "counts":
             columns["ch"] = values.history_text(records.histories)
         else:
             if self.n_occasions is not None:
@@ -161,10 +198,15 @@ class Captures:
         for array in vars(self.tally).values():
             digest.update(np.ascontiguousarray(array, dtype=np.int64).tobytes())
         digest.update(b"" if self.effort is None else self.effort.tobytes())
+        digest.update(b"" if self.intervals is None else self.intervals.tobytes())
         return digest.hexdigest()
 
     def headline(self) -> str:
         occasions = "no fixed occasions" if self.n_occasions is None else f"{self.n_occasions} occasions"
         groups = f", {len(self.groups)} groups" if len(self.groups) > 1 else ""
         how = ", batch marks" * self.has_batch_marks + ", with effort" * (self.effort is not None)
+        if self.are_lists:
+            return f"{self.n_observed:,} people seen, {self.n_occasions} lists{groups}"
+        if self.intervals is not None:
+            occasions += f" in {self.n_periods} periods" if self.n_periods < len(self.occasions) else ", open"
         return f"{self.n_observed:,} animals seen, {occasions}{groups}{how}"

@@ -19,17 +19,19 @@ class Sample:
     seen: IntArray  # histories, or numbers of sightings, of the animals that were seen
     truth: dict[str, Any]
     group: IntArray | None = None
-    removed: bool = False
+    removed: Any = False  # all of them, or each
     covariates: dict[str, Array] = field(default_factory=dict)
     occasion_covariates: dict[str, Any] = field(default_factory=dict)
 
     group_covariates: dict[str, Array] = field(default_factory=dict)
     effort: FloatArray | None = None  # (group, pass)
     batch_marked: bool = False
+    intervals: FloatArray | None = None
+    lists: tuple[str, ...] = ()  # their names
 
     def captures(self) -> Captures:
         groups = None if self.group is None else pd.Categorical.from_codes(self.group, list(self.truth["N"]))
-        frequencies = -np.ones(len(self.seen)) if self.removed else None
+        frequencies = np.where(self.removed, -1, np.ones(len(self.seen))) if np.any(self.removed) else None
         data = assemble(self.seen, frequencies, groups, self.covariates or None, layout="simulated")
         if self.occasion_covariates:
             data = data.with_occasion_covariates(self.occasion_covariates)
@@ -39,7 +41,9 @@ class Sample:
             data = replace(batch_marks.from_series(series, "simulated"), occasion_covariates=data.occasion_covariates)
         if self.group_covariates:
             data = with_group_covariates(data, pd.DataFrame(self.group_covariates, list(data.groups)))
-        return replace(data, truth=self.truth, effort=self.effort)
+        if self.lists:
+            data = replace(data, occasions=self.lists, are_lists=True)
+        return replace(data, truth=self.truth, effort=self.effort, intervals=self.intervals)
 
 
 def as_groups(samples: Sequence[Sample]) -> Captures:

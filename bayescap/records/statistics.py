@@ -43,3 +43,11 @@ def occasion_table(records: Records, groups: tuple[str, ...], occasions: tuple[s
 def after_loss(caught: BoolArray, lost: BoolArray) -> BoolArray:
     """The occasions after the last capture, for the animals that were lost on it."""
     return lost[:, None] & ~caught & ~caught_after(caught)
+
+
+def next_capture(caught: BoolArray) -> IntArray:
+    """For each row and occasion, the next on which it was caught; the number of occasions if there is none."""
+    count = caught.shape[1]
+    own = np.where(caught, np.arange(count), count)
+    later = np.column_stack([own[:, 1:], np.full(len(own), count)])
+    return np.minimum.accumulate(later[:, ::-1], axis=1)[:, ::-1]

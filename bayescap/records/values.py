@@ -15,6 +15,7 @@ NOT_SAMPLED = -1
 
 # Names a row in a message: "row 3", or "line 14" of a file.
 Place: TypeAlias = Callable[[int], str]
+JOINT = " / "  # between the parts of a label that comes from several columns
 
 
 def row_number(index: int) -> str:

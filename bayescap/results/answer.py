@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayescap._arrays import FloatArray
-from bayescap.errors import BayescapWarning, ModelError, check_choice, unknown
+from bayescap.errors import BayescapWarning, ModelError, check_choice
 from bayescap.records.captures import Captures
-from bayescap.records.values import label
 from bayescap.results.contrast import Contrast
+from bayescap.results.units import units_of
 
 QUANTITIES = ("N", "N_expected")
 NO_PREDICTION = "Predicting needs a model for N across groups, such as Model('M0', abundance='~ cover'). Fit one."
@@ -35,19 +35,11 @@ class Answer:
     def point_estimates(self) -> pd.Series:
         return self.abundance()["estimate"]
 
-    def total(self, groups: Sequence[object] | None, quantity: str = "N", level: float = 0.95) -> Contrast:
-        weights = np.zeros(len(self.data.groups))
-        chosen = self.data.groups if groups is None else [groups] if isinstance(groups, str) else groups
-        if not len(chosen):
-            raise ModelError("Name at least one group to total, or leave groups out for all.")
-        weights[[position(self.data.groups, group) for group in chosen]] = 1
-        return self.combination(f"total {quantity}", weights, quantity, level, "total")
-
-
-def position(groups: tuple[str, ...], group: object) -> int:
-    if label(group) not in groups:
-        raise ModelError(unknown("group", group, groups))
-    return groups.index(label(group))
+    def total(
+        self, groups: Sequence[object] | None, quantity: str = "N", level: float = 0.95, period: int | None = None
+    ) -> Contrast:
+        name = f"total {quantity}" + f" in period {period}" * (period is not None)
+        return self.combination(name, units_of(self.data).total(groups, period), quantity, level, "total")
 
 
 def check_quantity(quantity: str) -> None:
@@ -55,10 +47,21 @@ def check_quantity(quantity: str) -> None:
 
 
 def abundance_table(data: Captures, **columns: Any) -> pd.DataFrame:
-    return data.observed.to_frame().assign(**columns)
+    return data.units.to_frame().assign(**columns)
 
 
-def estimated_groups(answer: Answer) -> list[str]:
-    """Those with animals, and any others that a model for N gives an estimate."""
-    observed = answer.data.observed
-    return list(observed.index if observed.all() else observed.index[(observed > 0) | answer.point_estimates().notna()])
+def overall(answers: Sequence[Answer], level: float = 0.95) -> list[Contrast]:
+    """One figure for each: N summed over the groups, and averaged over those periods in which all of them have one."""
+    data = answers[0].data
+    if data.by_period:
+        known = np.all([answer.point_estimates().notna() for answer in answers], axis=0).reshape(len(data.groups), -1)
+        with_animals = data.observed.to_numpy() > 0
+        periods = known[with_animals].all(axis=0)
+        weights = np.outer(with_animals, periods).ravel() / max(periods.sum(), 1)
+    else:
+        weights = np.asarray(data.observed > 0, dtype=float)
+        if not weights.all():
+            weights[answers[0].point_estimates().notna()] = 1  # a model for N gives empty groups an estimate too
+    if not weights.any():
+        return [Contrast("N", np.nan, np.nan, np.nan, np.nan, level)] * len(answers)
+    return [answer.combination("N", weights, "N", level, "total") for answer in answers]

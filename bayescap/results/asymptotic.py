@@ -19,7 +19,7 @@ Limits: TypeAlias = Callable[[Any, Any, Any, float], tuple[FloatArray, FloatArra
 
 @dataclass(frozen=True)
 class Estimates:
-    """One entry per group of the data; NaN for a group that was not fitted."""
+    """One entry per unit of the data; NaN for one that has no estimate."""
 
     value: FloatArray
     covariance: FloatArray  # from the uncertainty in detection
@@ -72,7 +72,7 @@ class AsymptoticAnswer(Answer):
         """The covariance of the groups' estimates; NaN for a group that has no SE."""
         matrix = self.estimates.covariance_of(quantity)
         matrix[self.estimates.unbounded] = matrix[:, self.estimates.unbounded] = np.nan
-        return pd.DataFrame(matrix, self.data.observed.index, list(self.data.groups))
+        return pd.DataFrame(matrix, index := self.data.units.index, index if self.data.by_period else list(index))
 
     def combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
         found, used = self.estimates, weights != 0
@@ -90,14 +90,14 @@ class AsymptoticAnswer(Answer):
             if scale == "ratio":
                 centre, se, lower, upper = np.exp(centre), se * np.exp(centre), np.exp(lower), np.exp(upper)
             if scale == "total":
-                floor = found.floor[used].sum()
+                floor = weights @ found.floor[used]
                 lower, upper = (
                     (floor, np.inf) if upper == np.inf else found.limits_of(quantity)(centre, se, floor, level)
                 )
                 if centre <= floor:
-                    se, lower, upper = np.nan, floor, self.abundance(level)["upper"].to_numpy()[used].sum()
+                    se, lower, upper = np.nan, floor, weights @ self.abundance(level)["upper"].to_numpy()[used]
                 elif np.isfinite(upper) and (reach := self._reach_above_floor(used, level)).any():
-                    upper = centre + np.hypot(upper - centre, np.linalg.norm(reach))
+                    upper = centre + np.hypot(upper - centre, np.linalg.norm(weights * reach))
         return Contrast(name, float(centre), float(se), float(lower), float(upper), level)
 
     def _reach_above_floor(self, used: BoolArray, level: float) -> FloatArray:

@@ -17,6 +17,8 @@ from bayescap.results.sampled import SampledAnswer
 UNBOUNDED_WEIGHT = 0.025
 # The others give no estimate at all unless they hold this much.
 LEAST_BOUNDED_WEIGHT = 0.1
+# An N that some models cannot estimate comes from the rest, unless those models hold this much.
+UNKNOWN_WEIGHT = 0.25
 _NEGLIGIBLE = 0.001
 _DRAWS = 20_000
 
@@ -34,22 +36,25 @@ class AveragedEstimates(AsymptoticAnswer):
         self._parts: tuple[Sequence[Any], FloatArray] = fits, weights
         each = [fit.estimates for fit in fits]
         lost = np.array([one.unbounded for one in each])
-        weight = weights[:, None] * ~lost
+        unknown = np.isnan([one.value for one in each]) & ~lost
+        unusable = lost | unknown
+        weight = weights[:, None] * ~unusable
         with np.errstate(invalid="ignore"):
             weight = weight / weight.sum(axis=0)
-        values = np.where(lost, 0, [one.value for one in each])
+        values = np.where(unusable, 0, [one.value for one in each])
         mean = (weight * values).sum(axis=0)
         floor = np.stack([one.floor for one in each]).min(axis=0)
         mean = np.where((values == floor).all(axis=0), floor, mean)  # exactly, whatever the rounding of the weights
         root, spread = np.sqrt(weight), values - mean
         covariance = np.zeros((len(mean), len(mean)))
-        for one, is_lost, own_root, own_spread in zip(each, lost, root, spread, strict=True):
+        for one, is_lost, own_root, own_spread in zip(each, unusable, root, spread, strict=True):
             within = np.where(is_lost[:, None] | is_lost, 0, one.covariance)
             covariance += np.outer(own_root, own_root) * (within + np.outer(own_spread, own_spread))
+        no_estimate = (weights @ ~lost < LEAST_BOUNDED_WEIGHT) | (weights @ unknown >= UNKNOWN_WEIGHT)
         self.estimates = Estimates(
-            np.select([lost.all(axis=0), weights @ ~lost < LEAST_BOUNDED_WEIGHT], [np.inf, np.nan], mean),
+            np.select([lost.all(axis=0), no_estimate], [np.inf, np.nan], mean),
             covariance,
-            (weight * np.where(lost, 0, [one.sampling for one in each])).sum(axis=0),
+            (weight * np.where(unusable, 0, [one.sampling for one in each])).sum(axis=0),
             floor,
             weights @ lost > UNBOUNDED_WEIGHT,
             all(one.counts_unseen for one in each),
@@ -69,9 +74,14 @@ class AveragedEstimates(AsymptoticAnswer):
 
 
 def mixture(draws: Sequence[FloatArray], weights: FloatArray) -> FloatArray:
-    """Evenly spaced rows of each model's (draw, group) array, in proportion to its weight."""
+    """Evenly spaced rows of each model's (draw, unit) array, in proportion to its weight."""
     counts = np.diff(np.round(np.append(0, weights.cumsum()) * _DRAWS)).astype(int)
-    return np.concatenate([own[np.arange(n) * len(own) // max(n, 1)] for own, n in zip(draws, counts, strict=True)])
+    mixed = np.concatenate([own[np.arange(n) * len(own) // max(n, 1)] for own, n in zip(draws, counts, strict=True)])
+    unknown = np.isnan(mixed)
+    for unit in np.flatnonzero(unknown.any(axis=0) & (unknown.mean(axis=0) < UNKNOWN_WEIGHT)):
+        known, gaps = mixed[~unknown[:, unit], unit], unknown[:, unit].sum()
+        mixed[unknown[:, unit], unit] = known[np.arange(gaps) * len(known) // gaps]
+    return mixed
 
 
 class AveragedDraws(SampledAnswer):
@@ -82,7 +92,7 @@ class AveragedDraws(SampledAnswer):
         self.abundances = {}
         self._parts: tuple[Sequence[Any], FloatArray] = fits, weights
         for quantity in QUANTITIES:
-            flat = [fit.abundances[quantity].reshape(-1, len(self.data.groups)) for fit in fits]
+            flat = [fit.abundances[quantity].reshape(-1, len(self.data.units)) for fit in fits]
             self.abundances[quantity] = mixture(flat, weights)[None]
 
     def predicted(self, new: Captures) -> "AveragedDraws":

@@ -19,6 +19,7 @@ class Check:
     reading: str  # for a failure: what failed, and which way N is likely wrong
     remedy: str = ""
     p_value: float = np.nan
+    is_beyond_analyse: bool = False  # its remedy is a model that `analyse` does not try
 
 
 def judged(name: str, p_value: float, size: float, failure: str, remedy: str) -> Check:

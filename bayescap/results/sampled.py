@@ -22,7 +22,7 @@ def summarise(draws: FloatArray, level: float) -> dict[str, float]:
 
 
 class SampledAnswer(Answer):
-    abundances: dict[str, FloatArray]  # by quantity: (chain, draw, group)
+    abundances: dict[str, FloatArray]  # by quantity: (chain, draw, unit)
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
         """A row per group: `observed`, the median (`estimate`), SD (`se`), HPD limits and `mean`."""
@@ -48,3 +48,12 @@ class SampledAnswer(Answer):
 class Drawn(SampledAnswer):
     def __init__(self, data: Captures, abundances: dict[str, FloatArray]) -> None:
         self.data, self.abundances = data, abundances
+
+
+def has_heavy_tail(draws: FloatArray) -> bool:
+    """Whether the tail of N is too long for a variance, by Hill's index on the top 2%, or already very wide."""
+    ordered = np.sort(draws, axis=None)
+    if np.isnan(ordered[-1]):
+        return False
+    top = ordered[-max(len(ordered) // 50, 5) :]
+    return bool(np.log(top / max(top[0], 1)).mean() > 0.45 or ordered.std() > 2 * np.median(ordered))

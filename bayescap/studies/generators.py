@@ -14,6 +14,7 @@ from bayescap.closed.simulate import closed
 from bayescap.closed.simulate_sites import at_sites
 from bayescap.data.capture_data import CaptureData
 from bayescap.errors import ModelError, check_choice, check_count, listing, unknown
+from bayescap.open.simulate import seasons
 from bayescap.records.limits import check_size
 from bayescap.records.sample import Sample
 
@@ -73,6 +74,7 @@ _GENERATORS: dict[str, Callable[..., Sample]] = {
     "beta-cdf": _beta_cdf,
     "gamma-poisson": _gamma_poisson,
     "open": _open,
+    "seasons": seasons,
 }
 
 
@@ -107,6 +109,12 @@ def simulate(generator: str = "closed", *, seed: int | None = None, **parameters
         "sites" draws N at so many `sites` about a `mean`, as a Poisson or with a further `cv`. It may have an `area`
         between two limits, the mean then being per unit; `group_covariates` with `abundance_effects` on log N and
         `detection_effects` on logit p; and `between_groups`, the SD of logit p. The rest is as for "closed".
+
+        "seasons" is an open population of `N` at first, over so many `periods` of so many `occasions`, with `phi` and
+        `p`. It may have `recruits`, which by default replace the deaths; `intervals`; `gamma` and `gamma_prime`;
+        `sigma`, `sigma_phi`, or `pi` with `offsets`; `behaviour` on logit p; the share of `transients`, and of
+        captures that are `losses`; and the `effects` on "p" and "phi" of a covariate x. Rates may be lists through
+        time, or dicts by group.
 
         "beta-cdf" and "gamma-poisson" (Cherry et al. 2007) take `N`, `cv` and `effort`, the sightings per animal.
 

@@ -20,8 +20,10 @@ from bayescap.records.captures import Captures
 from bayescap.records.sample import as_groups
 from bayescap.studies.generators import generator_for
 from bayescap.studies.seeds import scenario_seed
+from bayescap.workflow.analyse import analyse
 from bayescap.workflow.fit import fit
 from bayescap.workflow.fit_ml import fit_ml
+from bayescap.workflow.kinds import as_model
 from bayescap.workflow.result import Result
 
 NUMBERS = [
@@ -43,7 +45,11 @@ _LIKELIHOODS = {"ml": "conditional", "ml-full": "full"}
 _OPEN = {"jolly-seber": False, "hwang-chao": True}
 
 
-def _bayes(data: CaptureData, model: Model, seed: int) -> Any:
+def _analysed(data: CaptureData, seed: int) -> Any:
+    return analyse(data, seed=seed, progress=False)
+
+
+def _bayes(data: CaptureData, model: Any, seed: int) -> Any:
     return fit(data, model, seed=seed, progress=False, checks=False)
 
 
@@ -69,6 +75,8 @@ def _on_captures(batch: Callable[[Captures], pd.DataFrame], data: CaptureData) -
 def resolve(given: Any) -> Estimator:
     if isinstance(given, Estimator):
         return given
+    if isinstance(given, str) and given == "analyse":
+        return Estimator(_analysed, None)
     if callable(given):
         return Estimator(given, None)
     if given in (*WITHOUT_OCCASIONS, *JACKKNIVES):
@@ -77,11 +85,12 @@ def resolve(given: Any) -> Estimator:
         return Estimator(partial(jolly_seber, heterogeneity=_OPEN[given]), None)
     engine, _, name = str(given).partition(":")
     if engine == "bayes" and name:
-        return Estimator(partial(_bayes, model=Model(name)), None)
+        return Estimator(partial(_bayes, model=as_model(name)), None)
     if engine in _LIKELIHOODS and name:
-        options: dict[str, Any] = {"model": Model(name), "likelihood": _LIKELIHOODS[engine]}
-        return Estimator(partial(fit_ml, checks=False, **options), partial(fit_each_group, **options))
-    choices = ["ml:Mh", "ml-full:Mh", "bayes:Mh", *_OPEN, *WITHOUT_OCCASIONS, "jackknife"]
+        options: dict[str, Any] = {"model": as_model(name), "likelihood": _LIKELIHOODS[engine]}
+        together = partial(fit_each_group, **options) if isinstance(options["model"], Model) else None
+        return Estimator(partial(fit_ml, checks=False, **options), together)
+    choices = ["ml:Mh", "ml-full:Mh", "bayes:Mh", "analyse", *_OPEN, *WITHOUT_OCCASIONS, "jackknife"]
     raise ModelError(unknown("estimator", given, choices) + " Any model may follow the colon, or give a function.")
 
 
@@ -107,7 +116,8 @@ def run_task(task: Task) -> pd.DataFrame:
         list(samples[0].truth["N"]) == ["all"]
         and not samples[0].covariates
         and not samples[0].batch_marked
-        and "N_by_occasion" not in samples[0].truth
+        and not samples[0].lists
+        and not {"N_by_occasion", "N_by_period"} & set(samples[0].truth)
     )
     joined: Captures | None = None
     each: list[CaptureData] = []
@@ -148,10 +158,17 @@ def _batch(batch: Callable[[Captures], pd.DataFrame], data: Captures) -> pd.Data
     return frame.assign(truth=list(data.truth["N"].values()), observed=data.observed.to_numpy())
 
 
+def _in_period(group: str, period: int) -> str:
+    return f"N[{period}]" if group == "all" else f"N[{group}, {period}]"
+
+
 def _targets(data: CaptureData) -> dict[str, float]:
     assert data.truth is not None
     if "N_by_occasion" in data.truth:
         return {f"N[{k}]": size for k, size in enumerate(data.truth["N_by_occasion"][1:-1], 2)}
+    if "N_by_period" in data.truth:
+        by_group = data.truth["N_by_period"].items()
+        return {_in_period(group, k): size for group, sizes in by_group for k, size in enumerate(sizes, 1)}
     sizes = data.truth["N"]
     if len(sizes) == 1:
         return {"N": next(iter(sizes.values()))}
@@ -195,10 +212,12 @@ def _read(result: Any, data: CaptureData, quantities: list[str]) -> dict[str, di
             raise ModelError("with several groups, return a fit or a table with a row for each group")
         return {quantities[0]: {name: float(row[name]) for name in NUMBERS if name in row}}
     table = result.abundance().assign(warned=bool(result.warnings)) if isinstance(result, Result) else result
+    if isinstance(table, pd.DataFrame) and table.index.names == ["group", "period"]:
+        return {_in_period(*key): row for key, row in table.to_dict("index").items()}
     if not isinstance(table, pd.DataFrame) or "estimate" not in table or len(table) != len(data.groups):
         raise ModelError("return a number, a dict with 'estimate', a fit, or a table with a row for each group")
     table = table.loc[list(data.groups)] if set(table.index) == set(data.groups) else table
-    if "N_by_occasion" in (data.truth or {}):
+    if {"N_by_occasion", "N_by_period"} & set(data.truth or {}) and len(table) == 1:
         return dict.fromkeys(quantities, table.to_dict("records")[0])
     if quantities == ["total"]:
         total = vars(result.total()) if isinstance(result, Result) else {"estimate": table["estimate"].sum()}

@@ -20,7 +20,7 @@ class Rule:
 NO_SPREAD = Rule(np.zeros(1), np.zeros(1))
 
 
-def coarse_warning(rule: Rule, nodes: int | None, change: float) -> BayescapWarning:
+def coarse_warning(count: int, nodes: int | None, change: float) -> BayescapWarning:
     remedy = (
         "Leave nodes unset, so that the rule is chosen and checked, or raise it."
         if nodes is not None
@@ -28,6 +28,6 @@ def coarse_warning(rule: Rule, nodes: int | None, change: float) -> BayescapWarn
     )
     return BayescapWarning(
         "quadrature",
-        f"Integrating over individual effects with {len(rule.nodes)} nodes is too coarse: a finer rule changes "
+        f"Integrating over individual effects with {count} nodes is too coarse: a finer rule changes "
         f"the likelihood or the number unseen by {min(change, 9.99):.1%}. {remedy}",
     )

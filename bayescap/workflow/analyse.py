@@ -10,7 +10,6 @@ import pandas as pd
 
 from bayescap._files import PathLike
 from bayescap._progress import Progress
-from bayescap.closed.model import Model
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.data.read import read
 from bayescap.engines.bayes.mixing import MIN_ESS, ROUGH_R_HAT
@@ -18,6 +17,8 @@ from bayescap.errors import BayescapWarning, ModelError, emit, of_groups, silenc
 from bayescap.priors import Priors
 from bayescap.protocol import Evidence, Maximum, Screen
 from bayescap.records.captures import Captures
+from bayescap.results.answer import overall
+from bayescap.results.averages import UNKNOWN_WEIGHT
 from bayescap.results.check import CLOSURE, Check, as_table, as_warnings
 from bayescap.workflow import findings
 from bayescap.workflow.analysis import Analysis
@@ -26,7 +27,7 @@ from bayescap.workflow.comparison.compare import fit_all
 from bayescap.workflow.comparison.ranking import Ranking
 from bayescap.workflow.comparison.sensitivity import average_sensitivity
 from bayescap.workflow.conclusion import Conclusion
-from bayescap.workflow.kinds import DEFAULT, kind_of
+from bayescap.workflow.kinds import kind_for, kind_of
 from bayescap.workflow.runs import Run
 from bayescap.workflow.sampling import checked_seed, run
 
@@ -39,16 +40,17 @@ _NO_BETTER_MODEL = "None of the models considered does better, so treat N as dou
 def analyse(
     data_or_path: CaptureData | PathLike,
     *,
-    models: Sequence[Model | str] | None = None,
+    models: Sequence[Any] | None = None,
     bayesian: bool = True,
     priors: Priors | None = None,
     seed: int | None = None,
     progress: bool | None = None,
 ) -> Analysis:
-    """The recommended analysis of a closed population.
+    """The recommended analysis.
 
     It tries time, behaviour, each family of heterogeneity, the covariates, and shared or separate detection by
     maximum likelihood. It then samples the plausible models, averages them, and checks closure, fit and the priors.
+    Data with intervals get open models, and lists log-linear ones.
 
     Parameters
     ----------
@@ -78,7 +80,7 @@ def analyse(
             options = {"priors": priors, "seed": seed, "progress": progress} if bayesian else {}
             ranking = fit_all(data, models, bayesian, options)
         else:
-            screen = DEFAULT.screen(captures)
+            screen = kind_for(captures).screen(captures)
             ranking = (
                 _sample(captures, screen, priors, seed, progress) if bayesian else Ranking(screen.named_fits(), {})
             )
@@ -132,7 +134,11 @@ def _conclude(ranking: Ranking, screen: Screen | None) -> Conclusion:
         evidence = Evidence(
             ranking.fits, ranking.weights, screen.named_fits(), table["delta"].fillna(0), screen.left_out
         )
-        checks = [check if check.name == CLOSURE else replace(check, remedy=_NO_BETTER_MODEL) for check in checks]
+        # Advice to run this analysis is of no use within it.
+        checks = [
+            replace(one, remedy=_NO_BETTER_MODEL) if one.name != CLOSURE and not one.is_beyond_analyse else one
+            for one in checks
+        ]
     found, assumed = kind_of(ranking.best.model).findings(evidence)
     about_priors = findings.about_priors(sensitivity.table) if sensitivity else []
     said = (*found, *findings.about_checks(checks), *about_priors, *assumed)
@@ -146,6 +152,8 @@ def _screen_table(fits: Mapping[str, Maximum]) -> pd.DataFrame:
         table["delta"] = table["aicc"] - table["aicc"].min()
     table["n_parameters"] = [fit.n_parameters for fit in fits.values()]
     table["estimate"] = [np.nansum(fit.estimates.value) for fit in fits.values()]
+    if next(iter(fits.values())).data.by_period:
+        table["estimate"] = [one.estimate for one in overall(list(fits.values()))]
     return table
 
 
@@ -155,11 +163,13 @@ def _warnings(ranking: Ranking, checks: Sequence[Check]) -> list[BayescapWarning
     answer = ranking.average().abundance()
     found = [*data.warnings, *as_warnings(checks)]
     found += cautions.inherited(fits, weights, {"no-recaptures"}, 0.1)
-    found += cautions.inherited(fits, weights, cautions.OF_DATA - {"no-recaptures"} | cautions.OF_TOTALS, 0.5)
+    blanks = {"confounded"} if data.by_period else set()
+    found += cautions.inherited(fits, weights, blanks, UNKNOWN_WEIGHT)
+    found += cautions.inherited(fits, weights, cautions.OF_DATA - {"no-recaptures"} - blanks | cautions.OF_TOTALS, 0.5)
     rivals = cautions.rival_families(fits, ranking.table)
     # The average carries the disagreement, unless its interval leaves a family's own estimate out.
     left_out = [(estimate < answer["lower"]) | (estimate > answer["upper"]) for estimate in rivals.values()]
-    found += cautions.disagreement(rivals, data.observed, np.any(left_out, axis=0))
+    found += cautions.disagreement(rivals, data.units, np.any(left_out, axis=0))
     if ranking.ml:
         found += [*cautions.unbounded(fits, weights), *cautions.at_number_seen(fits, weights)]
     else:
@@ -179,7 +189,7 @@ def _sampling_faults(fits: Mapping[str, Any], weights: pd.Series) -> set[str]:
     """The codes that are worth passing on. Each model's chains are short, and are judged by what they add up to."""
     runs = [(weights[name], fit.mixing, fit.draws.count) for name, fit in fits.items()]
     diverged = sum(weight * mixing.divergences / draws for weight, mixing, draws in runs)
-    ess = 1 / sum(weight**2 / np.nanmin(mixing.ess) for weight, mixing, _ in runs)
+    ess = 1 / sum(weight**2 / mixing.least_ess for weight, mixing, _ in runs)
     unmixed = sum(weight for weight, mixing, _ in runs if mixing.worst_r_hat > ROUGH_R_HAT)
     harmless = {"divergences": diverged <= _SAMPLING_FAULT, "poor-mixing": ess >= MIN_ESS and unmixed < 0.25}
     return {code for code in cautions.OF_SAMPLING if not harmless.get(code)}

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayescap.closed.model import Model
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.engines.bayes._arviz import group_of
 from bayescap.engines.bayes.by_pymc import as_trace
@@ -34,7 +33,7 @@ class Origin:
 
 def build(
     data: CaptureData,
-    model: Model | str = "M0",
+    model: Any = "M0",
     *,
     priors: Priors | None = None,
     method: str = "conditional",

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayescap._files import PathLike
@@ -13,6 +12,7 @@ from bayescap.results.sampled import SampledAnswer
 from bayescap.workflow.comparison.ranking import Ranking
 from bayescap.workflow.saving import pack_fit, restore_fit, restore_warnings, write_file
 from bayescap.workflow.sensitivity import Sensitivity
+from bayescap.workflow.trees import abundance_dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,6 @@ class Conclusion:
 
 
 def save_conclusion(found: Conclusion, path: PathLike) -> None:
-    import xarray as xr
-
     ranking, sensitivity = found.ranking, found.sensitivity
     fits, groups = {}, dict[str, Any]()
     for number, (name, fit) in enumerate(ranking.fits.items()):
@@ -45,9 +43,7 @@ def save_conclusion(found: Conclusion, path: PathLike) -> None:
         about["tables"]["sensitivity"] = sensitivity.table
         about["sensitivity"] = [sensitivity.prior_driven, [warning.args for warning in sensitivity.warnings]]
     if isinstance(average := ranking.average(), SampledAnswer):
-        draws = {name: (("chain", "draw", "group"), value) for name, value in average.abundances.items()}
-        labels = {"chain": [0], "draw": np.arange(draws["N"][1].shape[1]), "group": list(ranking.data.groups)}
-        groups["posterior"] = xr.Dataset(draws, labels)
+        groups["posterior"] = abundance_dataset(average)
     about["tables"] = {name: _pack_table(table) for name, table in about["tables"].items()}
     write_file(ranking.data, about, groups, path)
 

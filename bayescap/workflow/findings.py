@@ -10,8 +10,8 @@ _FEW = 20  # animals; a change of one or two among fewer is no large share
 
 
 def about_checks(checks: Sequence[Check]) -> list[str]:
-    closure = next(check for check in checks if check.name == CLOSURE)
-    others = [check for check in checks if check is not closure]
+    closure = next((check for check in checks if check.name == CLOSURE), None)
+    others = [check for check in checks if check is not closure and check.verdict != NOT_POSSIBLE]
     said = {
         PASSED: "no sign of arrivals or losses.",
         FAILED: "FAILED; see the warning.",
@@ -20,12 +20,16 @@ def about_checks(checks: Sequence[Check]) -> list[str]:
     fit = "cannot be checked" if not others else "FAILED; see the warning"
     if others and all(check.verdict != FAILED for check in others):
         fit = "no sign of misfit"
+    if closure is None:
+        return [f"Fit: {fit}."]
     return [f"Closure: {said.get(closure.verdict, closure.reading[0].lower() + closure.reading[1:])} Fit: {fit}."]
 
 
 def about_priors(table: pd.DataFrame) -> list[str]:
     """From the table of a Sensitivity."""
     limits = table[["estimate", "upper"]].dropna()
-    fitted = limits.groupby(level=0).transform("first")
+    if limits.empty:
+        return []
+    fitted = limits.groupby(level=limits.index.names[:-1]).transform("first")
     median, upper = ((limits - fitted) / fitted.clip(lower=_FEW)).abs().max()
     return [f"Priors: other reasonable ones move N by up to {median:.0%}, and its upper limit by up to {upper:.0%}."]

@@ -1,8 +1,8 @@
 """fit."""
 
 from collections.abc import Mapping
+from typing import Any
 
-from bayescap.closed.model import Model
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import emit
 from bayescap.priors import Priors
@@ -14,7 +14,7 @@ from bayescap.workflow.sampling import run
 
 def fit(
     data: CaptureData,
-    model: Model | str = "M0",
+    model: Any = "M0",
     *,
     priors: Priors | None = None,
     method: str = "conditional",
@@ -29,7 +29,7 @@ def fit(
     checks: bool = True,
     backend: str | None = None,
 ) -> Posterior:
-    """Fit a closed-population model by Bayesian inference.
+    """Fit a model by Bayesian inference.
 
     Settings left as None are chosen, checked on the draws, and raised for another run if they fall short.
 
@@ -38,7 +38,8 @@ def fit(
     data
         The captures.
     model
-        A Model, a name such as "Mh", or a formula such as "~ time + mass".
+        A Model, a name such as "Mh", or a formula such as "~ time + mass"; an open model such as POPAN(); or a
+        LogLinear.
     priors
         Replacements for the default priors.
     method

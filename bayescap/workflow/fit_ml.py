@@ -1,6 +1,7 @@
 """fit_ml."""
 
-from bayescap.closed.model import Model
+from typing import Any
+
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import emit
 from bayescap.results.check import as_warnings
@@ -10,21 +11,21 @@ from bayescap.workflow.ml_fit import MLFit
 
 def fit_ml(
     data: CaptureData,
-    model: Model | str = "M0",
+    model: Any = "M0",
     *,
     likelihood: str = "conditional",
     nodes: int | None = None,
     c_hat: float = 1.0,
     checks: bool = True,
 ) -> MLFit:
-    """Fit a closed-population model by maximum likelihood.
+    """Fit a model by maximum likelihood.
 
     Parameters
     ----------
     data, model
         As for `fit`.
     likelihood
-        "conditional" (Huggins) or "full" (with f0).
+        "conditional" (Huggins) or "full" (with f0, as in MARK's POPAN and Robust).
     nodes
         Gauss-Hermite nodes for a logit-normal model; 101 is MARK's. By default a rule is chosen and verified.
     c_hat

@@ -37,7 +37,7 @@ class MLFit(Result):
         self.neg2loglik, self.n_parameters, self.aicc = maximum.neg2loglik, maximum.n_parameters, maximum.qaicc(1.0)
 
     def qaicc(self, c_hat: float | None = None) -> float:
-        """AICc with -2logL divided by `c_hat`: by default the fit's own, if given one, or else Fletcher's."""
+        """AICc with -2logL divided by `c_hat`: by default the fit's own, if given one, or else `goodness_of_fit`'s."""
         if c_hat is None:
             c_hat = self.c_hat if self.c_hat != 1 else max(self.goodness_of_fit().c_hat, 1.0)
         return self._answer.qaicc(c_hat)
@@ -66,12 +66,15 @@ class MLFit(Result):
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
         """p, c, sigma, pi... on their natural scale, indexed by (group, parameter).
 
-        `status` marks those that are "fixed", on a "boundary" or "not identified"; they have no SE.
+        `status` marks those that are "fixed", on a "boundary", "confounded" or "not identified"; they have no SE.
         """
         return self._answer.parameters(level)
 
     def goodness_of_fit(self) -> Any:
-        """Observed and expected capture frequencies, G2, Pearson's statistic and Fletcher's c-hat."""
+        """Observed and expected capture frequencies, G2, Pearson's statistic and Fletcher's c-hat.
+
+        An open model gives tests 2 and 3 with their c-hat; a log-linear one its deviance, AIC and BIC.
+        """
         return self._answer.goodness_of_fit()
 
     def heterogeneity_test(self) -> HeterogeneityTest:
@@ -96,7 +99,7 @@ class MLFit(Result):
             f"-2logL {self.neg2loglik:.3f}, {self.n_parameters} parameter{'s' * (self.n_parameters > 1)}, {criterion}",
         ]
         tables = self._tables("interval" if interval == "lognormal" else "profile interval", interval)
-        if len(parameters := self.parameters()) <= MOST_PARAMETERS_PRINTED:
+        if len(parameters := self._answer.main_parameters()) <= MOST_PARAMETERS_PRINTED:
             tables["Parameters"] = parameters if parameters["status"].any() else parameters.drop(columns="status")
         title = f"{self.model} by maximum likelihood ({self.likelihood})"
         return Summary(title, facts, tables, self._totals() * self._answer.estimates.counts_unseen, self.warnings)

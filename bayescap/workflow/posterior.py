@@ -57,7 +57,10 @@ class Posterior(Result):
         return table.assign(ess=ess, r_hat=r_hat)
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
-        """p, c, sigma, pi... on their natural scale, indexed by (group, parameter), with `abundance`'s columns."""
+        """p, c, sigma, pi... on their natural scale, indexed by (group, parameter), with `abundance`'s columns.
+
+        Those that only the prior could tell apart have no values, and a `status` of "confounded".
+        """
         return _table(self._answer.draws.labelled(), level)
 
     @cached_property
@@ -128,4 +131,6 @@ class Posterior(Result):
 
 def _table(draws: dict[tuple[str, str], FloatArray], level: float) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(list(draws), names=["group", "parameter"])
-    return pd.DataFrame([summarise(values, level) for values in draws.values()], index)
+    table = pd.DataFrame([summarise(values, level) for values in draws.values()], index)
+    unknown = table["estimate"].isna()
+    return table.assign(status=np.where(unknown, "confounded", "")) if unknown.any() else table

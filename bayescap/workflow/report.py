@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from bayescap._files import PathLike, check_writable
-from bayescap.closed.model import Model
 from bayescap.data.capture_data import CaptureData
 from bayescap.priors import Priors
 from bayescap.workflow.analyse import analyse
@@ -14,7 +14,7 @@ def report(
     data: CaptureData | PathLike,
     path: PathLike = "report.html",
     *,
-    models: Sequence[Model | str] | None = None,
+    models: Sequence[Any] | None = None,
     bayesian: bool = True,
     priors: Priors | None = None,
     seed: int | None = None,

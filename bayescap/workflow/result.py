@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import FloatArray
 from bayescap._summary import Summarised, Summary
 from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
 from bayescap.errors import BayescapWarning, ModelError, check_choice, emit
 from bayescap.records.sites import group_table, outside_range, size_covariates, unsampled
-from bayescap.records.values import label
-from bayescap.results.answer import Answer, position
+from bayescap.results.answer import Answer
 from bayescap.results.contrast import Contrast
-from bayescap.results.times import group_times
 from bayescap.results.totals import MANY_GROUPS
+from bayescap.results.units import units_of
 
 _MOST_PAIRS_PRINTED = 10
 MOST_PARAMETERS_PRINTED = 24
@@ -35,41 +32,50 @@ class Result(Summarised):
     def __init__(self, answer: Answer, data: CaptureData) -> None:
         self._answer, self.data = answer, data
         self.warnings: tuple[BayescapWarning, ...] = answer.warnings
+        self._units = units_of(answer.data)
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
-        """A row per group: `observed`, `estimate`, `se`, `lower` and `upper`.
+        """A row per group, and from an open model per period: `observed`, `estimate`, `se`, `lower` and `upper`.
 
         From a posterior these are the median, the SD and the HPD limits, and `mean` is added.
         """
         return self._answer.abundance(level, quantity=quantity)
 
     def difference(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
-        """N[a] - N[b]."""
-        return self._answer.combination(
-            f"{quantity}[{a}] - {quantity}[{b}]", self._pair(a, b), quantity, level, "difference"
-        )
+        """N[a] - N[b]. From an open model each is a (group, period), or with one group just a period."""
+        name = f"{quantity}[{self._units.name(a)}] - {quantity}[{self._units.name(b)}]"
+        return self._answer.combination(name, self._units.pair(a, b), quantity, level, "difference")
 
     def ratio(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
         """N[a] / N[b]."""
-        return self._answer.combination(
-            f"{quantity}[{a}] / {quantity}[{b}]", self._pair(a, b), quantity, level, "ratio"
-        )
+        name = f"{quantity}[{self._units.name(a)}] / {quantity}[{self._units.name(b)}]"
+        return self._answer.combination(name, self._units.pair(a, b), quantity, level, "ratio")
 
-    def total(self, groups: Sequence[object] | None = None, *, quantity: str = "N", level: float = 0.95) -> Contrast:
-        """The sum of N over `groups`, or over all of them."""
-        total = self._answer.total(groups, quantity, level)
+    def total(
+        self,
+        groups: Sequence[object] | None = None,
+        *,
+        quantity: str = "N",
+        level: float = 0.95,
+        period: int | None = None,
+    ) -> Contrast:
+        """The sum of N over `groups`, or over all of them; from an open model, in one `period`."""
+        total = self._answer.total(groups, quantity, level, period)
         if groups is None or (not isinstance(groups, str) and len(groups) >= MANY_GROUPS):
             emit(warning for warning in self.warnings if warning.code in ("biased-total", "flat-prior"))
         return total
 
     def contrasts(self, kind: str = "difference", *, quantity: str = "N", level: float = 0.95) -> pd.DataFrame:
-        """The "difference" or "ratio" for every pair of groups, indexed by (a, b), a being the later group."""
+        """The "difference" or "ratio" for every pair of groups, indexed by (a, b), a being the later group.
+
+        From an open model they are for each period against the one before, and for the groups within each period.
+        """
         check_choice("kind of contrast", kind, ("difference", "ratio"))
-        pairs = [(a, b) for b, a in itertools.combinations(self.data.groups, 2)]
+        pairs = self._units.pairs()
         found = [getattr(self, kind)(a, b, quantity=quantity, level=level) for a, b in pairs]
         names = ["estimate", "se", "lower", "upper"]
         names += ["mean", "probability"] if found and found[0].draws is not None else []
-        index = pd.MultiIndex.from_tuples(pairs, names=["a", "b"])
+        index = pd.MultiIndex.from_tuples([tuple(map(self._units.name, pair)) for pair in pairs], names=["a", "b"])
         return pd.DataFrame([[getattr(one, name) for name in names] for one in found], index, names, dtype=float)
 
     def trend(
@@ -79,20 +85,19 @@ class Result(Summarised):
         log: bool = False,
         quantity: str = "N",
         level: float = 0.95,
+        group: object = None,
     ) -> Contrast:
         """The least-squares change in N per unit of time over the groups; with `log`, the growth factor.
 
         `times` is a dict of each group's time, or a list in the order of `data.groups`. It can be left out where
         the names are numbers; and, for equal steps, where they are dates or months, or you set their order.
         The result's label shows the times used. It describes these populations, and is no forecast.
+
+        From an open model the trend is over the periods of one `group`, and the intervals give their times.
         """
-        at = group_times(self._answer.data, times)
-        used = np.flatnonzero(np.isfinite(at))
-        centred = np.nan_to_num(at - at[used].mean())
-        name = f"growth factor of {quantity}" if log else f"change in {quantity}"
-        order = [(self.data.groups[group], label(at[group])) for group in used[np.argsort(at[used], kind="stable")]]
-        shown = ", ".join(group if group == time else f"{group}: {time}" for group, time in order)
-        name = f"{name} per unit of time ({shown})"
+        at, shown = self._units.times(times, group, self._answer.point_estimates().notna().to_numpy())
+        centred = np.nan_to_num(at - np.nanmean(at))
+        name = f"{'growth factor of' if log else 'change in'} {quantity} per unit of time ({shown})"
         return self._answer.combination(
             name, centred / (centred @ centred), quantity, level, "ratio" if log else "difference"
         )
@@ -107,7 +112,7 @@ class Result(Summarised):
         if not (table[per] > 0).all():
             raise ModelError(f"{per!r} is not above 0 in every group, so it cannot be an area or a length. Check it.")
         found = self._answer.abundance(level, quantity=quantity)
-        return found.div(table[per].to_numpy(), axis=0)
+        return found.div(table[per].to_numpy().repeat(len(found) // len(table)), axis=0)
 
     def predict(self, sites: Any) -> Prediction:
         """N at sites that were not sampled, from a DataFrame of their covariates. It needs a model for N across groups.
@@ -125,22 +130,16 @@ class Result(Summarised):
         """Draw the abundances; see `bayescap.plot.abundance`."""
         return abundance_plots.abundance(self, **options)
 
-    def _pair(self, a: object, b: object) -> FloatArray:
-        weights = np.zeros(len(self.data.groups))
-        first, second = position(self.data.groups, a), position(self.data.groups, b)
-        if first == second:
-            raise ModelError(f"Both groups are {a!r}. Name two different ones.")
-        weights[[first, second]] = 1, -1
-        return weights
-
     def _totals(self) -> list[str]:
         """A line for the total, where there are several groups and each has an estimate."""
-        if len(self.data.groups) <= 2 or self._answer.point_estimates().isna().any():
+        if len(self.data.groups) <= 2 or self._answer.data.by_period or self._answer.point_estimates().isna().any():
             return []
         return [repr(self._answer.total(None)).replace("total", "Total", 1)]
 
     def _tables(self, caption: str, *interval: Any) -> dict[str, pd.DataFrame]:
         tables = {f"Abundance N, with 95% {caption}": self.abundance(0.95, *interval)}
+        if self._answer.data.by_period:
+            return {caption: table for caption, table in tables.items() if table["estimate"].notna().any()}
         if 1 <= len(self.data.groups) * (len(self.data.groups) - 1) // 2 <= _MOST_PAIRS_PRINTED:
             pairs = self.contrasts()
             pairs.index = pd.Index([f"{a} - {b}" for a, b in pairs.index], name="groups")

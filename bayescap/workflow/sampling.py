@@ -121,7 +121,7 @@ def _smaller_steps(settings: Settings, mixing: Mixing) -> Settings:
 def _longer(settings: Settings, mixing: Mixing, given: _Given) -> Settings:
     """The same settings, if the run was long enough or can be no longer."""
     unmixed = not mixing.mixed if given.effort == 1 else mixing.worst_r_hat > ROUGH_R_HAT
-    shortfall = max(given.effort * _TARGET_ESS / float(np.nanmin(mixing.ess)), 1.6 if unmixed else 0.0)
+    shortfall = max(given.effort * _TARGET_ESS / mixing.least_ess, 1.6 if unmixed else 0.0)
     most = round(_MOST_DRAWS * given.effort)
     if not shortfall > 1 or settings.draws >= most:
         return settings

@@ -65,7 +65,7 @@ def about_data(data: Captures) -> dict[str, Any]:
         "covariates": columns(data.covariates),
         "occasion_covariates": columns(data.occasion_covariates),
         "group_covariates": columns(data.group_covariates),
-        **{name: getattr(data, name) for name in ("schedule", "effort", "has_batch_marks")},
+        **{name: getattr(data, name) for name in ("schedule", "effort", "has_batch_marks", "are_lists", "intervals")},
         "warnings": [warning.args for warning in data.warnings],
     }
 
@@ -92,13 +92,15 @@ def restore_data(records: Records, facts: dict[str, Any]) -> Captures:
         None if facts.get("schedule") is None else np.array(facts["schedule"], dtype=bool),
         None if facts.get("effort") is None else np.array(facts["effort"], dtype=float),
         facts.get("has_batch_marks", False),
+        facts.get("are_lists", False),
+        None if facts.get("intervals") is None else np.array(facts["intervals"], dtype=float),
     )
 
 
 def restore_fit(tree: Any, about: dict[str, Any], data: Captures) -> Run | Maximum:
     about = _IN_FORMAT_1 | about
     kind = KINDS[about["model_kind"]]
-    model = kind.model_class(**about["model"])
+    model = kind.restore_model(about["model"])
     fit: Run | Maximum
     if about["kind"] == "ml":
         arrays = {name: value.to_numpy() for name, value in tree["solution"].data_vars.items()}
@@ -111,12 +113,12 @@ def restore_fit(tree: Any, about: dict[str, Any], data: Captures) -> Run | Maxim
 
 def _restore_run(tree: Any, about: dict[str, Any], plan: Plan) -> Run:
     posterior = tree["posterior"].to_dataset()
-    fitted = posterior.sel(group=plan.coords["group"])
+    fitted = posterior.sel(group=plan.coords["group"]) if "group" in plan.coords else posterior
     trace = Trace(
         {name: fitted[name].to_numpy() for name in about["variables"]},
         about["variables"],
         {name: value.to_numpy() for name, value in tree["sample_stats"].data_vars.items()},
     )
     mixing = Mixing(**{**about["mixing"], **{name: np.array(about["mixing"][name]) for name in ("ess", "r_hat")}})
-    abundances = {name: posterior[name].to_numpy() for name in _ABUNDANCES}
+    abundances = {name: posterior[name].to_numpy().reshape(*posterior[name].shape[:2], -1) for name in _ABUNDANCES}
     return Run(plan, trace, abundances, Settings(**about["settings"]), mixing)

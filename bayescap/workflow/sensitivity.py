@@ -40,8 +40,8 @@ class Sensitivity(Summarised):
         return Summary("Prior sensitivity", [], {caption: self.table}, notes, self.warnings)
 
 
-def reasonable_priors(priors: Priors, used: Mapping[str, Prior]) -> dict[str, Priors]:
-    """The other prior on N, and a tighter and a wider version of each of those `used`."""
+def reasonable_priors(priors: Priors, used: Mapping[str, Prior], on_n: bool) -> dict[str, Priors]:
+    """A tighter and a wider version of each of those `used`; and with `on_n`, the other prior on N."""
     options = {
         "intercept": [Prior("Logistic", s=2), Prior("Normal", sigma=1)],
         "effects": [Prior("Normal", sigma=0.75), Prior("Normal", sigma=3)],
@@ -52,6 +52,11 @@ def reasonable_priors(priors: Priors, used: Mapping[str, Prior]) -> dict[str, Pr
         "alpha": [Prior("Beta", alpha=1, beta=1), Prior("Beta", alpha=19, beta=1)],
         "abundance_effects": [Prior("Normal", sigma=0.5), Prior("Normal", sigma=3)],
         "abundance_cv": [Prior("HalfNormal", sigma=0.5), Prior("HalfNormal", sigma=2)],
+        "survival": [Prior("Logistic", s=2), Prior("Normal", sigma=1)],
+        "recruitment": [Prior("Normal", sigma=0.75), Prior("Normal", sigma=3)],
+        "emigration": [Prior("Normal", mu=-1.5, sigma=1)],
+        "interactions": [Prior("Normal", sigma=0.5), Prior("Normal", sigma=2)],
+        "higher_interactions": [Prior("Normal", sigma=0.25), Prior("Normal", sigma=1)],
         "between_groups": [Prior("HalfNormal", sigma=0.3), Prior("HalfNormal", sigma=1.5)],
     }
     found = {
@@ -60,7 +65,7 @@ def reasonable_priors(priors: Priors, used: Mapping[str, Prior]) -> dict[str, Pr
         for prior in options.get(name, [])
         if prior != used[name]
     }
-    if "abundance_intercept" in used:  # the model for N is its prior
+    if not on_n:
         return found
     other = "uniform" if priors.abundance == "1/N" else "1/N"
     return {f"N ~ {other}": replace(priors, abundance=other), **found}
@@ -84,7 +89,10 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
     if np.isnan(post.settings.target_accept):
         raise ModelError("This posterior came from your own trace, so it cannot be refitted here. Use fit.")
     tables, unsettled = {AS_FITTED: post.abundance()}, []
-    chosen = reasonable_priors(post.plan.priors, post.plan.priors_used) if alternatives is None else alternatives
+    plan = post.plan
+    chosen = (
+        reasonable_priors(plan.priors, plan.priors_used, plan.has_prior_on_n) if alternatives is None else alternatives
+    )
     for name, priors in chosen.items():
         try:
             refit = refitted(post, priors)
@@ -113,16 +121,16 @@ def tabulated(
     """From an abundance table under each prior, `AS_FITTED` among them."""
     tables = {name: table[["estimate", "lower", "upper"]].copy() for name, table in abundances.items()}
     base = tables[AS_FITTED]
-    groups = list(base.index)
     width = np.maximum(base["upper"] - base["lower"], 1)
     for table in tables.values():
         # N is a whole number, so a move of one animal is only rounding.
         for shift, column in (("median_shift", "estimate"), ("upper_shift", "upper")):
             move = table[column] - base[column]
             table[shift] = move.where(move.abs() > 1, 0 * move) / width
-    table = pd.concat(tables, names=["prior"]).swaplevel().loc[groups]
+    by_prior = pd.concat(tables, names=["prior"]).reorder_levels([*base.index.names, "prior"])
+    table = by_prior.iloc[np.arange(len(by_prior)).reshape(len(tables), -1).T.ravel()]
     moved = (table["median_shift"].abs() > _MEDIAN_SHIFT) | (table["upper_shift"].abs() > upper_shift)
-    driven = tuple(group for group in groups if moved.loc[group].any())
+    driven = tuple(base.index[moved.to_numpy().reshape(len(base), -1).any(axis=1)])
     found = []
     if driven:
         message = (

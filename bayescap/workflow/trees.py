@@ -8,13 +8,13 @@ import numpy as np
 from bayescap.engines.bayes.loo import pointwise
 from bayescap.engines.bayes.problem import Trace
 from bayescap.protocol import Arrays, Draws, Plan
+from bayescap.results.sampled import SampledAnswer
 from bayescap.workflow.runs import Run
 
 
 def groups_of(run: Run, most: int) -> dict[str, Any]:
     """Whatever can be worked out again is left out if it would have over `most` values."""
     groups, index = list(run.data.groups), _index(run.draws)
-    abundances = Arrays({name: (("group",), value) for name, value in run.abundances.items()}, {"group": groups})
     parameters = _parameters(run.plan, run.trace, run.draws, most)
     if "group" in parameters.dims:
         parameters = parameters.reindex(group=groups)
@@ -23,7 +23,7 @@ def groups_of(run: Run, most: int) -> dict[str, Any]:
         for name, value in run.trace.statistics.items()
     }
     found = {
-        "posterior": _dataset(abundances, index).merge(parameters, join="exact", compat="override"),
+        "posterior": abundance_dataset(run).merge(parameters, join="exact", compat="override"),
         "sample_stats": _dataset(Arrays(statistics, {}), index),
     }
     if run.data.n_observed * run.draws.count <= most:
@@ -32,6 +32,15 @@ def groups_of(run: Run, most: int) -> dict[str, Any]:
         labels: dict[str, Any] = {"animal": list(range(run.data.n_observed)), "group": groups}
         found["log_likelihood"] = _dataset(Arrays(values, labels), index)
     return found
+
+
+def abundance_dataset(answer: SampledAnswer) -> Any:
+    data, (chains, length, _) = answer.data, answer.abundances["N"].shape
+    labels: dict[str, list[Any]] = {"group": list(data.groups)}
+    labels |= {"period": list(range(1, data.n_periods + 1))} if data.by_period else {}
+    shape = chains, length, *map(len, labels.values())
+    variables = {name: (tuple(labels), value.reshape(shape)) for name, value in answer.abundances.items()}
+    return _dataset(Arrays(variables, labels), {"chain": np.arange(chains), "draw": np.arange(length)})
 
 
 def data_groups(run: Run, most: int) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from bayescap._arrays import FloatArray
 from bayescap.closed.bayes.abundance import Draws
 from bayescap.closed.cautions import apart_by_group
 from bayescap.errors import BayescapWarning, of_groups
+from bayescap.results.sampled import has_heavy_tail
 from bayescap.results.totals import flat_prior, separate_estimates
 from bayescap.variation.quadrature import coarse_warning
 
@@ -52,15 +53,6 @@ def pressing(draws: Draws, abundance: dict[str, FloatArray]) -> list[str]:
     return [group for group, share in zip(design.groups, near, strict=True) if share > 0.002]
 
 
-def _heavy(draws: FloatArray) -> bool:
-    """Whether the tail of N is too long for a variance, by Hill's index on the top 2%, or already very wide."""
-    ordered = np.sort(draws, axis=None)
-    if np.isnan(ordered[-1]):
-        return False
-    top = ordered[-max(len(ordered) // 50, 5) :]
-    return bool(np.log(top / max(top[0], 1)).mean() > 0.45 or ordered.std() > 2 * np.median(ordered))
-
-
 def _sparse(draws: Draws, abundance: dict[str, FloatArray]) -> list[str]:
     """The groups in which a third or more are thought unseen, on the strength of few recaptured animals."""
     design, data = draws.design, draws.design.data
@@ -102,7 +94,9 @@ def diagnose(draws: Draws, abundance: dict[str, FloatArray]) -> list[BayescapWar
             f"Raise {option}; if N follows it up, the data put no limit on N."
         )
         found.append(BayescapWarning("augmentation-bound", message))
-    if groups := [group for group, (_, values) in _judged(draws, abundance).items() if _heavy(np.maximum(values, 1))]:
+    if groups := [
+        group for group, (_, values) in _judged(draws, abundance).items() if has_heavy_tail(np.maximum(values, 1))
+    ]:
         message = (
             f"The posterior of N has a heavy tail{of_groups(groups)}: the data hardly rule out many animals that "
             "are almost never caught. Ignore the mean and SD, quote the median and interval, and run "
@@ -118,5 +112,5 @@ def diagnose(draws: Draws, abundance: dict[str, FloatArray]) -> list[BayescapWar
         found.append(BayescapWarning("sparse-data", message))
     found += _many_groups(draws, abundance["N"].reshape(draws.count, -1))
     if (coarseness := quadrature_error(draws)) > QUADRATURE_TOLERANCE:
-        found.append(coarse_warning(plan.rule, plan.nodes, coarseness))
+        found.append(coarse_warning(len(plan.rule.nodes), plan.nodes, coarseness))
     return found

@@ -11,7 +11,8 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
 from bayescap.closed.bayes import products
-from bayescap.closed.bayes.variables import Detection, Variables, log_sum_exp
+from bayescap.closed.bayes.variables import Detection, Variables
+from bayescap.engines.bayes.builder import log_sum_exp
 from bayescap.variation import peaks
 from bayescap.variation.conjugate import Conjugate
 

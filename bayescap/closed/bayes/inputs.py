@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayescap._arrays import Array, distinct_rows
+from bayescap._arrays import distinct_rows
 from bayescap.closed.additive import Additive
 from bayescap.closed.design import Design
 from bayescap.closed.likelihood import counts_of
@@ -103,8 +103,3 @@ def _matrix(name: str, matrix: Any, as_sparse: bool) -> dict[str, Any]:
         return {name: matrix.toarray()}
     entries = sparse.coo_array(matrix)
     return {f"{name}_row": entries.row, f"{name}_column": entries.col, f"{name}_value": entries.data}
-
-
-def plain_array(value: Any) -> Array:
-    array = np.asarray(value)
-    return np.array(array, dtype=np.int64 if array.dtype.kind in "iu" else np.float64, order="C")

@@ -21,7 +21,6 @@ from bayescap.closed.bayes.inputs import (
     counts_animals,
     is_sparse,
     likelihood_inputs,
-    plain_array,
     population_inputs,
     site_inputs,
 )
@@ -31,8 +30,18 @@ from bayescap.closed.cautions import cautions
 from bayescap.closed.design import Design, make_design
 from bayescap.closed.estimability import check_one_schedule
 from bayescap.closed.model import Model, as_model
+from bayescap.engines.bayes.problem import BUILDER, plain_array
 from bayescap.errors import BayescapWarning, ModelError, check_choice, check_count, listing
-from bayescap.priors import Prior, Priors, is_built_in, priors_from_dict, priors_to_dict
+from bayescap.priors import (
+    Prior,
+    Priors,
+    checked_priors,
+    is_built_in,
+    prior_inputs,
+    prior_structure,
+    priors_from_dict,
+    priors_to_dict,
+)
 from bayescap.records.captures import Captures
 from bayescap.variation.peaks import peak
 from bayescap.variation.quadrature import MAX_REFINEMENTS, ROUGH, Rule
@@ -151,9 +160,7 @@ class Plan:
             sites=design.sites is not None,
             sites_adjusted=design.sites is not None and design.sites.share is not None,
             crossed=len(design.class_columns) > 1,
-            priors=tuple(
-                (name, prior.distribution if is_built_in(prior) else prior) for name, prior in self.priors_used.items()
-            ),
+            priors=prior_structure(self.priors_used),
         )
 
     @property
@@ -162,7 +169,11 @@ class Plan:
             return None
         variation = self.design.variation
         builders = [getattr(variation, name) for name in ("add_variables", "likelihood") if hasattr(variation, name)]
-        return [*sorted(Path(__file__).parent.glob("*.py")), *(Path(inspect.getfile(one)) for one in [*builders, peak])]
+        return [
+            BUILDER,
+            *sorted(Path(__file__).parent.glob("*.py")),
+            *(Path(inspect.getfile(one)) for one in [*builders, peak]),
+        ]
 
     @property
     def coords(self) -> dict[str, list[Any]]:
@@ -202,8 +213,7 @@ class Plan:
         found = likelihood_inputs(design, self.rule, structure.sparse, self.additive)
         found |= population_inputs(design) | site_inputs(design)
         found |= {f"fixed_{name}": self.model.fixed[name] for name in structure.fixed}
-        for name, prior in self.priors_used.items():
-            found |= {f"{name}_prior_{key}": value for key, value in prior.parameters.items()}
+        found |= prior_inputs(self.priors_used)
         if self.augment is not None:
             found |= {"augmented_size": self.augment * 1.0, "observed": design.observed}
             found["unseen_strata"] = self.unseen_strata
@@ -289,9 +299,7 @@ def make_plan(
     nodes: int | None = None,
     conventions: int = FORMAT,
 ) -> Plan:
-    model, priors = as_model(model), Priors() if priors is None else priors
-    if not isinstance(priors, Priors):
-        raise ModelError(f"priors must be a bayescap.Priors, such as Priors(abundance='uniform'), not {priors!r}.")
+    model, priors = as_model(model), checked_priors(priors)
     check_choice("method", method, METHODS)
     if augment is not None and method != "augmentation":
         raise ModelError("augment applies only to method='augmentation'. For a bound, use Priors(max_abundance=...).")

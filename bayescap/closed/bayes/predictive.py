@@ -1,19 +1,14 @@
 """Predictive checks. Each simulated data set has the same number of animals seen as the real one."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-import pandas as pd
 from scipy.special import expit
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray, slices
-from bayescap._summary import Summarised, Summary
 from bayescap.closed.bayes.abundance import Draws
 from bayescap.closed.design import Design
 from bayescap.closed.expected import count_probabilities, first_capture_probabilities, logits
 from bayescap.closed.likelihood import Parameters
-from bayescap.display import model_plots
+from bayescap.predictive import PredictiveCheck, Statistic, compared
 from bayescap.records.statistics import caught_after, caught_before
 from bayescap.results.check import CLOSURE, FREQUENCIES
 from bayescap.variation.conjugate import Conjugate
@@ -26,36 +21,8 @@ _ADVICE = {
     NEW: "New animals turn up at another rate than expected. Add behaviour or time, or suspect immigration.",
     CLOSURE: "Each animal's captures are more bunched in time than in a closed population, as when animals arrive "
     "or leave. Time or behaviour left out of the model can do the same. If it persists with them, N counts all that "
-    "passed through: shorten the study, or use jolly_seber.",
+    "passed through: shorten the study, or give the data intervals and analyse them as an open population.",
 }
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class PredictiveCheck(Summarised):
-    """The data beside data simulated from a fit, summed over groups.
-
-    Attributes
-    ----------
-    table
-        Indexed by (check, cell): `observed`, the simulated median (`expected`) and the central 95%.
-    p_values
-        For each check, the share of simulated data sets that fit worse than the real one.
-    readings
-        What each check says, in words.
-    """
-
-    table: pd.DataFrame
-    p_values: pd.Series
-    readings: dict[str, str]
-    prior: bool
-
-    def plot(self, **options: Any) -> Any:
-        """Draw the checks; see `bayescap.plot.predictive`."""
-        return model_plots.predictive(self, **options)
-
-    def summary(self) -> Summary:
-        title = f"{'Prior' if self.prior else 'Posterior'} predictive checks"
-        return Summary(title, [f"{name.capitalize()}: {text}" for name, text in self.readings.items()], {})
 
 
 def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> PredictiveCheck:
@@ -82,33 +49,14 @@ def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> Pre
         if most < 3 or not spans[0, 1]:
             del observed[CLOSURE]
 
-    tables, p_values, readings = {}, {}, {}
-    for name, real in observed.items():
-        fake = simulated[name]
-        cells = [str(k) + "+" * (design.sightings and k == most) for k in range(1, most + 1)]
-        cells = {FREQUENCIES: cells, CLOSURE: ["relative span"]}.get(name, list(data.occasions))
-        lower, middle, upper = np.quantile(fake, [0.025, 0.5, 0.975], axis=0)
-        tables[name] = pd.DataFrame({"observed": real, "expected": middle, "lower": lower, "upper": upper}, cells)
-        p_values[name] = float(np.mean(fake <= real)) if name == CLOSURE else _worse(real, fake)
-        readings[name] = _reading(name, p_values[name], tables[name], prior)
-    return PredictiveCheck(
-        pd.concat(tables, names=["check", "cell"]), pd.Series(p_values, name="p_value"), readings, prior
+    times = [str(k) + "+" * (design.sightings and k == most) for k in range(1, most + 1)]
+    labels = {FREQUENCIES: (times, "Times seen"), CLOSURE: (["relative span"], "")}
+    by_occasion = list(data.occasions), "List" if data.are_lists else "Occasion"
+    wanted = [name for name in observed if not data.are_lists or name in (FREQUENCIES, CATCH)]
+    return compared(
+        {one: Statistic(observed[one], simulated[one], *labels.get(one, by_occasion), _ADVICE[one]) for one in wanted},
+        prior,
     )
-
-
-def _worse(real: FloatArray, fake: FloatArray) -> float:
-    """By the Freeman-Tukey distance from the simulated mean, which is steady when counts are small."""
-    centre = np.sqrt(fake.mean(axis=0))
-    return float(np.mean(((np.sqrt(fake) - centre) ** 2).sum(axis=1) >= ((np.sqrt(real) - centre) ** 2).sum()))
-
-
-def _reading(name: str, p_value: float, table: pd.DataFrame, prior: bool) -> str:
-    if p_value >= 0.05:
-        return f"{'within what the prior allows' if prior else 'no sign of misfit'} (p = {p_value:.2f})."
-    advice = "The prior finds data like these surprising; widen it or change the model." if prior else _ADVICE[name]
-    outside = table.index[(table["observed"] < table["lower"]) | (table["observed"] > table["upper"])]
-    where = f", most clearly at {', '.join(outside[:4])}" if len(outside) and name != CLOSURE else ""
-    return f"misfit (p = {p_value:.3f}){where}. {advice}"
 
 
 def _statistics(caught: BoolArray, frequency: IntArray) -> dict[str, FloatArray]:

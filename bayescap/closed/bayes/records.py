@@ -14,7 +14,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayescap.closed import redraw
-from bayescap.closed.bayes.variables import log_sum_exp
+from bayescap.engines.bayes.builder import log_sum_exp
 from bayescap.variation.conjugate import Conjugate
 
 _HISTORY = "(t,k),(t,k),(k),(t),(t),()"

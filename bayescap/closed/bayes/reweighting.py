@@ -1,14 +1,13 @@
-"""A posterior under other priors, by importance weights on the draws that there are."""
+"""N under other priors, without a refit."""
+
+from functools import partial
 
 import numpy as np
-from scipy.special import softmax
 
 from bayescap._arrays import FloatArray
 from bayescap.closed.bayes.abundance import Draws
-from bayescap.engines.bayes.densities import log_density
-from bayescap.priors import Priors, is_built_in
-
-_LEAST_EFFICIENCY = 0.1  # effective draws, as a share of the draws
+from bayescap.engines.bayes.reweighting import resampled
+from bayescap.priors import Priors
 
 
 def reweighted(draws: Draws, size: FloatArray, priors: Priors) -> FloatArray | None:
@@ -23,22 +22,10 @@ def reweighted(draws: Draws, size: FloatArray, priors: Priors) -> FloatArray | N
     if priors.abundance != plan.priors.abundance:
         tilt = np.log(np.maximum(size[:, fitted], 1)) * (1 if priors.abundance == "uniform" else -1)
         log_weight += tilt if apart else tilt.sum(axis=1, keepdims=True)
-    for name, old in plan.priors_used.items():
-        if (new := getattr(priors, name)) == old:
-            continue
-        if old.distribution == "Uniform" or not (is_built_in(old) and is_built_in(new)):
-            return None
-        for values in _governed(draws, name):
-            ratio = log_density(new, values, name == "intercept") - log_density(old, values, name == "intercept")
-            log_weight += ratio.reshape(len(size), log_weight.shape[1], -1).sum(axis=2)
-    if not np.isfinite(log_weight.max(axis=0)).all():
+    if (taken := resampled(log_weight, plan.priors_used, priors, partial(_governed, draws))) is None:
         return None
-    weight = softmax(log_weight, axis=0)
-    if (1 / (weight**2).sum(axis=0)).min() < _LEAST_EFFICIENCY * len(size):
-        return None
-    result, evenly = size.copy(), (np.arange(len(size)) + 0.5) / len(size)
-    for column, own in zip(fitted, unit, strict=True):
-        result[:, column] = size[np.searchsorted(weight[:-1, own].cumsum(), evenly), column]
+    result = size.copy()
+    result[:, fitted] = size[taken[:, unit], fitted]
     return result
 
 

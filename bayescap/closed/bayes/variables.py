@@ -6,18 +6,14 @@ from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import change_dist_size
-from pytensor.gradient import disconnected_grad
 
 from bayescap._arrays import Array
 from bayescap.closed.bayes.structure import Structure
-from bayescap.errors import ModelError
-from bayescap.priors import DISTRIBUTIONS, Prior, pymc_distribution
+from bayescap.engines.bayes.builder import Builder, log_sum_exp
 from bayescap.variation.base import GraphOffsets
 
 BLOCK = "detection_group"
 _BY_BLOCK = ("statistic", "row_weight", "seen", "cell_exposure")
-# The inputs that make long loops, and how many dimensions those have. The compiler vectorises no others.
 _LONG = {"nodes": 3, "peak_nodes": 3, "steps": 2, "animal_part": 2, "design_table": 2, "grid_features": 2}
 _LONG |= dict.fromkeys(("site_columns", "site_offset", "site_steps"), 2)
 
@@ -29,59 +25,16 @@ class Detection:
     alpha: Any  # (block,), or None
 
 
-class _Softplus(type(pm.distributions.transforms.log_exp_m1)):  # type: ignore[misc]
-    name = "softplus"  # PyMC finds a variable's own name by counting underscores, so this can have none
-
-
-class Variables:
-    """Adds data and priors to the model that is open."""
-
+class Variables(Builder):
     def __init__(self, structure: Structure, inputs: Mapping[str, Array], reusable: bool = True) -> None:
-        """In a `reusable` graph every number is a pm.Data. In another, only the priors' and the fixed values are."""
-        self._reusable = reusable
-        self.structure, self._priors = structure, dict(structure.priors)
-        self._inputs, self._added = inputs, dict[str, Any]()
+        super().__init__(structure.priors, inputs, _LONG, reusable)
+        self.structure = structure
 
-    def data(self, name: str) -> Any:
-        if name not in self._added:
-            named = self._reusable or "_prior_" in name or name.startswith("fixed_")
-            added = pm.Data(name, self._inputs[name]) if named else pt.as_tensor(self._inputs[name])
-            if name in _LONG:
-                added.tag.vectorise_from = _LONG[name]
-            self._added[name] = self.by_block(added, 1) if name in _BY_BLOCK else added
-        return self._added[name]
+    def shaped(self, name: str, value: Any) -> Any:
+        return self.by_block(value, 1) if name in _BY_BLOCK else value
 
     def by_block(self, value: Any, axis: int) -> Any:
         return pt.specify_broadcastable(value, axis) if self.structure.one_block else value
-
-    def has(self, prior: str) -> bool:
-        return prior in self._priors
-
-    def size(self, dim: str) -> Any:
-        return pm.modelcontext(None).dim_lengths[dim]
-
-    def draw(self, name: str, prior: str, dims: tuple[str, ...]) -> Any:
-        distribution = self._priors[prior]
-        if isinstance(distribution, Prior):
-            return self._users(name, distribution, prior == "intercept", dims)
-        values = {key: self.data(f"{prior}_prior_{key}") for key in DISTRIBUTIONS[distribution][0]}
-        if distribution == "Dirichlet":
-            values["a"] = values["a"] * pt.ones(self.size("class"))
-        if prior == "intercept" and distribution == "Beta":
-            return pm.Deterministic(name, pm.math.logit(pm.Beta(f"{name}_p", **values, dims=dims)), dims=dims)
-        if prior == "sigma" and DISTRIBUTIONS[distribution][1] == "positive":
-            # Logit p falls about linearly as sigma rises. A log scale would bend that ridge, and slow the sampler.
-            values["default_transform"] = _Softplus()
-        return getattr(pm, distribution)(name, **values, dims=dims)
-
-    def _users(self, name: str, prior: Prior, is_intercept: bool, dims: tuple[str, ...]) -> Any:
-        if is_intercept and prior.distribution == "Beta":
-            return pm.Deterministic(name, pm.math.logit(self._users(f"{name}_p", prior, False, dims)), dims=dims)
-        one, model = pymc_distribution(prior), pm.modelcontext(None)
-        if one.ndim and one.type.shape != (len(model.coords["class"]),):
-            raise ModelError(f"The prior on pi, {prior}, must have {len(model.coords['class'])} classes.")
-        many = change_dist_size(one, [self.size(dim) for dim in dims[: len(dims) - one.ndim]], expand=True)
-        return model.register_rv(many, name, dims=dims)
 
     def varying(self, name: str, prior: str, dims: tuple[str, ...] = (), *, positive: bool = False) -> Any:
         """A value for each block: independent, or under partial pooling normal about a common one."""
@@ -106,12 +59,6 @@ class Variables:
     def _repeated(self, name: str, value: Any, dims: tuple[str, ...]) -> Any:
         repeated = pt.alloc(value, self.size(BLOCK), *map(self.size, dims))
         return self.derived(name, repeated, dims)
-
-
-def log_sum_exp(terms: Any, axis: int = -1) -> Any:
-    """In a form that is stable without PyTensor's rewrites."""
-    top = disconnected_grad(terms.max(axis=axis))
-    return top + pt.log(pt.exp(terms - pt.expand_dims(top, axis)).sum(axis=axis))
 
 
 def detection(add: Variables) -> Detection:

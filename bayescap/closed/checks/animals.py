@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.special import fdtrc, ndtri
 
 from bayescap._arrays import FloatArray, IntArray, distinct_rows
-from bayescap.closed.covariates import usable_covariates
 from bayescap.closed.design import Design, make_design
 from bayescap.closed.likelihood import Likelihood
 from bayescap.closed.ml.objective import Objective
@@ -18,6 +17,7 @@ from bayescap.engines.ml.newton import best_of
 from bayescap.engines.ml.ratios import variances_p_value
 from bayescap.errors import BayescapError
 from bayescap.formulas.formula import as_term
+from bayescap.formulas.usable import usable_covariates
 from bayescap.records.captures import Captures
 from bayescap.records.values import NOT_SAMPLED
 from bayescap.results.check import Check, judged

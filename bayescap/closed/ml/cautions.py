@@ -71,4 +71,4 @@ def about_parameters(solution: Solution) -> list[BayescapWarning]:
 
 def about_quadrature(solution: Solution, nodes: int | None) -> list[BayescapWarning]:
     error = solution.quadrature_error[~solution.infinite.all(axis=0)].max(initial=0)
-    return [coarse_warning(solution.rule, nodes, float(error))] if error > QUADRATURE_TOLERANCE else []
+    return [coarse_warning(len(solution.rule.nodes), nodes, float(error))] if error > QUADRATURE_TOLERANCE else []

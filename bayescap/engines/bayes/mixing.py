@@ -17,7 +17,7 @@ _MOST_MONITORED = 24
 
 @dataclass(frozen=True)
 class Mixing:
-    ess: FloatArray  # of N, for each group of the data
+    ess: FloatArray  # of N, for each unit of the data
     r_hat: FloatArray
     worst_ess: float  # over N and the parameters
     worst_r_hat: float
@@ -28,6 +28,11 @@ class Mixing:
     def r_hat_limit(self) -> float:
         """The largest of many R-hats passes 1.01 by chance, so each tenfold of quantities adds 0.01."""
         return 1 + (MAX_R_HAT - 1) * max(float(np.log10(self.n_quantities)), 1.0)
+
+    @property
+    def least_ess(self) -> float:
+        """Of any N; or where there is none, of the parameters."""
+        return self.worst_ess if np.isnan(self.ess).all() else float(np.nanmin(self.ess))
 
     @property
     def mixed(self) -> bool:

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from bayescap._arrays import Array, FloatArray
+
+BUILDER = Path(__file__).with_name("builder.py")  # among every model's sources
 
 
 class Problem(Protocol):
@@ -48,6 +52,12 @@ class Problem(Protocol):
 
     def log_likelihood(self, values: Mapping[str, FloatArray]) -> float:
         """What the animals add to the log density at one draw, worked out apart from the graph."""
+
+
+def plain_array(value: Any) -> Array:
+    """As compiled code reads an input."""
+    array = np.asarray(value)
+    return np.array(array, dtype=np.int64 if array.dtype.kind in "iu" else np.float64, order="C")
 
 
 class NativeError(Exception):

@@ -1,11 +1,13 @@
 """Comparing maxima: AICc, and likelihood-ratio tests on a boundary."""
 
+import numbers
 from typing import Any
 
 import numpy as np
 from scipy.special import binom, chdtrc
 
 from bayescap._arrays import FloatArray
+from bayescap.errors import ModelError
 
 
 def information_criterion(neg2loglik: Any, k: Any, size: Any) -> FloatArray:
@@ -24,3 +26,9 @@ def variances_p_value(statistic: Any, count: int) -> FloatArray:
     k = np.arange(1, count + 1)
     tails = chdtrc(k, np.expand_dims(statistic, -1))
     return np.where(statistic < 1e-6, 1.0, tails @ (binom(count, k) / 2.0**count))
+
+
+def check_c_hat(c_hat: Any) -> float:
+    if not isinstance(c_hat, numbers.Real) or not 1 <= float(c_hat) < np.inf:
+        raise ModelError(f"c_hat must be a number of at least 1, not {c_hat!r}. Use 1 for no overdispersion.")
+    return float(c_hat)

@@ -20,6 +20,7 @@ OF_DATA = {
     "informative-dots",
     "confounded",
     "misreads",
+    "unverifiable",
 }
 OF_TOTALS = {"biased-total", "flat-prior"}
 OF_SAMPLING = {"divergences", "poor-mixing", "quadrature", "augmentation-bound"}
@@ -83,7 +84,7 @@ def unbounded(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapW
     outcome = "The average is over the rest, and has no upper limit either."
     if 1 - weight < LEAST_BOUNDED_WEIGHT:
         outcome = "The rest fit too badly to stand in for them, so there is no estimate."
-    where = of_groups(np.array(next(iter(fits.values())).data.groups, dtype=object)[by_group > UNBOUNDED_WEIGHT])
+    where = of_groups(next(iter(fits.values())).data.units.index[by_group > UNBOUNDED_WEIGHT])
     message = (
         f"{listing(lost)} put no upper limit on N{where}, and hold {weight:.1%} of the weight. {outcome} Leave them "
         "out only if you can rule them out on biological grounds."
@@ -93,7 +94,7 @@ def unbounded(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapW
 
 def at_number_seen(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapWarning]:
     held = sum(weights[name] * (fit.estimates.value <= fit.estimates.floor) for name, fit in fits.items())
-    groups = np.array(next(iter(fits.values())).data.groups, dtype=object)[held >= 0.5]
+    groups = next(iter(fits.values())).data.units.index[held >= 0.5]
     message = (
         f"The models that carry the weight put N at the number seen{of_groups(groups)}, which is its lower bound. "
         "Quote the interval, not the estimate."

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from bayescap.closed.model import Model
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import BayescapWarning, ModelError, emit, silenced
 from bayescap.results.check import as_warnings
 from bayescap.workflow.comparison import cautions
 from bayescap.workflow.comparison.comparison import Comparison
-from bayescap.workflow.comparison.ranking import Ranking
+from bayescap.workflow.comparison.ranking import Ranking, check_comparable
 from bayescap.workflow.fit import fit
 from bayescap.workflow.fit_ml import fit_ml
-from bayescap.workflow.kinds import DEFAULT, as_model
+from bayescap.workflow.kinds import as_model, kind_for
 from bayescap.workflow.result import Result, answer_of
 from bayescap.workflow.sampling import checked_seed
 
@@ -30,7 +29,7 @@ def _warnings(ranking: Ranking, checks: bool) -> tuple[BayescapWarning, ...]:
     for failure in as_warnings(ranking.best.fitted.checks() if checks else ()):
         prefix = f"{weights.index[0]}, the best model: " * (failure.code == "misfit")
         found.append(BayescapWarning(failure.code, prefix + failure.message))
-    found += cautions.disagreement(cautions.rival_families(fits, ranking.table), data.observed)
+    found += cautions.disagreement(cautions.rival_families(fits, ranking.table), data.units)
     serious = cautions.OF_DATA | cautions.OF_TOTALS | cautions.OF_SAMPLING | cautions.OF_PRECISION
     found += cautions.inherited(fits, weights, serious, _MATTERS)
     if ranking.ml:
@@ -40,7 +39,7 @@ def _warnings(ranking: Ranking, checks: bool) -> tuple[BayescapWarning, ...]:
 
 def compare(
     fits: CaptureData | Iterable[Result] | Mapping[str, Result],
-    models: Sequence[Model | str] | None = None,
+    models: Sequence[Any] | None = None,
     *,
     bayesian: bool = False,
     checks: bool = True,
@@ -84,7 +83,7 @@ def fit_all(data: CaptureData, models: Any, bayesian: bool, options: dict[str, A
     if bayesian:
         options = {**options, "seed": checked_seed(options.get("seed"))}
     if models is None:
-        models = DEFAULT.standard_models(captures_of(data))
+        models = kind_for(captures_of(data)).standard_models(captures_of(data))
     one_model = isinstance(models, str) or not isinstance(models, Iterable)
     fit_one: Any = fit if bayesian else fit_ml
     fits, failed = {}, {}
@@ -105,6 +104,7 @@ def _named(fits: Any) -> dict[str, Any]:
         raise ModelError("compare takes a list of results from fit or fit_ml, or CaptureData.")
     if len({type(fit) for fit in listed}) > 1:
         raise ModelError("Bayesian and maximum-likelihood fits have no common score. Compare each kind apart.")
+    check_comparable(map(answer_of, listed))
     if len({answer_of(fit).data.fingerprint() for fit in listed}) > 1:
         raise ModelError(
             "These fits are of different data sets or groupings, so their scores cannot be compared. Use one data set."

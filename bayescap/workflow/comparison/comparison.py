@@ -10,6 +10,7 @@ from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
 from bayescap.errors import BayescapWarning
 from bayescap.protocol import Maximum
+from bayescap.results.answer import overall
 from bayescap.results.asymptotic import AsymptoticAnswer
 from bayescap.workflow.comparison.ranking import SET_ASIDE, Ranking
 from bayescap.workflow.ml_fit import MLFit
@@ -81,11 +82,20 @@ class Comparison(Summarised):
         """Draw N across the models; see `bayescap.plot.models`."""
         return abundance_plots.models(self, **options)
 
+    def overall(self, level: float = 0.95) -> pd.DataFrame:
+        """One N for each model and for their "Average": summed over the groups, and averaged over any periods."""
+        answers = {**self._ranking.fits, "Average": self._ranking.average()}
+        found = overall(list(answers.values()), level)
+        return pd.DataFrame(map(vars, found), pd.Index(answers, name="model"), ["estimate", "se", "lower", "upper"])
+
     def summary(self) -> Summary:
         criterion = self.table.columns[0].upper().replace("CC", "Cc")
         how = f"{criterion} ({self._ranking.best.likelihood} likelihood)" if self._ranking.ml else "PSIS-LOO"
         shown = self.table.loc[list(self.fits)].drop(columns=["neg2loglik", "se"], errors="ignore")
-        caption = "Models, with N" + " summed over groups" * (len(self.data.groups) > 1) + " and its 95% interval"
+        shown = shown.dropna(axis=1, how="all")
+        caption = "Models, with N" + " summed over groups" * (len(self.data.groups) > 1)
+        caption += " in an average period" * self._ranking.data.by_period + " and its 95% interval"
+        caption = caption if "estimate" in shown else "Models"
         tables = {caption: shown if shown["note"].any() else shown.drop(columns="note")}
         tables |= {
             f"Model-averaged {title[0].lower()}{title[1:]}": t for title, t in self.average().summary().tables.items()

@@ -1,16 +1,17 @@
 """Ranking: fits of one data set, best first, with their weights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescap.errors import BayescapWarning
+from bayescap.errors import BayescapWarning, ModelError
 from bayescap.protocol import Maximum
-from bayescap.results.answer import Answer, estimated_groups
+from bayescap.results.answer import Answer, overall
 from bayescap.results.averages import AveragedDraws, AveragedEstimates
 from bayescap.workflow.comparison.scores import by_aicc, by_loo
+from bayescap.workflow.kinds import kind_of
 
 SET_ASIDE = "set aside"
 
@@ -33,14 +34,21 @@ class Ranking:
         return averaged(list(self.fits.values()), self.weights.to_numpy(), warnings)
 
 
+def check_comparable(fits: Iterable[Any]) -> None:
+    scopes = {kind_of(fit.model).scope(fit.model): fit.model for fit in fits}
+    if len(scopes) > 1:
+        described = "; ".join(f"{model} describes {scope}" for scope, model in scopes.items())
+        raise ModelError(f"These models have no common score: {described}. Compare each kind apart.")
+
+
 def _ranked(fits: Mapping[str, Any], failed: Mapping[str, str]) -> pd.DataFrame:
     first = next(iter(fits.values()))
+    check_comparable(fits.values())
     ml = isinstance(first, Maximum)
     aside = _idle_runaways(fits) if ml else []
     table = (by_aicc(fits, aside) if ml else by_loo(fits)).sort_values("delta", kind="stable")
     table = table.iloc[np.argsort(table.index.isin(aside), kind="stable")]
-    seen = estimated_groups(first)
-    totals = [fits[name].total(seen) for name in table.index]
+    totals = overall([fits[name] for name in table.index])
     for column in ("estimate", "se", "lower", "upper"):
         table[column] = [getattr(total, column) for total in totals]
     own = {name: [w.code for w in fit.warnings if w not in first.data.warnings] for name, fit in fits.items()}

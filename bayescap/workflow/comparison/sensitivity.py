@@ -19,12 +19,12 @@ _UPPER_SHIFT = 1.5
 
 def average_sensitivity(ranking: Ranking, alternatives: Mapping[str, Priors] | None = None) -> Sensitivity:
     """Each model's draws are reweighted, or where that fails it is refitted. The models' weights are held."""
-    fits, weights, groups = ranking.fits, ranking.weights, ranking.data.observed.index
+    fits, weights, groups = ranking.fits, ranking.weights, ranking.data.units.index
     if alternatives is None:
         used = {name: prior for fit in fits.values() for name, prior in fit.plan.priors_used.items()}
-        alternatives = reasonable_priors(ranking.best.plan.priors, used)
         # A uniform prior on N is improper under most of these models, and inflates many groups.
-        alternatives.pop("N ~ uniform", None)
+        plan = ranking.best.plan
+        alternatives = reasonable_priors(plan.priors, used, plan.has_prior_on_n and plan.priors.abundance != "1/N")
     tables, unsettled = {AS_FITTED: ranking.average().abundance()}, []
     for label, priors in alternatives.items():
         parts = []

@@ -226,6 +226,21 @@ class Lowering:
         self._same(x.shape[1], y.shape[0])
         return self._loops.product(x, self._loops.stored(y))
 
+    def _recurrence(self, node: Any, carry: Tensor, added: Tensor) -> Tensor:
+        b, loops = self._b, self._loops
+        x, steps = loops.copy(added), b.sub(self._same(added.shape[0], carry.shape[0]), ONE)
+
+        def step(index: Index) -> None:
+            count, to, start, *rest = index
+            early = b.sub(b.sub(steps, ONE), count) if node.op.backward else count
+            target, source = [b.add(early, ONE), to, *rest], [early, start, *rest]
+            if node.op.backward:
+                target, source = source, target
+            loops.write(x, target, b.fmul(carry.at([early, to, start, *rest]), x.at(source)), add=True)
+
+        loops.each([steps, *carry.shape[1:]], step, independent=any(n is not ONE for n in carry.shape[3:]))
+        return x
+
     def _window(self, x: Tensor, op: Any, indices: Sequence[Any]) -> tuple[list[Any], Any]:
         """The shape of a basic slice of `x`, and the map from its indices to those of `x`."""
         b, starts, shape, sliced = self._b, [], [], []

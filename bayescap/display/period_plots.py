@@ -1,0 +1,65 @@
+"""Plots of an open population through time. They use only what users can see of a result."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescap.display.style import axes, legend, plain, series
+from bayescap.errors import ModelError, check_choice
+
+_MOST_SERIES = 8
+_MEANINGS = {
+    "phi": "Survival phi",
+    "p": "Capture probability p",
+    "B": "Recruits B",
+    "pent": "Share entering, pent",
+    "f": "Recruitment f",
+    "lambda": "Growth lambda",
+    "seniority": "Seniority",
+}
+
+
+def _lines(ax: Any, tables: dict[str, pd.DataFrame], level: float) -> Any:
+    """Each table is indexed by period. An arrow marks a limit that is far beyond the rest."""
+    ax, shown = axes(ax), dict(list(tables.items())[:_MOST_SERIES])
+    every = pd.concat(shown.values()).replace(np.inf, np.nan)
+    top = min(every[["estimate", "upper"]].max().max(), 4 * every["estimate"].quantile(0.8))
+    for place, (name, table) in enumerate(shown.items()):
+        at, style = table.index + 0.3 * (place - (len(shown) - 1) / 2) / max(len(shown), 2), series(place)
+        ax.plot(at, table["estimate"].where(table["estimate"] <= top), **style, markersize=5, label=plain(name) or None)
+        ax.vlines(at, table["lower"].clip(upper=top), table["upper"].clip(upper=top), color=style["color"])
+        ax.plot(at[table["upper"] > top], np.full((table["upper"] > top).sum(), top), "^", color=style["color"])
+        if "observed" in table:
+            ax.plot(at, table["observed"], "x", color=style["color"], alpha=0.7, label=None if place else "Caught")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    left_out = f"; {len(tables) - len(shown)} more are not shown" * (len(tables) > len(shown))
+    ax.set(xlabel=f"Period (bars are {level:.0%} intervals{left_out})", ylim=(0, None))
+    if ax.get_legend_handles_labels()[0]:
+        legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
+    return ax
+
+
+def through_time(table: pd.DataFrame, level: float, ax: Any) -> Any:
+    """From an abundance table."""
+    if table["estimate"].isna().all():
+        raise ModelError("This model gives no N to draw. Use plot.by_period for its survival, or fit POPAN.")
+    by_group = {str(group): own.droplevel(0) for group, own in table.groupby(level=0, sort=False)}
+    ax = _lines(ax, by_group if len(by_group) > 1 else {"Estimate": next(iter(by_group.values()))}, level)
+    ax.set(ylabel="Abundance N")
+    return ax
+
+
+def by_period(result: Any, parameter: str = "phi", *, level: float = 0.95, ax: Any = None) -> Any:
+    """One of an open model's parameters through time, such as "phi", "p", "B" or "lambda", with a line for each group."""
+    table, found = result.parameters(level), dict[str, dict[int, Any]]()
+    check_choice("parameter", parameter, dict.fromkeys(name.partition("[")[0] for _, name in table.index))
+    last = max(result.data.periods) - (parameter in ("phi", "f", "gamma", "gamma_prime"))
+    for (group, name), row in table[["estimate", "lower", "upper"]].iterrows():
+        if match := re.fullmatch(rf"{re.escape(parameter)}(?:\[(?:period (\d+)(?:, )?)?(.*)\])?", name):
+            line = found.setdefault(", ".join(filter(None, [group * (group != "all"), match[2]])), {})
+            line |= dict.fromkeys([int(match[1])] if match[1] else range(1, last + 1), row)
+    ax = _lines(ax, {name: pd.DataFrame.from_dict(rows, "index") for name, rows in found.items()}, level)
+    ax.set(ylabel=_MEANINGS.get(parameter, plain(parameter)))
+    return ax

@@ -1,0 +1,1 @@
+"""Open populations and the robust design. Start at kind.py."""

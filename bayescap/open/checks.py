@@ -1,0 +1,161 @@
+"""Tests an open model against its data. Many animals are simulated from the fit, to say what to expect."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from bayescap._arrays import BoolArray, FloatArray, IntArray
+from bayescap.open import statistics
+from bayescap.open.design import Design
+from bayescap.open.goodness import Seasons
+from bayescap.open.likelihood import Likelihood
+from bayescap.open.redraw import redrawn
+from bayescap.records.values import NOT_SAMPLED
+from bayescap.results.check import NOT_POSSIBLE, Check, judged
+
+_SIZE = 0.01  # of each check
+_COPIES, _LEAST_ANIMALS, _MOST_MARKS = 25, 4_000, 400_000
+_LEAST_EXPECTED, _LEAST_VARIANCE = 5.0, 2.0
+
+
+def check_assumptions(design: Design, at: Likelihood) -> list[Check]:
+    simulated = _Simulated(design, at)
+    return [*_directional(design, simulated), *_against_expected(design, simulated), *_arrivals(design, at)]
+
+
+class _Simulated:
+    def __init__(self, design: Design, at: Likelihood) -> None:
+        animals, seen, rng = design.animals, design.data.n_observed, np.random.default_rng(0)
+        size = min(_COPIES * seen, max(_MOST_MARKS // animals.history[0].size, _LEAST_ANIMALS))
+        self.animal = np.searchsorted(animals.frequency.cumsum(), (np.arange(size) + 0.5) * seen / size)
+        draw = rng.integers(at.values.log_pi.shape[1], size=size)
+        self.history, self.lost = redrawn(design, at, self.animal, draw, rng)
+        self.weight = seen / size  # the real animals that each stands for
+        self._design = design
+
+    def p_value(self, real: FloatArray, own: FloatArray) -> float:
+        """For the totals of some (animal, cell) values, by their Mahalanobis distance from those expected.
+
+        No degrees of freedom are given up for the fitted parameters, which errs on the side of passing.
+        """
+        design, expected = self._design, self.weight * own.sum(axis=0)
+        if not (kept := expected >= _LEAST_EXPECTED).any():
+            return np.nan
+        excess, own = (design.animals.frequency @ real - expected)[kept], own[:, kept] * 1.0
+        # The numbers marked in each group and period are given, so only the variation within those counts.
+        cohort = (design.animals.group * design.n_periods + design.first)[self.animal]
+        means = np.column_stack([np.bincount(cohort, column) for column in own.T])
+        centred = own - (means / np.maximum(np.bincount(cohort), 1)[:, None])[cohort]
+        variance, axes = np.linalg.eigh(self.weight * (1 + self.weight) * centred.T @ centred)
+        if not (usable := variance > _LEAST_VARIANCE).any():
+            return np.nan
+        return float(chdtrc(usable.sum(), ((excess @ axes)[usable] ** 2 / variance[usable]).sum()))
+
+
+def _check(name: str, p_value: float, failure: str, remedy: str) -> Check:
+    if np.isnan(p_value):
+        return Check(name, NOT_POSSIBLE, "There are too few periods or recaptures.")
+    return judged(name, p_value, _SIZE, failure, remedy)
+
+
+def _against_expected(design: Design, simulated: _Simulated) -> list[Check]:
+    real, own = (statistics.features(design, history) for history in (design.animals.history, simulated.history))
+
+    def p_value(*names: str) -> float:
+        return simulated.p_value(
+            *(np.hstack([one[name].values for name in names if name in one]) for one in (real, own))
+        )
+
+    found = [
+        _check(
+            "differences in time",
+            p_value(statistics.CATCH, statistics.AGAIN),
+            "Capture or survival changes through time more than this model allows ({p}), so any N may be off.",
+            "Run analyse, or add period to p or phi"
+            + ", or time or behaviour to p" * design.animals.has_secondaries
+            + ".",
+        ),
+        _check(
+            "differences between animals",
+            p_value(statistics.WITHIN if statistics.WITHIN in real else statistics.PERIODS),
+            "How often each animal was caught does not fit this model ({p}). If they differ, N is too low."
+            + " A response to capture, or temporary emigration, can look the same." * design.animals.has_secondaries,
+            "Run analyse, or add heterogeneity='logit-normal'.",
+        ),
+    ]
+    if (design.data.observed > 0).sum() > 1:
+
+        def by_group(history: IntArray, group: IntArray) -> FloatArray:
+            each = np.column_stack([(history == 1).any(axis=2).sum(axis=1) > 1, (history == 1).sum(axis=(1, 2))])
+            largest = np.argsort(-design.data.observed.to_numpy(), kind="stable")[:50]
+            return ((group[:, None] == largest)[..., None] * each[:, None]).reshape(len(group), -1)
+
+        group = design.animals.group
+        p = simulated.p_value(
+            by_group(design.animals.history, group), by_group(simulated.history, group[simulated.animal])
+        )
+        failure = "The groups differ in capture or survival ({p}), which would show as a false difference in N."
+        found.append(_check("differences between groups", p, failure, "Run analyse, or add group to p or phi."))
+    return found
+
+
+def _directional(design: Design, simulated: _Simulated) -> list[Check]:
+    """Tests 3.SR and 2.CT, each pooled as by Mantel and Haenszel, less what the model itself would give."""
+    animals, z = design.animals, {}
+    real = _seasons(design, animals.history, animals.lost, animals.frequency, animals.group)
+    ones, group = np.ones(len(simulated.animal), dtype=np.int64), animals.group[simulated.animal]
+    own = _seasons(design, simulated.history, simulated.lost, ones, group)
+    for test in ("3.SR", "2.CT"):
+        (excess, variance), (expected, _) = (_pooled(one.two_by_two(test)) for one in (real, own))
+        spread = np.sqrt(variance * (1 + simulated.weight)) if variance > _LEAST_VARIANCE else np.nan
+        z[test] = (excess - simulated.weight * expected) / spread
+    transience = (
+        f"Newly marked animals were seen again {'less' if z['3.SR'] > 0 else 'more'} often than this model allows "
+        "({p})."
+        + " Transients would do that; survival is then too low, and N is not that of the residents."
+        * bool(z["3.SR"] > 0)
+    )
+    dependence = (
+        "An animal that was just caught was less likely to be caught next time ({p}), as if trap-shy. N is too high."
+        if z["2.CT"] > 0
+        else "An animal that was just caught was more likely to be caught next time ({p}). Unequal catchability, "
+        "trap-happiness or temporary emigration would do that, and N may be too low."
+    )
+    for_residents = "For the residents' survival, fit CJS(phi='~ transient')."
+    response = "emigration='markovian'" if design.animals.has_secondaries else "p='~ behaviour'"
+    found = [
+        _check("transience", 2 * ndtr(-abs(z["3.SR"])), transience, for_residents),
+        _check("trap dependence", 2 * ndtr(-abs(z["2.CT"])), dependence, f"Try heterogeneity, or {response}."),
+    ]
+    return [replace(check, is_beyond_analyse=True) for check in found]
+
+
+def _seasons(design: Design, history: IntArray, lost: BoolArray, frequency: IntArray, group: IntArray) -> Seasons:
+    caught, sampled = (history == 1).any(axis=2), (history != NOT_SAMPLED).any(axis=2)
+    return Seasons(caught, sampled, lost, frequency, group, len(design.data.groups))
+
+
+def _pooled(tables: FloatArray) -> tuple[float, float]:
+    """The excess in the first cells of some 2 x 2 tables, and its variance."""
+    rows, columns, total = tables.sum(axis=-1), tables.sum(axis=-2), np.maximum(tables.sum(axis=(-1, -2)), 2)
+    variance = rows.prod(axis=-1) * columns.prod(axis=-1) / total**2 / (total - 1)
+    return float((tables[..., 0, 0] - rows[..., 0] * columns[..., 0] / total).sum()), float(variance.sum())
+
+
+def first_capture_shares(at: Likelihood) -> FloatArray:
+    """Among a stratum's animals that are seen at all: (period, stratum, batch)."""
+    return at.averaged(at.first_caught) / at.p_star
+
+
+def _arrivals(design: Design, at: Likelihood) -> list[Check]:
+    if design.is_given_first_period:
+        return []
+    groups = design.group_of(design.strata)[:, None] == np.arange(len(design.data.groups))
+    expected, real = (first_capture_shares(at).mean(axis=-1) * design.seen) @ groups, design.newly_caught @ groups
+    kept = expected >= _LEAST_EXPECTED
+    df = kept.sum() - kept.all(axis=0).sum()
+    p_value = chdtrc(df, ((real - expected)[kept] ** 2 / expected[kept]).sum()) if df > 0 else np.nan
+    failure = "New animals turn up less evenly than this model allows ({p}), so it smooths over real changes in N."
+    name = "pent" if design.form.entry == "pent" else "f"
+    return [_check("recruitment", p_value, failure, f"Run analyse, or let {name} depend on period.")]

@@ -1,0 +1,278 @@
+"""Design: an open model's data, reduced to the arrays that its likelihood needs.
+
+A history is cut at its captures. In 0 1 0 1 0 the animal enters and stays unseen until period 2, is caught there,
+crosses a gap to period 4, is caught, and ends unseen. Given its class, those pieces are independent, and many animals
+share each. So there are two sets of rows, each followed through the periods while it is not caught:
+
+- a release is the alike animals let go in one period, which is a row of the m-array;
+- a stratum is the alike animals that are not yet marked.
+
+A visit is one period's record of an animal that is present. Visit 0 is empty, and has probability 1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, distinct_rows
+from bayescap.errors import ModelError, listing
+from bayescap.open.animals import Animals, animals_of, as_open, check_design, marked_terms, names_in
+from bayescap.open.cells import Cells, make_cells
+from bayescap.open.classes import Levels, first_levels
+from bayescap.open.model import CJS, MIXTURE, NORMAL, OpenModel, RobustDesign, varying
+from bayescap.records.captures import Captures
+from bayescap.records.statistics import caught_before, next_capture
+from bayescap.records.values import NOT_SAMPLED
+
+_MOST_CELLS = 50_000_000  # rows, by periods, by occasions within them
+
+
+@dataclass(frozen=True)
+class Form:
+    """All that the shape of the likelihood depends on."""
+
+    parameters: tuple[str, ...]
+    entry: str  # how the unmarked arrive: "pent", "f", "lambda"; or "", given each animal's first period
+    has_first_visit: bool  # whether the record of that period is described
+    mixed: tuple[str, ...]
+    normal: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Rows:
+    animal: IntArray  # one that stands for the row
+    start: IntArray  # the period of release; -1 for the unmarked
+    cohort: IntArray  # (period, row); the unmarked have the period itself
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """One kind of piece, as each animal has it."""
+
+    place: IntArray  # of each distinct piece, in the table that holds its probability
+    piece: IntArray  # for each entry
+    animal: IntArray
+
+    def total(self, frequency: IntArray) -> FloatArray:
+        return np.bincount(self.piece, frequency[self.animal], len(self.place))
+
+
+class Design:
+    def __init__(self, data: Captures, model: OpenModel) -> None:
+        self.data, self.model = (data := as_open(data)), model
+        check_design(data, model)
+        self.animals = animals = animals_of(data, model)
+        self.form = _form(data, model)
+        self.cells = {name: make_cells(data, model, animals, name) for name in self.form.parameters}
+        self.n_periods, self.n_states = data.n_periods, 1 + (model.emigration != "none")
+        self.first = animals.first
+        sampled = (animals.history != NOT_SAMPLED).reshape(len(self.first), -1)
+        alike = [animals.group, *(cells.profile for cells in self.cells.values()), *sampled.T]
+        standing, self.stratum = distinct_rows(alike)
+        self.strata = Rows(standing, np.full(len(standing), -1), np.indices((self.n_periods, len(standing)))[0])
+        self.seen = np.bincount(self.stratum, animals.frequency)
+        self.releases, self.pieces = self._releases()
+        if self.size * animals.history.shape[2] > _MOST_CELLS:
+            raise ModelError(
+                f"{model} has {self.size:,} rows and periods to follow here, which is too many. Round or drop the "
+                "individual covariates, or pool periods."
+            )
+        self.inputs = self._visits() | self._moves()
+        for name, cells in self.cells.items():
+            self.inputs |= {f"{name}_{key}": value for key, value in cells.inputs.items()}
+
+    @property
+    def size(self) -> int:
+        return self.n_periods * (len(self.releases.animal) + len(self.strata.animal) * bool(self.form.entry))
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.model.heterogeneity)
+
+    @property
+    def is_given_first_period(self) -> bool:
+        """A robust design is judged so, even where it has entries to say which class an animal is in."""
+        return isinstance(self.model, CJS | RobustDesign)
+
+    @property
+    def is_closed_within_periods(self) -> bool:
+        """Whether each period's N rests on that period's own captures, as in Huggins's robust design."""
+        return self.form.has_first_visit and not self.form.entry
+
+    @property
+    def first_levels(self) -> Levels:
+        return first_levels(self.model, int((self.animals.history != NOT_SAMPLED).sum(axis=(1, 2)).max()))
+
+    def group_of(self, rows: Rows) -> IntArray:
+        return self.animals.group[rows.animal]
+
+    def _releases(self) -> tuple[Rows, dict[str, Pieces]]:
+        animals, last = self.animals, self.n_periods - 1
+        following = next_capture(animals.caught)
+        animal, period = np.nonzero(animals.caught & ((following <= last) | ~animals.lost[:, None]))
+        animal, period = animal[period < last], period[period < last]
+        by_cohort = any(marked_terms(self.data, self.model, name) for name in self.model.formulas)
+        standing, row = distinct_rows([self.stratum[animal], period, self.first[animal] * by_cohort])
+        cohort = np.tile(self.first[animal[standing]], (self.n_periods, 1))
+        ends = following[animal, period]
+        again = ends <= last
+        pieces = {
+            "gap": _pieces(ends[again] * len(standing) + row[again], animal[again]),
+            "end": _pieces(row[~again], animal[~again]),
+        }
+        if self.form.entry:
+            pieces["arrival"] = _pieces(self.first * len(self.seen) + self.stratum, np.arange(len(self.first)))
+        return Rows(animal[standing], period[standing], cohort), pieces
+
+    def _visits(self) -> dict[str, Array]:
+        """Each row's visit if it is missed in each period, and each animal's where it was caught."""
+        animals, visits, found = self.animals, _Visits(self.animals, self.cells["p"]), {}
+        for name, rows in (("release", self.releases), ("stratum", self.strata)):
+            period, row = np.nonzero(np.arange(self.n_periods)[:, None] > rows.start)
+            follows = (period == rows.start[row] + 1) & (rows.start[row] >= 0)
+            found[name] = period, row, visits.ask(rows.animal[row], period, rows.cohort[period, row], follows, False)
+        described = animals.caught if self.form.has_first_visit else animals.caught & caught_before(animals.caught)
+        animal, period = np.nonzero(described)
+        follows = (period > 0) & animals.caught[animal, period - 1]
+        asked = visits.ask(animal, period, self.first[animal], follows, True)
+        instead = visits.ask(animal, period, self.first[animal], follows, False)
+        number, inputs = visits.tabulated()
+        self.pieces["visit"] = recorded = _pieces(number[asked], animal)
+        self.missed_in_place_of = np.zeros_like(recorded.place)
+        self.missed_in_place_of[recorded.piece] = number[instead]
+        for name, rows in (("release", self.releases), ("stratum", self.strata)):
+            period, row, asked = found[name]
+            inputs[f"{name}_visit"] = np.zeros((self.n_periods, self.n_states, len(rows.animal)), dtype=np.int64)
+            inputs[f"{name}_visit"][period, 0, row] = number[asked]
+        if self.is_closed_within_periods:
+            missed = inputs["stratum_visit"][self.first, 0, self.stratum]
+            self.pieces["given"] = _pieces(missed, np.arange(len(missed)))
+        return inputs
+
+    def _moves(self) -> dict[str, Array]:
+        """The cell of each parameter for each row's step from each period. The last step ends the study."""
+        period, cells = np.arange(self.n_periods)[:, None], self.cells
+        is_present = np.arange(self.n_states) == 0
+        inputs: dict[str, Array] = {"is_present": is_present * 1.0}
+        inputs["release_start"] = (period == self.releases.start)[:, None] * inputs["is_present"][:, None]
+        inputs["interval"] = np.append(np.diff(self.data.period_times), 1.0)
+        inputs["is_first"] = (period[:, 0] == 0) * 1.0
+        inputs["fixed_lambda"] = np.array(self.model.fixed.get("lambda", 1.0))
+        for kind, rows in (("release", self.releases), ("stratum", self.strata)):
+            step = np.minimum(period, self.n_periods - 2)
+            goes_on = (period >= rows.start) & (period < self.n_periods - 1)
+            at = {
+                name: one.at(one.profile[rows.animal], step, rows.cohort) * goes_on
+                for name, one in cells.items()
+                if name != "p"
+            }
+            inputs |= {f"{kind}_{name}": at[name] for name in ("phi", "f") if name in at}
+            if "pent" in at:
+                inputs[f"{kind}_pent"] = np.roll(at["pent"], 1, axis=0)
+            if "gamma" in at:
+                stays = at["gamma_prime"] + len(cells["gamma"].inputs["free"]) if "gamma_prime" in at else at["gamma"]
+                inputs[f"{kind}_gamma"] = np.stack([at["gamma"], stays], axis=1)
+        return inputs
+
+    @cached_property
+    def by_animal(self) -> dict[str, Array]:
+        """The pieces, as inputs in which each distinct animal is a case."""
+        found: dict[str, Array] = {"case_weight": self.animals.frequency * 1.0, "stratum_seen": self.seen}
+        for name, one in self.pieces.items():
+            found |= _piece_inputs(name, one.place, one.piece, one.animal, np.ones(len(one.piece)))
+        return found
+
+    @cached_property
+    def cases(self) -> dict[str, Array]:
+        """With no classes to sum over, all the animals are one case, and only each piece's count matters."""
+        if self.varies:
+            return self.by_animal
+        found: dict[str, Array] = {"case_weight": np.ones(1), "stratum_seen": self.seen}
+        for name, one in self.pieces.items():
+            each = np.arange(len(one.place))
+            found |= _piece_inputs(name, one.place, each, 0 * each, one.total(self.animals.frequency))
+        return found
+
+    @cached_property
+    def recaught(self) -> FloatArray:
+        """The m-array: (period, release)."""
+        gaps, shape = self.pieces["gap"], (self.n_periods, len(self.releases.animal))
+        return np.bincount(gaps.place, gaps.total(self.animals.frequency), shape[0] * shape[1]).reshape(shape)
+
+    @cached_property
+    def newly_caught(self) -> FloatArray:
+        """(period, stratum)."""
+        return self._by_stratum(self.first, self.animals.frequency)
+
+    @cached_property
+    def losses(self) -> FloatArray:
+        """(period, stratum)."""
+        last = self.n_periods - 1 - self.animals.caught[:, ::-1].argmax(axis=1)
+        return self._by_stratum(last, self.animals.frequency * self.animals.lost)
+
+    def _by_stratum(self, period: IntArray, count: IntArray) -> FloatArray:
+        shape = self.n_periods, len(self.seen)
+        return np.bincount(period * shape[1] + self.stratum, count, shape[0] * shape[1]).reshape(shape)
+
+    @cached_property
+    def has_n(self) -> BoolArray:
+        """(group, period). CJS has one only if the unmarked can be taken to be as catchable as the marked."""
+        known = np.repeat(self.data.observed.to_numpy()[:, None] > 0, self.n_periods, axis=1)
+        if not self.form.entry:
+            known &= self.data.units.to_numpy().reshape(known.shape) > 0
+        if isinstance(self.model, CJS):
+            special = marked_terms(self.data, self.model, "p") or "behaviour" in names_in(self.model, "p")
+            known &= (np.arange(self.n_periods) > 0) & (not special and "p" not in self.model.heterogeneity)
+        return known
+
+
+class _Visits:
+    """Gathers the visits that are asked for, and then numbers the distinct ones."""
+
+    def __init__(self, animals: Animals, cells: Cells) -> None:
+        self._animals, self._cells, self._asked, self._count = animals, cells, list[list[Array]](), 0
+
+    def ask(self, animal: IntArray, period: IntArray, cohort: IntArray, follows: BoolArray, caught: bool) -> slice:
+        """`follows` says that it was caught in the period before. The result is their place among all asked for."""
+        record, (_, n_cohorts, responses) = self._animals.history[animal, period], self._cells.states.number.shape
+        follows = follows & (responses > 1) & (not self._animals.has_secondaries)
+        profile, record = self._cells.profile[animal], record if caught else np.minimum(record, 0)
+        self._asked.append([profile, period, cohort * (n_cohorts > 1), follows, record])
+        self._count += len(animal)
+        return slice(self._count - len(animal), self._count)
+
+    def tabulated(self) -> tuple[IntArray, dict[str, Array]]:
+        """Each one's number; and the inputs that add up a visit's log probability from each cell's two."""
+        *keys, record = (np.concatenate(column) for column in zip(*self._asked, strict=True))
+        first, number = distinct_rows([*keys, *record.T])
+        (profile, period, cohort, follows), record = (key[first] for key in keys), record[first]
+        just_caught = caught_before(record == 1) | follows[:, None]
+        visit, within = np.nonzero(record != NOT_SAMPLED)
+        step = self._animals.occasion[period[visit], within]
+        cell = self._cells.at(profile[visit], step, cohort[visit], just_caught[visit, within].astype(int))
+        outcome = cell + len(self._cells.inputs["free"]) * (record[visit, within] == 0)
+        return number + 1, {"visit_outcome": outcome, "visit_number": visit + 1, "visits": np.zeros(len(first) + 1)}
+
+
+def _pieces(place: IntArray, animal: IntArray) -> Pieces:
+    return Pieces(*np.unique(place, return_inverse=True), animal)
+
+
+def _piece_inputs(name: str, place: IntArray, piece: IntArray, case: IntArray, count: FloatArray) -> dict[str, Array]:
+    return {f"{name}_place": place, f"{name}_piece": piece, f"{name}_case": case, f"{name}_count": count}
+
+
+def _form(data: Captures, model: OpenModel) -> Form:
+    parameters = [name for name in model.formulas if name != "f" or "lambda" not in model.fixed]
+    if isinstance(model, RobustDesign) and model.heterogeneity:
+        # The easily caught are marked first, so an animal's class depends on how long it went unmarked.
+        parameters.append("pent")
+    entry = "lambda" if "lambda" in model.fixed else next((name for name in ("pent", "f") if name in parameters), "")
+    for name in model.formulas if entry else ():
+        if name != "p" and (terms := marked_terms(data, model, name)):
+            raise ModelError(
+                f"{listing(sorted(terms))} is known only for marked animals, and in this model {name} holds for the "
+                "unmarked too. Use CJS, or a robust design without heterogeneity."
+            )
+    return Form(tuple(parameters), entry, not isinstance(model, CJS), varying(model, MIXTURE), varying(model, NORMAL))

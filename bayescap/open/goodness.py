@@ -1,0 +1,169 @@
+"""The m-array, and tests 2 and 3 of the fully time-dependent CJS model (Burnham et al. 1987; Pradel et al. 2005)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, chdtri
+
+from bayescap._arrays import BoolArray, FloatArray, IntArray
+from bayescap._summary import Summarised, Summary, number
+from bayescap.data.capture_data import CaptureData, captures_of
+from bayescap.open.animals import as_open
+from bayescap.records.captures import Captures
+from bayescap.records.statistics import caught_before, next_capture
+from bayescap.records.values import NOT_SAMPLED
+
+TESTS = ("3.SR", "3.SM", "2.CT", "2.CL")
+_LEAST_EXPECTED = 2
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """Histories with one mark for each period."""
+
+    caught: BoolArray  # (animal, period)
+    sampled: BoolArray
+    lost: BoolArray
+    frequency: IntArray
+    group: IntArray
+    n_groups: int
+
+    def by_next_capture(self, first: BoolArray, second: BoolArray) -> FloatArray:
+        """Two sets of animals in each period, counted by when they were next caught: (group, period, set, next)."""
+        count, following = self.caught.shape[1], next_capture(self.caught)
+        shape = self.n_groups, count, 2, count + 1
+        animal, period = np.nonzero(first | second)
+        where = self.group[animal], period, second[animal, period] * 1, following[animal, period]
+        return np.bincount(np.ravel_multi_index(where, shape), self.frequency[animal], np.prod(shape)).reshape(shape)
+
+    @property
+    def released(self) -> BoolArray:
+        return self.caught & ((next_capture(self.caught) < self.caught.shape[1]) | ~self.lost[:, None])
+
+    def test_3(self) -> FloatArray:
+        """The newly marked, and those marked before."""
+        old = caught_before(self.caught)
+        return self.by_next_capture(self.released & ~old, self.released & old)
+
+    def test_2(self) -> FloatArray:
+        """The marked that were missed, and those that were caught."""
+        return self.by_next_capture(~self.caught & self.sampled & caught_before(self.caught), self.released)
+
+    def two_by_two(self, test: str) -> FloatArray:
+        """(group, period, 2, 2). An excess in the first cell means transience for 3.SR, and trap-shyness for 2.CT."""
+        if test == "3.SR":
+            table = self.test_3()
+            return np.stack([table[..., -1], table[..., :-1].sum(axis=-1)], axis=-1)
+        table, count = self.test_2()[..., :-1], self.caught.shape[1]
+        at_once = (table * np.eye(count, k=1)[:, None]).sum(axis=-1)
+        return np.stack([at_once, table.sum(axis=-1) - at_once], axis=-1)
+
+
+def seasons_of(data: Captures) -> Seasons:
+    tally = data.tally
+    caught, sampled = (data.in_periods(marks) for marks in (tally.histories == 1, tally.histories != NOT_SAMPLED))
+    return Seasons(caught, sampled, tally.lost, tally.frequency, tally.group, len(data.groups))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFit(Summarised):
+    """Whether marked animals are alike in their survival and capture. It judges the data, whatever the model.
+
+    Attributes
+    ----------
+    tests
+        Each test and the `overall` one, summed over groups: `statistic`, `df`, `p_value`, and a directional `z`.
+        That is above 0 for transience (3.SR) and trap-shyness (2.CT), and below for trap-happiness.
+    components
+        The same for each test, group and period.
+    m_array
+        As from `m_array`.
+    c_hat
+        Overdispersion: the overall statistic over its degrees of freedom.
+    """
+
+    tests: pd.DataFrame
+    components: pd.DataFrame
+    m_array: pd.DataFrame
+    c_hat: float
+
+    def summary(self) -> Summary:
+        notes = [
+            "3.SR: are newly marked animals seen again as often as the rest? A z above 2 suggests transients.\n"
+            "2.CT: does capture change the next one? A z above 2 suggests trap-shyness, and below -2 trap-happiness, "
+            "temporary emigration or unequal catchability."
+        ]
+        facts = [f"c-hat {number(self.c_hat, 3)}; about 1 is expected"]
+        return Summary("Goodness of fit of the time-dependent CJS model", facts, {"Tests": self.tests}, notes)
+
+
+def m_array(data: CaptureData) -> pd.DataFrame:
+    """For each group and period: the animals `released`, how many were next caught in each later period, and `never`.
+
+    >>> m_array(CaptureData.from_histories(["111", "101", "010"])).loc["all", 1].tolist()
+    [2, 1, 1, 0]
+    """
+    return _m_array(as_open(captures_of(data)))
+
+
+def cjs_tests(data: CaptureData) -> GoodnessOfFit:
+    """Tests 2 and 3, for transience and trap dependence, with c-hat. Secondary occasions are pooled.
+
+    >>> import bayescap as bc
+    >>> list(bc.cjs_tests(bc.datasets.load("beetles")).tests.index)
+    ['3.SR', '3.SM', '2.CT', '2.CL', 'overall']
+    """
+    return goodness_of_fit(as_open(captures_of(data)))
+
+
+def _m_array(data: Captures) -> pd.DataFrame:
+    count = data.n_periods
+    table = seasons_of(data).test_3().sum(axis=2)[:, :-1, 1:].reshape(-1, count).astype(np.int64)
+    index = pd.MultiIndex.from_product([data.groups, range(1, count)], names=["group", "period"])
+    return pd.DataFrame(np.column_stack([table.sum(axis=1), table]), index, ["released", *range(2, count + 1), "never"])
+
+
+def goodness_of_fit(data: Captures) -> GoodnessOfFit:
+    seasons, count = seasons_of(data), data.n_periods
+    three, two = seasons.test_3(), seasons.test_2()
+    square = {test: seasons.two_by_two(test) for test in ("3.SR", "2.CT")}
+    rows = {}
+    for place, group in enumerate(data.groups):
+        for t in range(1, count - 1):
+            tables = square["3.SR"][place, t], three[place, t, :, t + 1 : -1]
+            tables += square["2.CT"][place, t], two[place, t, :, t + 2 : -1]  # type: ignore[assignment]
+            for test, table, spare in zip(TESTS, tables, (1, 1, 2, 3), strict=True):
+                if t < count - spare:
+                    rows[test, group, t + 1] = _component(table)
+    index = pd.MultiIndex.from_tuples(rows, names=["test", "group", "period"])
+    parts = pd.DataFrame(list(rows.values()), index, ["statistic", "df", "z"], dtype=float)
+    parts.loc[~index.isin(square, "test"), "z"] = np.nan
+    tests = parts.groupby("test").sum().reindex(TESTS, fill_value=0.0)
+    tests["z"] = (tests["z"] / np.sqrt(tests["df"].where(tests["df"] > 0))).where(tests.index.isin(square))
+    tests.loc["overall"] = tests["statistic"].sum(), tests["df"].sum(), np.nan
+    for table in (tests, parts):
+        table.insert(2, "p_value", np.where(table["df"] > 0, chdtrc(table["df"].clip(lower=1), table["statistic"]), 1))
+    statistic, df = tests.loc["overall", ["statistic", "df"]]
+    return GoodnessOfFit(tests, parts.sort_index(), _m_array(data), statistic / df if df else np.nan)
+
+
+def _component(table: FloatArray) -> tuple[float, int, float]:
+    """A two-row table's chi-squared, its degrees of freedom, and its signed root.
+
+    Thin columns are pooled from the right. If two are left and still thin, Fisher's exact p stands in.
+    """
+    table = table[:, table.any(axis=0)]
+    if table.shape[1] < 2 or not table.any(axis=1).all():
+        return 0.0, 0, 0.0
+    while (expected := np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()).min() < _LEAST_EXPECTED:
+        if table.shape[1] == 2:
+            break
+        thin = max(np.flatnonzero(expected.min(axis=0) < _LEAST_EXPECTED)[-1], 1)
+        table = np.add.reduceat(table, np.delete(np.arange(table.shape[1]), thin), axis=1)
+    statistic = float(((table - expected) ** 2 / expected).sum())
+    if expected.min() < _LEAST_EXPECTED:
+        from scipy.stats import fisher_exact
+
+        statistic = float(chdtri(1, max(fisher_exact(table.astype(np.int64)).pvalue, 1e-300)))
+    return statistic, table.shape[1] - 1, float(np.sign(table[0, 0] - expected[0, 0]) * np.sqrt(statistic))

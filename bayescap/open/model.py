@@ -1,0 +1,270 @@
+"""The four open models. Each says what is assumed, and holds no data."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from bayescap.errors import ModelError, check_choice, check_count
+from bayescap.formulas.formula import Term, parse
+
+MIXTURE, NORMAL = "mixture", "logit-normal"
+EMIGRATION = ("none", "random", "markovian")
+_MOST_CLASSES = 6
+_CLOSED_NAME = re.compile(r"M(?:0|(?=.)(?P<t>t)?(?P<b>b)?(?P<h>h(?P<classes>\d)?)?)")
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class OpenModel:
+    """What the four share. `formulas`, `heterogeneity` and `fixed` give dicts by parameter."""
+
+    classes: int
+    emigration: str
+    _formulas: tuple[tuple[str, str], ...]
+    _heterogeneity: tuple[tuple[str, str], ...]
+    _fixed: tuple[tuple[str, Any], ...]
+    _MAY_VARY: ClassVar[tuple[str, ...]] = ("p",)  # among animals
+
+    def _set(
+        self, formulas: dict[str, Any], heterogeneity: Any, classes: int, fixed: Any, emigration: str = "none"
+    ) -> None:
+        varying = _checked_heterogeneity(heterogeneity, self._MAY_VARY)
+        for name, text in formulas.items():
+            if not isinstance(text, str) or not text.strip().startswith("~"):
+                raise ModelError(f"{name} must be a formula such as '~ 1' or '~ period', not {text!r}.")
+            if any(MIXTURE in term for term in parse(text.strip())) and (
+                name not in self._MAY_VARY or varying.setdefault(name, MIXTURE) != MIXTURE
+            ):
+                raise ModelError(f"'mixture' cannot be in the formula for {name} in this model. Take it out.")
+        if not 2 <= check_count("classes", classes) <= _MOST_CLASSES or (
+            classes != 2 and MIXTURE not in varying.values()
+        ):
+            raise ModelError(f"classes is for a mixture, and runs from 2 to {_MOST_CLASSES}. Correct it.")
+        vars(self).update(
+            classes=int(classes),
+            emigration=emigration,
+            _formulas=tuple((name, f"~ {text.strip()[1:].strip()}") for name, text in formulas.items()),
+            _heterogeneity=tuple(sorted(varying.items())),
+        )
+        vars(self)["_fixed"] = tuple(sorted(_checked_fixed(self, fixed or {}).items()))
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        return dict(self._formulas)
+
+    @property
+    def heterogeneity(self) -> dict[str, str]:
+        return dict(self._heterogeneity)
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        return {name: dict(value) if isinstance(value, tuple) else value for name, value in self._fixed}
+
+    def __str__(self) -> str:
+        """In MARK's manner, with a dot for a constant."""
+        parts = []
+        for name, text in self._formulas:
+            terms = "." if text == "~ 1" else text[2:]
+            if isinstance(self.fixed.get(name), float) or (name == "f" and "lambda" in self.fixed):
+                continue
+            family = self.heterogeneity.get(name, "").replace(MIXTURE, f"{self.classes} classes")
+            parts.append(f"{name}({terms}{f'; {family}' * bool(family)})")
+        held = [f"{name}={f'{value:g}' if isinstance(value, float) else value}" for name, value in self.fixed.items()]
+        return " ".join([type(self).__name__, *parts, *held])
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in options_of(self).items())})"
+
+
+class CJS(OpenModel):
+    """Cormack-Jolly-Seber: survival and recapture, given each animal's first capture.
+
+    Parameters
+    ----------
+    phi, p
+        Formulas for the logits of survival per unit of time, and of capture. They may use `period` (or `time`),
+        `trend`, `group`, `cohort`, `age`, `Age`, `transient` and covariates; and p may use `behaviour`.
+    heterogeneity
+        "mixture" or "logit-normal" for "p", "phi" or both, as a dict. Two mixtures share their classes.
+    classes
+        The number of classes in a mixture.
+    fixed
+        Values to hold: {"p": 1}, or for some periods {"p": {3: 0}}; also "sigma_p", "sigma_phi" and "pi".
+
+    Examples
+    --------
+    >>> print(CJS(phi="~ transient", heterogeneity={"p": "logit-normal"}))
+    CJS phi(transient) p(.; logit-normal)
+    """
+
+    _MAY_VARY = ("p", "phi")
+
+    def __init__(
+        self, phi: str = "~ 1", p: str = "~ 1", *, heterogeneity: Any = None, classes: int = 2, fixed: Any = None
+    ) -> None:
+        self._set({"phi": phi, "p": p}, heterogeneity, classes, fixed)
+
+
+class POPAN(OpenModel):
+    """Jolly-Seber in Schwarz and Arnason's form: N in each period, the recruits, and the super-population.
+
+    `pent` is a formula for the log odds of entering in each later period, against being there from the first. The
+    other arguments are as for `CJS`, with heterogeneity on p alone.
+
+    >>> POPAN(pent="~ period")
+    POPAN(pent='~ period')
+    """
+
+    def __init__(
+        self,
+        phi: str = "~ 1",
+        p: str = "~ 1",
+        pent: str = "~ 1",
+        *,
+        heterogeneity: Any = None,
+        classes: int = 2,
+        fixed: Any = None,
+    ) -> None:
+        self._set({"phi": phi, "p": p, "pent": pent}, heterogeneity, classes, fixed)
+
+
+class Pradel(OpenModel):
+    """Pradel's model: recruitment, growth and seniority, and N in each period.
+
+    `f` is a formula for the log of the recruits per animal and unit of time, so that growth is phi + f.
+    ``fixed={"lambda": 1}`` holds that in its place. The other arguments are as for `POPAN`.
+
+    >>> print(Pradel(fixed={"lambda": 1}))
+    Pradel phi(.) p(.) lambda=1
+    """
+
+    def __init__(
+        self,
+        phi: str = "~ 1",
+        p: str = "~ 1",
+        f: str = "~ 1",
+        *,
+        heterogeneity: Any = None,
+        classes: int = 2,
+        fixed: Any = None,
+    ) -> None:
+        self._set({"phi": phi, "p": p, "f": f}, heterogeneity, classes, fixed)
+
+
+class RobustDesign(OpenModel):
+    """Pollock's robust design: closed within each primary period, and open between them.
+
+    Parameters
+    ----------
+    p
+        A formula in which `time` is the occasion within a `period`, and `behaviour` a capture earlier in it. Or a
+        closed model's name, such as "Mt" or "Mbh", with its own intercept in each period.
+    emigration
+        Temporary emigration: "none", "random" or "markovian".
+    gamma, gamma_prime
+        Formulas for the chance of being away next period: if present now, and if Markovian, away now.
+    phi, heterogeneity, classes, fixed
+        As for `POPAN`.
+
+    Examples
+    --------
+    >>> print(RobustDesign(p="Mb", emigration="random"))
+    RobustDesign phi(.) p(period + behaviour) gamma(.)
+    """
+
+    def __init__(
+        self,
+        phi: str = "~ 1",
+        p: str = "~ 1",
+        emigration: str = "none",
+        *,
+        gamma: str = "~ 1",
+        gamma_prime: str = "~ 1",
+        heterogeneity: Any = None,
+        classes: int = 2,
+        fixed: Any = None,
+    ) -> None:
+        check_choice("emigration", emigration, EMIGRATION)
+        if isinstance(p, str) and (named := _CLOSED_NAME.fullmatch(p)):
+            p = "~ period" + " * time" * bool(named["t"]) + " + behaviour" * bool(named["b"])
+            if named["h"] and heterogeneity is None:
+                heterogeneity, classes = MIXTURE if named["classes"] else NORMAL, int(named["classes"] or 2)
+        gammas = list({"gamma": gamma, "gamma_prime": gamma_prime}.items())
+        for name, text in gammas[EMIGRATION.index(emigration) :]:
+            if str(text).replace(" ", "") != "~1":
+                raise ModelError(f"With emigration={emigration!r} there is no {name}. Change one of the two.")
+        formulas = {"phi": phi, "p": p, **dict(gammas[: EMIGRATION.index(emigration)])}
+        self._set(formulas, heterogeneity, classes, fixed, emigration)
+
+
+MODELS: dict[str, type[OpenModel]] = {one.__name__: one for one in (CJS, POPAN, Pradel, RobustDesign)}
+
+
+def options_of(model: OpenModel) -> dict[str, Any]:
+    """The arguments that make it again."""
+    options: dict[str, Any] = {name: text for name, text in model.formulas.items() if text != "~ 1"}
+    defaults = {"emigration": "none", "heterogeneity": {}, "classes": 2, "fixed": {}}
+    return options | {name: getattr(model, name) for name, usual in defaults.items() if getattr(model, name) != usual}
+
+
+def terms_of(model: OpenModel, name: str) -> tuple[Term, ...]:
+    return parse(model.formulas.get(name, "~ period * group"))  # for the entries that a robust design may need
+
+
+def varying(model: OpenModel, family: str) -> tuple[str, ...]:
+    """The parameters that have this kind of heterogeneity."""
+    return tuple(name for name, own in model.heterogeneity.items() if own == family)
+
+
+def homogeneous(model: OpenModel) -> OpenModel:
+    """The same with all animals alike."""
+    options = options_of(model)
+    for name in model.heterogeneity:
+        terms = [":".join(term) or "1" for term in terms_of(model, name) if MIXTURE not in term]
+        options[name] = "~ " + " + ".join(terms or ["1"])
+    fixed = {name: value for name, value in model.fixed.items() if name != "pi" and not name.startswith("sigma")}
+    return type(model)(**options | {"heterogeneity": None, "classes": 2, "fixed": fixed})
+
+
+def _checked_heterogeneity(given: Any, allowed: tuple[str, ...]) -> dict[str, str]:
+    by_name = {"p": given} if isinstance(given, str) else given or {}
+    if not isinstance(by_name, Mapping):
+        raise ModelError("Give heterogeneity as a dict, such as {'p': 'logit-normal'}.")
+    if "phi" in by_name and "phi" not in allowed:
+        raise ModelError("Only CJS takes heterogeneity in survival, since elsewhere it is unknown among the unmarked.")
+    for name, family in by_name.items():
+        check_choice("parameter for heterogeneity", name, allowed)
+        if family is not None:
+            check_choice("heterogeneity for an open model", family, (MIXTURE, NORMAL))
+    return {name: family for name, family in by_name.items() if family is not None}
+
+
+def _checked_fixed(model: OpenModel, fixed: Any) -> dict[str, Any]:
+    """A value for some periods is kept as pairs, so that the model can be hashed."""
+    if not isinstance(fixed, Mapping):
+        raise ModelError("Give fixed as a dict, such as {'phi': 1} or {'p': {3: 0}}.")
+    reach = dict.fromkeys(model.formulas, (0.0, 1.0))
+    reach |= {"f": (0.0, 1e3), "lambda": (1.0, 1e3)} if "f" in reach else {}
+    reach |= {"pent": (0.0, 0.0)} if "pent" in reach else {}
+    reach |= {f"sigma_{name}": (0.0, 20.0) for name in varying(model, NORMAL)}
+    reach |= {"pi": (1e-6, 1 - 1e-6)} if varying(model, MIXTURE) and model.classes == 2 else {}
+    held: dict[str, Any] = {}
+    for name, given in fixed.items():
+        check_choice("parameter to fix", name, reach)
+        by_period = isinstance(given, Mapping) and name in model.formulas
+        low, high = reach[name]
+        values = given.values() if by_period else [given]
+        if not all(isinstance(value, numbers.Real) and low <= float(value) <= high for value in values):
+            span = f"from {low:g} to {high:g}" if high > low else "of 0"
+            raise ModelError(f"Fix {name} at a value {span}, not at {given!r}.")
+        if by_period and not all(str(period).isdecimal() for period in given):
+            raise ModelError(f"Fix {name} by the periods' numbers, as in {{'{name}': {{3: 0}}}}.")
+        if not by_period and (model.formulas.get(name, "~ 1") != "~ 1" or name in model.heterogeneity):
+            raise ModelError(f"{name} is fixed, so it can have no formula or heterogeneity. Drop one of the two.")
+        held[name] = tuple(sorted((int(k), float(v)) for k, v in given.items())) if by_period else float(given)
+    if "lambda" in held and ("f" in held or model.formulas["f"] != "~ 1"):
+        raise ModelError("With lambda fixed, f is lambda - phi. Leave f out.")
+    return held

@@ -1,0 +1,68 @@
+"""New histories from a fit, for animals like those seen, and first caught in the same periods."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import expit
+
+from bayescap._arrays import BoolArray, FloatArray, IntArray, slices
+from bayescap.open.design import Design
+from bayescap.open.likelihood import Likelihood
+from bayescap.records.values import NOT_SAMPLED
+
+
+def redrawn(
+    design: Design, at: Likelihood, animal: IntArray, draw: IntArray, rng: np.random.Generator
+) -> tuple[IntArray, BoolArray]:
+    """A history, laid out as in Animals, for each `animal` at its `draw` of the batch; and whether it was lost."""
+    animals, first, size = design.animals, design.first[animal], len(animal)
+    kind = _classes(design, at, animal, draw, rng)
+    logits = {name: at.linear(name) for name in design.cells if name not in ("f", "pent")}
+
+    def chance(name: str, step: int, just_caught: BoolArray | int = 0) -> FloatArray:
+        cells, eta = design.cells[name], logits[name]
+        cell = cells.at(cells.profile[animal], step, first, just_caught * 1)
+        return expit(eta[cell, kind * (eta.shape[1] > 1), draw])
+
+    history = np.minimum(animals.history[animal], 0)
+    loss_rate = design.losses.sum(axis=1) / np.maximum(animals.frequency @ animals.caught, 1)
+    alive, away, lost, caught = np.zeros((4, size), dtype=bool)
+    for t, interval in enumerate(np.append(np.diff(design.data.period_times), 0)):
+        is_new, steps = first == t, animals.occasion[t][animals.occasion[t] >= 0]
+        alive |= is_new
+        sampled = history[:, t, : len(steps)] != NOT_SAMPLED
+        # A newly marked animal must be caught at least once, so its chance rises as the occasions run out.
+        naive = np.column_stack([chance("p", step) for step in steps]) * sampled
+        still_to_come = 1 - np.cumprod(1 - naive[:, ::-1], axis=1)[:, ::-1]
+        before, caught = caught & (not animals.has_secondaries), np.zeros(size, dtype=bool)
+        for within, step in enumerate(steps):
+            p = chance("p", step, caught | before)
+            p = np.where(is_new & ~caught, p / np.maximum(still_to_come[:, within], 1e-300), p)
+            now = (rng.random(size) < p) | (is_new & (not design.form.has_first_visit))
+            now &= alive & ~away & sampled[:, within]
+            history[now, t, within], caught = 1, caught | now
+        if interval:
+            lost |= caught & (rng.random(size) < loss_rate[t])
+            alive &= ~lost & (rng.random(size) < chance("phi", t) ** interval)
+            if "gamma" in logits:
+                stays_away = chance("gamma_prime" if "gamma_prime" in logits else "gamma", t)
+                away = alive & (rng.random(size) < np.where(away, stays_away, chance("gamma", t)))
+    return history, lost
+
+
+def at_each_draw(design: Design, at: Likelihood, animal: IntArray, rng: np.random.Generator) -> Iterator[IntArray]:
+    """A few draws at a time: (draw, animal, period, occasion within it)."""
+    draws = np.arange(at.values.log_pi.shape[1])
+    for part in slices(len(draws), len(animal) * max(len(at.log_weight), design.n_periods), 2_000_000):
+        history, _ = redrawn(design, at, np.tile(animal, len(draws[part])), draws[part].repeat(len(animal)), rng)
+        yield history.reshape(-1, len(animal), *history.shape[1:])
+
+
+def _classes(design: Design, at: Likelihood, animal: IntArray, draw: IntArray, rng: np.random.Generator) -> IntArray:
+    if not design.varies:
+        return np.zeros(len(animal), dtype=np.int64)
+    weight = np.exp(at.log_weight).T[draw]
+    if design.form.entry:
+        weight = weight * at.first_caught[design.first[animal], design.stratum[animal], :, draw]
+    below = weight.cumsum(axis=1)
+    return (rng.random((len(animal), 1)) * below[:, -1:] > below[:, :-1]).sum(axis=1)

@@ -1,0 +1,119 @@
+"""Simulates an open population animal by animal. It is written apart from the likelihood, so each checks the other."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bayescap._arrays import FloatArray
+from bayescap.errors import ModelError, check_count
+from bayescap.records.limits import check_size
+from bayescap.records.sample import Sample
+from bayescap.records.values import label
+
+
+def seasons(
+    rng: np.random.Generator,
+    *,
+    N: Any,
+    periods: int,
+    phi: Any,
+    p: Any,
+    occasions: int = 1,
+    recruits: Any = None,
+    intervals: Any = 1.0,
+    gamma: Any = 0.0,
+    gamma_prime: Any = None,
+    sigma: float = 0.0,
+    sigma_phi: float = 0.0,
+    pi: Any = None,
+    offsets: Any = None,
+    behaviour: float = 0.0,
+    transients: float = 0.0,
+    losses: float = 0.0,
+    effects: Mapping[str, float] | None = None,
+) -> Sample:
+    given = dict(locals())
+    sizes = {label(name): size for name, size in N.items()} if isinstance(N, Mapping) else {"all": N}
+    lengths = _each("intervals", intervals, check_count("periods", periods, 2) - 1, np.inf)
+    groups = []
+    for place, size in enumerate(sizes.values()):
+        own = {name: _of_group(name, value, list(sizes)[place]) for name, value in given.items() if name != "effects"}
+        groups.append(_Population(rng, own | {"N": check_count("N", size), "intervals": lengths}, effects or {}))
+    seen = [one.history.any(axis=1) for one in groups]
+    truth = {name: value for name, value in given.items() if name != "rng" and value is not None}
+    truth["N"] = {name: len(one.history) for name, one in zip(sizes, groups, strict=True)}
+    truth["N_by_period"] = {name: one.present for name, one in zip(sizes, groups, strict=True)}
+    between = np.zeros((periods, occasions))
+    between[:-1, -1] = lengths
+
+    def joined(name: str) -> Any:
+        return np.concatenate([getattr(one, name)[kept] for one, kept in zip(groups, seen, strict=True)])
+
+    group = np.repeat(np.arange(len(sizes)), [kept.sum() for kept in seen])
+    return Sample(
+        joined("history"),
+        truth,
+        group if isinstance(N, Mapping) else None,
+        joined("lost"),
+        {"x": joined("x")} if effects else {},
+        intervals=between.ravel()[:-1],
+    )
+
+
+def _of_group(name: str, value: Any, group: str) -> Any:
+    if not isinstance(value, Mapping):
+        return value
+    if group not in (by_label := {label(key): one for key, one in value.items()}):
+        raise ModelError(f"{name} has no value for group {group!r}. Give one for each.")
+    return by_label[group]
+
+
+def _each(name: str, value: Any, shape: Any, most: float = 1.0) -> FloatArray:
+    try:
+        found = np.broadcast_to(np.asarray(value, dtype=float), shape)
+    except (TypeError, ValueError):
+        raise ModelError(f"{name} must be one number, or a list of {np.prod(shape)}; not {value!r}.") from None
+    if not ((found >= 0) & (found <= most)).all():
+        raise ModelError(f"{name} must be {'from 0 to 1' if most == 1 else '0 or more'}, not {value!r}.")
+    return found
+
+
+class _Population:
+    def __init__(self, rng: np.random.Generator, given: dict[str, Any], effects: Mapping[str, float]) -> None:
+        periods, occasions, lengths = given["periods"], check_count("occasions", given["occasions"]), given["intervals"]
+        phi, gamma = (_each(name, given[name], periods - 1) for name in ("phi", "gamma"))
+        stays_away = gamma if given["gamma_prime"] is None else _each("gamma_prime", given["gamma_prime"], periods - 1)
+        by_occasion = np.size(given["p"]) == periods * occasions
+        p = _each("p", np.ravel(given["p"]), periods * occasions if by_occasion else periods).reshape(periods, -1)
+        replacing = given["N"] * (1 - phi**lengths)
+        recruits = _each("recruits", replacing if given["recruits"] is None else given["recruits"], periods - 1, np.inf)
+        check_size(int(given["N"] + recruits.sum()), periods * occasions)
+        entry = np.repeat(np.arange(periods), np.append(given["N"], recruits.round()).astype(int))
+        size = len(entry)
+        self.x = rng.standard_normal(size)
+        own = {name: effects.get(name, 0.0) * self.x for name in ("p", "phi")}
+        own["p"] += _each("sigma", given["sigma"], (), np.inf) * rng.standard_normal(size)
+        own["phi"] += _each("sigma_phi", given["sigma_phi"], (), np.inf) * rng.standard_normal(size)
+        if given["pi"] is not None or given["offsets"] is not None:
+            shares = _each("pi", given["pi"], np.size(given["offsets"]))
+            own["p"] += rng.choice(np.ravel(given["offsets"]), size, p=shares / shares.sum())
+        stays = rng.random(size) >= _each("transients", given["transients"], ())
+        history = np.zeros((size, periods, occasions), dtype=bool)
+        alive, away, self.lost, caught = np.zeros((4, size), dtype=bool)
+        self.present: list[int] = []
+        for t in range(periods):
+            alive |= entry == t
+            self.present.append(int((alive & ~away).sum()))
+            responds = caught & (occasions == 1)
+            for j, base in enumerate(logit(np.broadcast_to(p[t], occasions))):
+                chance = expit(base + own["p"] + given["behaviour"] * responds)
+                history[:, t, j] = alive & ~away & (rng.random(size) < chance)
+                responds = responds | history[:, t, j]
+            caught = history[:, t].any(axis=1)
+            self.lost |= caught & (rng.random(size) < _each("losses", given["losses"], ()))
+            if t < periods - 1:
+                alive &= stays & ~self.lost & (rng.random(size) < expit(logit(phi[t]) + own["phi"]) ** lengths[t])
+                away = alive & (rng.random(size) < np.where(away, stays_away[t], gamma[t]))
+        self.history = history.reshape(size, -1).astype(np.int8)
