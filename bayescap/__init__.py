@@ -20,6 +20,8 @@ if _TYPE_CHECKING:
     from bayescap.closed.model import Model
     from bayescap.data.capture_data import CaptureData
     from bayescap.data.read import read
+    from bayescap.lists.model import LogLinear
+    from bayescap.lists.search import existence, search_lists, stepwise_lists
     from bayescap.open.goodness import cjs_tests, m_array
     from bayescap.open.model import CJS, POPAN, Pradel, RobustDesign
     from bayescap.priors import Prior, Priors
@@ -49,6 +51,8 @@ _HOMES = {
     "closed.model": ("Model",),
     "data.capture_data": ("CaptureData",),
     "data.read": ("read",),
+    "lists.model": ("LogLinear",),
+    "lists.search": ("existence", "search_lists", "stepwise_lists"),
     "open.goodness": ("cjs_tests", "m_array"),
     "open.model": ("CJS", "POPAN", "Pradel", "RobustDesign"),
     "priors": ("Prior", "Priors"),
@@ -80,6 +84,7 @@ __all__ = [
     "Contrast",
     "DataError",
     "JollySeber",
+    "LogLinear",
     "MLFit",
     "Model",
     "ModelError",
@@ -98,6 +103,7 @@ __all__ = [
     "distributions",
     "draw_abundance",
     "estimators",
+    "existence",
     "fit",
     "fit_ml",
     "from_trace",
@@ -112,7 +118,9 @@ __all__ = [
     "precision",
     "read",
     "report",
+    "search_lists",
     "simulate",
+    "stepwise_lists",
     "study",
 ]
 

@@ -128,7 +128,7 @@ def CJS(
     observed: Any,
     **options: Any,
 ) -> Any:
-    """Histories as an (animal, occasion) array of 0 and 1, given each one's first capture; alive and dead are summed out.
+    """Histories as an (animal, occasion) array of 0 and 1, given each first capture; alive and dead are summed out.
 
     `phi` is broadcast against (animal, interval). So is `p`, the chance of recapture at each interval's end, though it
     may have an unused value for the first occasion too. With `pi`, both take a last axis for the class. `sampled` is

@@ -10,6 +10,7 @@ from typing import Any
 from bayescap.display import model_plots
 from bayescap.display.abundance_plots import abundance, difference, jolly_seber, models, posterior, profile
 from bayescap.display.data_plots import frequencies, histories
+from bayescap.display.list_plots import overlaps, structures
 from bayescap.display.model_plots import predictive
 from bayescap.display.period_plots import by_period
 from bayescap.display.site_plots import coefficients, effect
@@ -31,10 +32,12 @@ __all__ = [
     "histories",
     "jolly_seber",
     "models",
+    "overlaps",
     "posterior",
     "predictive",
     "prior_posterior",
     "profile",
+    "structures",
     "study",
 ]
 

@@ -18,6 +18,8 @@ from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import AsymptoticAnswer
 from bayescap.results.check import Check
 
+CLOSED = "a closed population"  # the scope that closed and log-linear models share
+
 
 class Kind(Protocol):
     """A folder of models, as the workflow enters it."""
@@ -101,6 +103,10 @@ class Maximum(AsymptoticAnswer):
 
     def qaicc(self, c_hat: float) -> float:
         raise NotImplementedError
+
+    def common_qaicc(self, c_hat: float) -> float:
+        """On the scale that it shares with any other kind of model of the same scope."""
+        return self.qaicc(c_hat)
 
     def profile_table(self, level: float) -> pd.DataFrame:
         raise NotImplementedError

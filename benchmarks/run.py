@@ -10,12 +10,13 @@ from pathlib import Path
 from bayescap import BayescapWarning
 from benchmarks.covariates import with_heterogeneity
 from benchmarks.latency import latency
+from benchmarks.open_and_lists import beside_state_space, larger_cases
 from benchmarks.releases import beside_the_first_release
 from benchmarks.samplers import beside_jags_and_stan
 from benchmarks.scaling import scaling
 from experiments.common import show
 
-PARTS = ("samplers", "covariate", "releases", "latency", "scaling")
+PARTS = ("samplers", "covariate", "releases", "latency", "scaling", "open")
 PACKAGES = "jags r-cran-rjags r-cran-vgam r-cran-rstan r-cran-jsonlite r-cran-bh r-cran-rcppeigen"
 
 
@@ -41,6 +42,9 @@ def main() -> None:
             publish(beside_the_first_release(Path(scratch), given.patience), name="releases")
         if "latency" in parts:
             publish(latency(Path(scratch)), name="latency")
+        if "open" in parts:
+            publish(beside_state_space(Path(scratch), given.jags_seconds), name="open")
+            publish(larger_cases(), name="open and lists")
         if "scaling" in parts:
             publish(scaling(Path(scratch)), name="scaling")
 

@@ -15,14 +15,17 @@ from bayescap.classical.fisheries import fisheries_table
 from bayescap.classical.frequencies import seen
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import DataError, check_count, check_level
-from bayescap.records.captures import Captures
+from bayescap.records.captures import Captures, Records
 from bayescap.records.values import NOT_SAMPLED
-from bayescap.results.intervals import lognormal
+from bayescap.results.intervals import lognormal, z_value
 
 COVERAGE_FORMS = ("sc1", "sc2", "sc2_mod", "sc2_mod_random", "ace")
 WITHOUT_OCCASIONS = ("chao1", "chao1_mod", "chao2", *COVERAGE_FORMS)
 JACKKNIVES = ("jackknife", *(f"jackknife{k + 1}" for k in range(frequencies.MAX_ORDER)))
+BY_OCCASION = ("chao_mth1", "chao_mth2")
 APPLIES = {
+    "mth": "unequal catchability that also differs between occasions or lists; too high if it is equal",
+    "zelterman": "a rough check that rests on those seen once and twice; too high if catchability is very unequal",
     "chao": "any catchability; about right if it is equal, and otherwise a lower bound",
     "sc": "unequal catchability, and sightings or many occasions; too high with few occasions and equal catchability",
     "jackknife": "strongly unequal catchability only; far too high if it is equal",
@@ -39,8 +42,9 @@ def estimators(
     Parameters
     ----------
     data
-        Histories or counts give Chao's, the coverage and, with fixed occasions, the jackknife estimators. Batch marks
-        give Chapman's, Schnabel's and Schumacher's; removals give Carle-Strub, Leslie, DeLury and others.
+        Histories or counts give Chao's, the coverage, Zelterman's and, with fixed occasions, the jackknife estimators.
+        Histories and lists add Chao's Mth. Batch marks give Chapman's, Schnabel's and Schumacher's; removals give
+        Carle-Strub, Leslie, DeLury and others.
     level
         Of the lognormal intervals.
     cutoff
@@ -65,13 +69,14 @@ def estimators(
     if captures_of(data).kind in ("batch", "removals"):
         return fisheries_table(captures_of(data), level)
     names = WITHOUT_OCCASIONS + (JACKKNIVES if captures_of(data).n_occasions else ())
+    names += BY_OCCASION * (captures_of(data).kind != "counts") + ("zelterman",)
     settings = check_count("cutoff", cutoff, 2), check_count("bootstrap", bootstrap, 20), check_count("seed", seed, 0)
     rows = estimate_rows(captures_of(data), names, level, *settings)
     index = pd.MultiIndex.from_product([data.groups, names], names=["group", "estimator"])
     table = pd.DataFrame(rows, index, _COLUMNS)
     for group, f in data.capture_frequencies().iterrows():
         if data.n_occasions and _alike(f.index.to_numpy(), f.to_numpy(), data.n_occasions):
-            for name in (name for name in names if kind_of(name) != "chao"):
+            for name in (name for name in names if kind_of(name) not in ("chao", "zelterman")):
                 if table.loc[(group, name), "estimate"] > table.loc[(group, "chao2"), "estimate"]:
                     table.loc[(group, name), "note"] = "; ".join(
                         filter(None, [table.loc[(group, name), "note"], ALIKE])
@@ -80,6 +85,8 @@ def estimators(
 
 
 def kind_of(name: str) -> str:
+    if name in (*BY_OCCASION, "zelterman"):
+        return "mth" if name in BY_OCCASION else name
     return "chao" if name.startswith("chao") else "jackknife" if name in JACKKNIVES else "sc"
 
 
@@ -116,7 +123,10 @@ def estimate_rows(
         uneven = records.lost.any() or (sampled != sampled[:1]).any()
         for name in names:
             with np.errstate(all="ignore"):
-                row = _finished(_row(name, times, f, occasions, cutoff, bootstrap, seed), int(f.sum()), level)
+                row = _finished(_row(name, times, f, records, occasions, cutoff, bootstrap, seed), int(f.sum()), level)
+            if name == "zelterman" and row["se"] > 0:  # its limits are usually quoted as normal ones
+                reach = z_value(level) * row["se"]
+                row |= {"lower": max(row["estimate"] - reach, f.sum()), "upper": row["estimate"] + reach}
             if uneven:
                 row["note"] = "; ".join(filter(None, [row["note"], "losses and '.' are taken as misses"]))
             rows.append(row)
@@ -134,7 +144,7 @@ def _obstacle(name: str, times: IntArray, f: FloatArray, occasions: int | None, 
         return f"needs over {name[9:] or 1} fixed occasions"
     if not seen(times, f, 1):
         return ""
-    if name in ("chao1", "chao1_mod") and not seen(times, f, 2):
+    if name in ("chao1", "chao1_mod", "zelterman") and not seen(times, f, 2):
         return "undefined when no animal was seen exactly twice; use chao2"
     if name in COVERAGE_FORMS and not ((times > 1) & ((times <= cutoff) | (name in ("sc1", "sc2")))).any():
         return "the coverage is 0, because every animal that it counts was seen only once"
@@ -142,7 +152,14 @@ def _obstacle(name: str, times: IntArray, f: FloatArray, occasions: int | None, 
 
 
 def _row(
-    name: str, times: IntArray, f: FloatArray, occasions: int | None, cutoff: int, bootstrap: int, seed: int
+    name: str,
+    times: IntArray,
+    f: FloatArray,
+    records: Records,
+    occasions: int | None,
+    cutoff: int,
+    bootstrap: int,
+    seed: int,
 ) -> dict[str, Any]:
     if obstacle := _obstacle(name, times, f, occasions, cutoff):
         return {"note": obstacle}
@@ -158,6 +175,11 @@ def _row(
         else:
             weights = frequencies.jackknife_weights(times, occasions, int(name[9:]))
         row |= {"estimate": weights @ f, "se": np.sqrt(weights**2 @ f - weights @ f)}
+    elif name in BY_OCCASION:
+        caught = (records.histories == 1)[:, (records.histories != NOT_SAMPLED).any(axis=0)]
+        row["estimate"], row["se"] = frequencies.chao_mth(caught, records.frequency * 1.0, int(name[-1]))
+    elif name == "zelterman":
+        row["estimate"], row["se"] = frequencies.zelterman(times, f, occasions)
     else:
         if name in COVERAGE_FORMS:
             _, row["coverage"], row["cv"] = map(float, frequencies.by_coverage(times, f, name, cutoff))

@@ -9,7 +9,7 @@ from math import comb, factorial
 
 import numpy as np
 
-from bayescap._arrays import FloatArray, IntArray
+from bayescap._arrays import BoolArray, FloatArray, IntArray
 
 MAX_ORDER = 5
 _CRITICAL = 3.84
@@ -76,3 +76,30 @@ def interpolated_weights(times: IntArray, f: FloatArray, occasions: int) -> tupl
             return share * lower + (1 - share) * weights[order - 2], f"between orders {order - 1} and {order}"
         previous = statistic
     return weights[-1], f"order {len(weights)}, the highest available"
+
+
+def chao_mth(caught: BoolArray, counts: FloatArray, form: int) -> tuple[float, float]:
+    """N and its SE by Chao, Lee and Jeng's (1992) coverage estimator, from each history and its count."""
+    times = caught.sum(axis=1)
+    each = np.column_stack([np.ones(len(times)), times == 1, times == 2, times * (times - 1), caught])
+
+    def from_totals(totals: FloatArray) -> FloatArray:
+        (animals, f1, f2, twice), catches = totals.T[:4], totals.T[4:]
+        coverage = 1 - (f1 - (form == 2) * 2 * f2 / (len(catches) - 1)) / catches.sum(axis=0)
+        equal, pairs = animals / coverage, catches.sum(axis=0) ** 2 - (catches**2).sum(axis=0)
+        return equal + f1 / coverage * np.maximum(equal * twice / pairs - 1, 0)
+
+    totals, steps = counts @ each, 1e-4 * np.eye(each.shape[1])
+    size, slope = from_totals(totals), each @ (from_totals(totals + steps) - from_totals(totals - steps)) / 2e-4
+    return float(size), float(np.sqrt(slope**2 @ counts - (slope @ counts) ** 2 / size))
+
+
+def zelterman(times: IntArray, f: FloatArray, occasions: int | None) -> tuple[float, float]:
+    """N and its SE, from the rate that those seen once and twice imply (Zelterman 1988; Böhning 2008)."""
+    n, f1, f2 = float(f.sum()), float(seen(times, f, 1)), float(seen(times, f, 2))
+    hazard = slope = 2 * f2 / f1  # minus the log of the chance of being missed; and its slope in log(f2 / f1)
+    if occasions is not None:
+        odds = hazard / (occasions - 1)
+        hazard, slope = occasions * np.log1p(odds), occasions * odds / (1 + odds)
+    spread = n * np.exp(-hazard) / np.expm1(-hazard) ** 2
+    return n / -np.expm1(-hazard), np.sqrt(spread + (spread * slope) ** 2 * (1 / f1 + 1 / f2))

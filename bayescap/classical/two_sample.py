@@ -23,7 +23,11 @@ def lincoln_petersen(data: CaptureData, *, level: float = 0.95) -> pd.DataFrame:
     120.0
     """
     tally = captures_of(data).tally
-    if data.kind not in ("histories", "batch") or data.n_occasions != 2 or (tally.histories == NOT_SAMPLED).any():
+    if (
+        data.kind not in ("histories", "batch", "lists")
+        or data.n_occasions != 2
+        or (tally.histories == NOT_SAMPLED).any()
+    ):
         raise DataError("Lincoln-Petersen needs histories from exactly two occasions, with no '.'. Use fit_ml.")
     first, second = (tally.histories == 1).T
     gone = tally.lost & ~second

@@ -137,7 +137,7 @@ def fit(
     options |= _given(fixed=fixed or None, misidentification=misidentification or None)
     options |= {"classes": classes} if classes != 2 else {}
     options |= {"abundance_family": abundance_family} if abundance_family != "poisson" else {}
-    chosen = chosen_model(model, formula or [], options)
+    chosen = chosen_model(model, formula or [], options, (data := source.load()).kind == "lists")
     sampling = _given(
         method=method,
         augment=augment,
@@ -155,12 +155,12 @@ def fit(
         _refuse(
             sampling | _given(abundance_prior=abundance_prior, max_abundance=max_abundance), "does not go with --ml"
         )
-        result = bc.fit_ml(source.load(), chosen, nodes=nodes, **maximising)
+        result = bc.fit_ml(data, chosen, nodes=nodes, **maximising)
         facts = {name: getattr(result, name) for name in ("likelihood", "neg2loglik", "n_parameters", "aicc")}
     else:
         _refuse(maximising | _given(interval=interval), "needs --ml")
         priors = bc.Priors(**_given(abundance=abundance_prior, max_abundance=max_abundance))
-        result = bc.fit(source.load(), chosen, priors=priors, seed=seed, nodes=nodes, **sampling)
+        result = bc.fit(data, chosen, priors=priors, seed=seed, nodes=nodes, **sampling)
         facts = {name: getattr(result, name) for name in ("method", "seed", "converged")}
     summary = result.summary(**_given(interval=interval))
     if save is not None:

@@ -1,13 +1,17 @@
 """The model that `fit`'s flags describe."""
 
 import inspect
+import re
 from typing import Any
 
 from bayescap.errors import ModelError
 
 
-def chosen_model(name: str, formulas: list[str], options: dict[str, Any]) -> Any:
-    """`name` may be a whole call, such as "POPAN(p='~ period')". Each formula is such as 'phi ~ period'."""
+def chosen_model(name: str, formulas: list[str], options: dict[str, Any], are_lists: bool) -> Any:
+    """`name` may be a whole call, such as "POPAN(p='~ period')". Each formula is such as 'phi ~ period'.
+
+    For lists it may also be a log-linear formula.
+    """
     from bayescap.closed.model import Model
     from bayescap.workflow.kinds import kind_of
 
@@ -15,6 +19,8 @@ def chosen_model(name: str, formulas: list[str], options: dict[str, Any]) -> Any
         if not tilde or not parameter.strip():
             raise ModelError("Write --formula with its parameter first, as in 'phi ~ period'.")
         options[parameter.strip()] = f"~{terms}"
+    if are_lists and not re.match(r"~|M[0tbh]+\d*$|Mh-", name) and kind_of(name).model_from(name) is None:
+        name, options = "LogLinear", {"formula": name, **options}
     named = kind_of(name).model_from(name)
     if named is not None and not options:
         return named

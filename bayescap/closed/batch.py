@@ -33,7 +33,7 @@ def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool 
         table["p_value"] = rules.corrected_p_value(design, statistic, layout.size - len(null.theta))
     if "sigma" in design.variation.variables:
         table["sigma"] = np.abs(solution.parameters.spread)
-    if data.kind == "histories":
+    if data.kind in ("histories", "lists"):
         with np.errstate(all="ignore"):
             table["c_hat"] = fletcher(
                 *history_statistics(solution.likelihood, solution.parameters), np.array(1.0 + layout.size)

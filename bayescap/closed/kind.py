@@ -11,7 +11,7 @@ from bayescap.closed.model import Model, options_of
 from bayescap.closed.sampled import Sampled
 from bayescap.closed.screening import Screen
 from bayescap.closed.site_screening import SiteScreen, has_many_small_groups
-from bayescap.protocol import Evidence, Maximum
+from bayescap.protocol import CLOSED, Evidence, Maximum
 from bayescap.records.captures import Captures
 
 
@@ -34,7 +34,7 @@ class Closed:
         return True
 
     def scope(self, model: Model) -> str:
-        return "a closed population"
+        return CLOSED
 
     def restore_model(self, described: dict[str, Any]) -> Model:
         return Model(**described)

@@ -32,6 +32,8 @@ class Variables:
 
 def resolve(data: Captures, model: Model) -> Variables:
     terms = terms_of(model)
+    if data.are_lists:
+        terms = _for_lists(model, terms)
     removal = data.kind == "removals" or "c" in model.fixed
     if removal:
         # No recapture is left for a behavioural response to act on.
@@ -70,6 +72,17 @@ def resolve(data: Captures, model: Model) -> Variables:
     chosen = tuple(name for name in individual if name in used and name not in formula.BUILT_IN)
     behaviour = "behaviour" in used
     return Variables(terms, chosen, "group" in used, by_occasion, behaviour, removal or behaviour, of_group)
+
+
+def _for_lists(model: Model, terms: tuple[Term, ...]) -> tuple[Term, ...]:
+    """`list` is their name for `time`."""
+    used = {name for term in terms for expression in term for name in formula.variables(expression)}
+    if used & {"behaviour", "trend", FIRST_PASS} or model.misidentification or "c" in model.fixed:
+        raise ModelError(
+            f"{model} needs occasions that come in order, and lists have none. Use LogLinear, in which lists may "
+            "depend on each other, or latent classes: Model('~ list * mixture')."
+        )
+    return tuple(tuple("time" if name == "list" else name for name in term) for term in terms)
 
 
 def tallied(data: Captures, variables: Variables) -> tuple[Records, pd.DataFrame]:

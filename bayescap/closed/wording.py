@@ -13,8 +13,10 @@ def assumption(design: Design) -> str:
     if design.model.abundance:
         held.append(f"{design.model.abundance_family.replace('poisson', 'Poisson')} N across groups")
     if not variables.by_occasion and not design.sightings:
-        absent.append("time effect")
-    if not variables.by_depletion:
+        absent.append("difference between lists" if design.data.are_lists else "time effect")
+    if design.data.are_lists:
+        held.append("independent lists" + ", within each kind of person" * design.variation.varies)
+    elif not variables.by_depletion:
         absent.append("response to capture")
     if len(design.groups) > len(design.blocks) and not variables.by_group:
         absent.append("group effect" + f" beyond {joined(list(variables.of_group))}" * bool(variables.of_group))

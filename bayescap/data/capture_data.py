@@ -23,7 +23,7 @@ from bayescap.records.statistics import frequency_table, occasion_table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CaptureData(Summarised):
-    """Capture histories, removal catches, batch marks or sighting counts. Immutable.
+    """Capture histories, removal catches, batch marks, sighting counts or lists. Immutable.
 
     Make one with `bayescap.read` or one of the `from_` methods.
 
@@ -116,6 +116,18 @@ class CaptureData(Summarised):
         rows = {str(name): np.flatnonzero(groups == name) for name in groups.categories}
         series = {name: batch_marks.Series(n[at], m[at], freed[at], list(map(place, at))) for name, at in rows.items()}
         return announced(batch_marks.from_series(series, "batch marks"))
+
+    @classmethod
+    def from_lists(cls, lists: Mapping[str, Any]) -> CaptureData:
+        """From a dict of each list's name and the ids of the people on it.
+
+        >>> CaptureData.from_lists({"clinic": [1, 2, 3], "court": [3, 4]}).n_observed
+        4
+        """
+        if not isinstance(lists, Mapping):
+            raise DataError("Give the lists as a dict, such as {'clinic': [1, 2], 'court': [2, 3]}.")
+        rows = [(values.label(person), str(name)) for name, people in lists.items() for person in people]
+        return cls.from_frame(pd.DataFrame(rows, columns=["person", "list"]), layout="lists")
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> CaptureData:
@@ -268,7 +280,7 @@ class CaptureData(Summarised):
 
         Losses add a `lost_on_capture` column. Counts add `times_seen`; their `ch` has the captures first,
         since the real order is unknown, and is absent when there are no fixed occasions. Batch marks give
-        `group`, `occasion`, `caught`, `recaptured` and `released`.
+        `group`, `occasion`, `caught`, `recaptured` and `released`. Lists have a 0/1 column each in place of `ch`.
         """
         return batch_marks.as_table(self._captures) if self.kind == "batch" else self._captures.to_frame()
 

@@ -28,6 +28,11 @@ def describe(data: Captures) -> Summary:
     if data.kind == "removals":
         return Summary("Capture data", facts, _removals(data), warnings=data.warnings)
     tally = data.tally
+    if data.are_lists:
+        on_each = occasion_table(tally, data.groups, data.occasions)["n"].unstack()[list(data.occasions)]
+        by_number = frequency_table(tally, data.groups).rename_axis(columns="lists")
+        tables = {"People on each list": on_each.loc[list(data.groups)].rename_axis(columns="list")}
+        return Summary("Lists", facts, tables | {"People by number of lists": by_number}, warnings=data.warnings)
     if data.kind == "histories" and tally.lost.any():
         facts.append(f"Lost on capture: {tally.frequency[tally.lost].sum():,}")
     if (gaps := (tally.histories == values.NOT_SAMPLED).any(axis=1)).any():

@@ -32,7 +32,14 @@ def _lines(ax: Any, tables: dict[str, pd.DataFrame], level: float) -> Any:
         ax.vlines(at, table["lower"].clip(upper=top), table["upper"].clip(upper=top), color=style["color"])
         ax.plot(at[table["upper"] > top], np.full((table["upper"] > top).sum(), top), "^", color=style["color"])
         if "observed" in table:
-            ax.plot(at, table["observed"], "x", color=style["color"], alpha=0.7, label=None if place else "Caught")
+            ax.plot(
+                at,
+                table["observed"],
+                "x",
+                color=style["color"],
+                alpha=0.7,
+                label="Caught" * (place == len(shown) - 1) or None,
+            )
     ax.xaxis.get_major_locator().set_params(integer=True)
     left_out = f"; {len(tables) - len(shown)} more are not shown" * (len(tables) > len(shown))
     ax.set(xlabel=f"Period (bars are {level:.0%} intervals{left_out})", ylim=(0, None))
@@ -52,7 +59,7 @@ def through_time(table: pd.DataFrame, level: float, ax: Any) -> Any:
 
 
 def by_period(result: Any, parameter: str = "phi", *, level: float = 0.95, ax: Any = None) -> Any:
-    """One of an open model's parameters through time, such as "phi", "p", "B" or "lambda", with a line for each group."""
+    """One of an open model's parameters through time, such as "phi", "B" or "lambda", with a line for each group."""
     table, found = result.parameters(level), dict[str, dict[int, Any]]()
     check_choice("parameter", parameter, dict.fromkeys(name.partition("[")[0] for _, name in table.index))
     last = max(result.data.periods) - (parameter in ("phi", "f", "gamma", "gamma_prime"))

@@ -14,7 +14,7 @@ import pandas as pd
 from bayescap._files import PathLike, check_writable, replacing
 from bayescap._summary import number, table_html, warning_html
 from bayescap.data.capture_data import CaptureData
-from bayescap.display import abundance_plots, data_plots, model_plots, period_plots, site_plots
+from bayescap.display import abundance_plots, data_plots, list_plots, model_plots, period_plots, site_plots
 from bayescap.errors import ModelError, silenced
 from bayescap.formulas.formula import without_offsets
 from bayescap.formulas.regression import names_in
@@ -91,7 +91,8 @@ def _answer(analysis: Any) -> str:
         elif upper == "inf":
             text = f"the data put no upper limit on the number; {row['observed']:,.0f} were seen."
         else:
-            text = f"about {estimate} animals (95% interval {lower} to {upper}); {row['observed']:,.0f} were seen."
+            who = "people" if analysis.data.kind == "lists" else "animals"
+            text = f"about {estimate} {who} (95% interval {lower} to {upper}); {row['observed']:,.0f} were seen."
         lines.append(f"Group {group}: {text}" if len(table) > 1 else text.capitalize())
     if len(table) > _MOST_GROUPS_IN_WORDS:
         lines.append(f"The other {len(table) - _MOST_GROUPS_IN_WORDS} groups are in the table below.")
@@ -177,6 +178,8 @@ def _models(analysis: Any, notation: str) -> str:
         text += _figure(
             partial(abundance_plots.models, comparison), "N under each model.", 1.6 + 0.27 * len(table), width
         )
+    if len(analysis.screen) > 1 and analysis.data.kind == "lists":
+        text += _figure(partial(list_plots.structures, analysis), "How N moves among the models that fit.", 3.4, 6)
     if len(analysis.screen):
         listed = table_html("Each with its AICc and N", analysis.screen)
         text += f"<details><summary>All {len(analysis.screen)} models that were tried</summary>{listed}</details>"
@@ -212,15 +215,20 @@ def _checks(analysis: Any, bayesian: bool) -> str:
 def _priors(analysis: Any) -> str:
     sensitivity = analysis.prior_sensitivity()
     shown = sensitivity.table[_LIMITS].loc[list(analysis.data.groups[:_MOST_GROUPS_IN_WORDS])]
+    if shown.index.nlevels > 2 and len(known := shown.dropna()):
+        shown = shown[shown.index.get_level_values("period") == known.index.get_level_values("period").max()]
     return table_html("The averaged N under other reasonable priors", shown) + _paragraphs(*sensitivity.summary().notes)
 
 
 def _data(data: CaptureData) -> str:
     summary = data.summary()
-    figures = ""
+    figures, tables = "", "".join(table_html(caption, table) for caption, table in summary.tables.items())
+    if data.kind == "lists":
+        return f"{_paragraphs(*summary.facts)}{tables}" + _figure(
+            partial(list_plots.overlaps, data), "The overlaps.", 4, 7
+        )
     if data.kind in ("histories", "counts"):
         figures += _figure(partial(data_plots.frequencies, data), "How often animals were seen.")
     if data.kind in ("histories", "removals"):
         figures += _figure(partial(data_plots.histories, data), "Capture histories, a row for each animal.")
-    tables = "".join(table_html(caption, table) for caption, table in summary.tables.items())
     return f'{_paragraphs(*summary.facts)}{tables}<div class="panels">{figures}</div>'

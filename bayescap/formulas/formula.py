@@ -3,7 +3,7 @@
 import ast
 import operator
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -198,14 +198,17 @@ def evaluate(expression: str, table: Mapping[str, Array], weights: FloatArray) -
         raise ModelError(f"Cannot work out {expression!r} in the formula: {error}. Correct the term.") from None
 
 
-def model_call(text: str, names: Iterable[str]) -> tuple[str, list[Any], dict[str, Any]] | None:
-    """The name and arguments in text such as "POPAN(p='~ period')", if it starts with one of `names`."""
+def model_call(text: str, classes: Mapping[str, Callable[..., Any]]) -> Any:
+    """The model that text such as "POPAN(p='~ period')" makes, if it names one of `classes`. Otherwise None."""
     match = re.fullmatch(r"\s*(\w+)\s*(\(.*\))?\s*", text, re.DOTALL)
-    name = next((name for name in names if match and name.lower() == match[1].lower()), None)
+    name = next((name for name in classes if match and name.lower() == match[1].lower()), None)
     if match is None or name is None:
         return None
     try:
         call: Any = ast.parse(f"f{match[2] or '()'}", mode="eval").body
-        return name, list(map(ast.literal_eval, call.args)), {k.arg: ast.literal_eval(k.value) for k in call.keywords}
+        given, named = list(map(ast.literal_eval, call.args)), {k.arg: ast.literal_eval(k.value) for k in call.keywords}
+        return classes[name](*given, **named)
     except (SyntaxError, ValueError, AttributeError, RecursionError):
         raise ModelError(f"Cannot read the model {text!r}. Write it as in Python, with formulas in quotes.") from None
+    except TypeError as error:
+        raise ModelError(f"Cannot make the model {text!r}: {error}. Correct its arguments.") from None

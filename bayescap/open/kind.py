@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from bayescap._arrays import FloatArray
-from bayescap.errors import ModelError
 from bayescap.formulas.formula import model_call
 from bayescap.open.findings import findings
 from bayescap.open.maximum import maximise, restore_maximum
@@ -31,12 +30,9 @@ class Open:
     )
 
     def model_from(self, given: object) -> OpenModel | None:
-        if not isinstance(given, str) or (call := model_call(given, MODELS)) is None:
-            return given if isinstance(given, OpenModel) else None
-        try:
-            return MODELS[call[0]](*call[1], **call[2])
-        except TypeError as error:
-            raise ModelError(f"Cannot make the model {given!r}: {error}. Correct its arguments.") from None
+        if isinstance(given, str):
+            return model_call(given, MODELS)
+        return given if isinstance(given, OpenModel) else None
 
     def suits(self, data: Captures) -> bool:
         return data.intervals is not None

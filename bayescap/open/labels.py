@@ -24,7 +24,7 @@ def reported(design: Design, values: Values, order: IntArray | None = None) -> l
     """At average covariates, and for the median animal. `order` lists a mixture's classes as they are to be shown."""
     at, fixed = evaluate(design, median_animals(design.model), values), design.model.fixed
     order = np.arange(len(values.log_pi)) if order is None else order
-    found = []
+    found: list[Reported] = []
     for name, cells in design.cells.items():
         if name != "pent":
             found += _of_cells(design, cells, at.linear(name), order)

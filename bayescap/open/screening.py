@@ -48,7 +48,7 @@ class Screen:
         self.left_out = {name: why for name, why in usable.left_out.items() if not _is_of_intervals(data, name)}
         self._covariates += [as_term(name) for name in usable.left_out if name not in self.left_out]
         # Recruitment that is wrongly smooth, or p that is wrongly constant, can each pass for the other.
-        fullest = Candidate(*(frozenset(self._terms[name]) & {"period"} for name in ("phi", "p", "pent")))
+        fullest = Candidate(timed := frozenset(general) & {"period"}, timed, frozenset() if self._is_robust else timed)
         best = min(map(self._climb, (Candidate(), fullest)), key=self._score)
         if not self.fits:
             raise self._refused[Candidate()]

@@ -12,6 +12,7 @@ from bayescap.open.likelihood import Values
 
 # Each start has a mixture's classes this far apart from first to last, with log odds that rise by this much.
 _MIXTURE_STARTS = ((1.5, 0.0), (3.0, -1.5), (3.0, 1.5))
+_INTERCEPT_STARTS = {"phi": [0.5], "p": [-0.5], "gamma": [-1.0, -1.0, 0.5], "gamma_prime": [-1.0, 1.0, -1.0]}
 
 
 class Layout:
@@ -52,7 +53,7 @@ class Layout:
     def plain_starts(self) -> FloatArray:
         """(entry, start), with all animals alike. Emigration can have a second peak."""
         starts = np.zeros((self.size, 1 + 2 * ("gamma_prime" in self.part)))
-        for name, at in {"phi": [0.5], "p": [-0.5], "gamma": [-1, -1, 0.5], "gamma_prime": [-1, 1, -1]}.items():
+        for name, at in _INTERCEPT_STARTS.items():
             if name in self.part:
                 starts[self.part[name]][:1] = np.resize(at, starts.shape[1])
         return starts

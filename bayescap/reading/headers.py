@@ -10,7 +10,7 @@ from bayescap.reading.names import KNOWN, OCCASION, key
 
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+.*|\d+[-/]\w+", re.ASCII)
 _MOST_TITLES = 30
-_NAMES = KNOWN | OCCASION
+_NAMES = KNOWN | OCCASION | {"person", "personid", "source", "list"}
 
 
 def find_header(rows: list[Any], spaced: bool) -> tuple[int, bool]:

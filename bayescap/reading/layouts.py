@@ -3,7 +3,7 @@
 import re
 
 from bayescap.errors import DataError, listing
-from bayescap.reading import names, roles
+from bayescap.reading import lists, names, roles
 from bayescap.reading.batch_names import batch_columns
 from bayescap.reading.families import numbered_families
 from bayescap.reading.frequencies import frequency_columns, history_headers
@@ -46,6 +46,8 @@ def choose_layout(table: Table, options: Options) -> str:
     )
     has_histories = bool(keys & names.HISTORY)
     wide = mark_families(table.columns)
+    if not (has_histories or wide or (keys & _TIME and options.occasion is None)) and lists.is_long(table, options):
+        return "lists"
     marked = batch_columns(table)
     # Where animals have ids, a flag for recaptures is just one more column.
     if marked and not (has_histories or wide or _come_back(table, ids) or (ids and all(c.binary for c in marked))):
@@ -66,12 +68,18 @@ def choose_layout(table: Table, options: Options) -> str:
     if len(frequencies) > 1 and not all(column.binary for column in frequencies):
         return "counts"
     if ids and keys & _TIME and _is_long(table, options, ids, wide):
+        if lists.is_long(table, options):
+            raise DataError(
+                "two layouts fit, since it has both sources and times. If each source is a list of people, give "
+                "layout='lists'; if the times are occasions of capture, give layout='long'."
+            )
         return "long"
     if not wide and order_column(table) and not _plainly_histories(history_column(table, options)):
         return "removals"
     if not wide and keys & names.TIMES_SEEN:
         return "counts"
-    return "histories" if wide else _species_or_histories(table, options)
+    layout = "histories" if wide else _species_or_histories(table, options)
+    return "lists" if layout == "histories" and lists.is_wide(table, options) else layout
 
 
 def _come_back(table: Table, ids: list[Column]) -> bool:

@@ -53,7 +53,14 @@ def long_columns(table: Table, options: Options) -> LongColumns:
         )
     chosen = options.group
     session = next((column for column in free if key(column.name) == "session" and column not in when), None)
-    if session and chosen is None and not any(key(column.name) in names.GROUP for column in free):
+    if session and options.intervals is not None and options.occasion is None:
+        when = [session, *when]  # in an open population the sessions are the primary periods
+    elif (
+        session
+        and chosen is None
+        and options.intervals is None
+        and not any(key(column.name) in names.GROUP for column in free)
+    ):
         options = replace(options, group=[session.name])
     options = replace(options, id=[column.name for column in tags])
     parts = roles.assign(table, options, [column for column in table.columns if column not in when])

@@ -51,6 +51,8 @@ TIMES_SEEN = _words("timesseen timescaught times nbcap captures ncaptures sighti
 PASS = _words("pass removal run haul sweep set")
 CATCH = _words("catch catches removed removals")
 ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
+SOURCE = _words("list source register registry agency datasource listname sourcename")
+PERSON = ID | _words("person personid case caseid victim victimid patient patientid record recordid name")
 OUTCOME = _words("caught captured capture detected detection seen present y value observed")
 
 

@@ -122,7 +122,8 @@ def _unrelated_names(table: Table, options: Options, free: list[Column]) -> list
     if not settled and options.n_occasions != len(binary):
         raise DataError(
             f"the 0/1 columns {listing(c.name for c in binary)} could each be an occasion, a group or a covariate. "
-            "Name the occasions with history=, or the others with group= and covariates= (an empty list for none)."
+            "Name the occasions with history=, or the others with group= and covariates= (an empty list for none). "
+            "If they are lists of people, give layout='lists'."
         )
     if traits := [column.name for column in binary if names.stem(column.name) in names.TRAIT]:
         raise DataError(f"{listing(traits)} would be read as an occasion. Name the occasions with history=.")

@@ -9,7 +9,7 @@ from typing import Any
 from bayescap.errors import DataError, listing, unknown
 from bayescap.reading.cells import cell_text
 
-LAYOUTS = ("inp", "histories", "long", "counts", "removals", "abundance", "batch")
+LAYOUTS = ("inp", "histories", "long", "counts", "removals", "abundance", "batch", "lists")
 SECONDS_IN_DAY = 86_400
 _UNITS = {"h": 3600, "hour": 3600, "d": SECONDS_IN_DAY, "day": SECONDS_IN_DAY, "w": 604_800, "week": 604_800}
 # Those that make sense only where each row is a capture with a time.

@@ -15,6 +15,7 @@ from bayescap.reading.frequencies import history_headers, read_counts, read_hist
 from bayescap.reading.histories import read_histories
 from bayescap.reading.inp import looks_like_inp, read_inp
 from bayescap.reading.layouts import choose_layout
+from bayescap.reading.lists import read_lists
 from bayescap.reading.long import read_long
 from bayescap.reading.options import Options
 from bayescap.reading.removals import read_removals
@@ -30,6 +31,7 @@ _READERS: dict[str, Callable[[Table, Options], Captures]] = {
     "removals": read_removals,
     "abundance": read_abundance,
     "batch": read_batch,
+    "lists": read_lists,
 }
 
 

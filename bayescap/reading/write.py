@@ -26,6 +26,8 @@ def write(data: Captures, path: PathLike) -> None:
         raise DataError(f"Cannot tell the format of {path}. End its name in .inp, .csv or .txt.")
     if data.kind == "batch" and suffix != ".csv":
         raise DataError("MARK and RMark need histories, and batch marks have none. Write a .csv instead.")
+    if data.are_lists and suffix != ".csv":
+        raise DataError("MARK and RMark would take lists for occasions in order. Write a .csv instead.")
     text = writers[suffix](data)
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
@@ -57,7 +59,7 @@ def _rows(data: Captures, missing: str) -> list[Any]:
     empty = [group for group, seen in data.observed.items() if not seen]
     if empty and len(frame) and data.kind != "batch":
         rows = frame.iloc[[0] * len(empty)].assign(group=empty, freq=0)
-        if data.schedule is not None:
+        if data.schedule is not None and not data.are_lists:
             rows["ch"] = history_text(np.where(data.schedule[data.observed.to_numpy() == 0], 0, NOT_SAMPLED))
         frame = pd.concat([frame, rows])
     if data.groups == ("all",):

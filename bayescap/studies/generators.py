@@ -14,6 +14,7 @@ from bayescap.closed.simulate import closed
 from bayescap.closed.simulate_sites import at_sites
 from bayescap.data.capture_data import CaptureData
 from bayescap.errors import ModelError, check_choice, check_count, listing, unknown
+from bayescap.lists.simulate import on_lists
 from bayescap.open.simulate import seasons
 from bayescap.records.limits import check_size
 from bayescap.records.sample import Sample
@@ -75,6 +76,7 @@ _GENERATORS: dict[str, Callable[..., Sample]] = {
     "gamma-poisson": _gamma_poisson,
     "open": _open,
     "seasons": seasons,
+    "lists": on_lists,
 }
 
 
@@ -115,6 +117,10 @@ def simulate(generator: str = "closed", *, seed: int | None = None, **parameters
         `sigma`, `sigma_phi`, or `pi` with `offsets`; `behaviour` on logit p; the share of `transients`, and of
         captures that are `losses`; and the `effects` on "p" and "phi" of a covariate x. Rates may be lists through
         time, or dicts by group.
+
+        "lists" takes `N`, and each list's `p` for a person who is on no other; a dict names them, or else they are A,
+        B, ... It may have `interactions` such as {"A:B": 1}, as log odds ratios; `pair_mean` and `pair_sd`, to draw
+        those for every pair; and `sigma`.
 
         "beta-cdf" and "gamma-poisson" (Cherry et al. 2007) take `N`, `cv` and `effort`, the sightings per animal.
 

@@ -81,6 +81,8 @@ def analyse(
             ranking = fit_all(data, models, bayesian, options)
         else:
             screen = kind_for(captures).screen(captures)
+            if not bayesian and not screen.named_fits():
+                raise ModelError("No model has a maximum-likelihood estimate on these data. Leave bayesian=False out.")
             ranking = (
                 _sample(captures, screen, priors, seed, progress) if bayesian else Ranking(screen.named_fits(), {})
             )
@@ -125,7 +127,7 @@ def _posterior(
 def _conclude(ranking: Ranking, screen: Screen | None) -> Conclusion:
     checks = ranking.best.fitted.checks(keen=True)
     sensitivity = None if ranking.ml else average_sensitivity(ranking)
-    if screen is None:
+    if screen is None or not screen.named_fits():
         table = pd.DataFrame({"aicc": [], "delta": []}).rename_axis("model")
         behind = ranking.table.loc[list(ranking.fits), "delta"] * (1 if ranking.ml else 2)
         evidence = Evidence(ranking.fits, ranking.weights, ranking.fits, behind, {})
@@ -143,6 +145,8 @@ def _conclude(ranking: Ranking, screen: Screen | None) -> Conclusion:
     about_priors = findings.about_priors(sensitivity.table) if sensitivity else []
     said = (*found, *findings.about_checks(checks), *about_priors, *assumed)
     warnings = (*_warnings(ranking, checks), *(sensitivity.warnings if sensitivity else ()))
+    if screen is not None and ranking.data.are_lists:
+        warnings += tuple(cautions.rival_structures(screen.named_fits(), table["delta"], ranking.average().abundance()))
     return Conclusion(ranking, table, as_table(checks), sensitivity, said, warnings)
 
 

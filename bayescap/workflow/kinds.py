@@ -4,12 +4,13 @@ from typing import Any
 
 from bayescap.closed.kind import Closed
 from bayescap.closed.model import Model
+from bayescap.lists.kind import Lists
 from bayescap.open.kind import Open
 from bayescap.protocol import Kind
 from bayescap.records.captures import Captures
 
 DEFAULT: Kind = Closed()  # what a bare name or formula means
-KINDS: dict[str, Kind] = {kind.name: kind for kind in (Open(), DEFAULT)}
+KINDS: dict[str, Kind] = {kind.name: kind for kind in (Open(), Lists(), DEFAULT)}
 
 
 def kind_of(model: object) -> Kind:

@@ -8,7 +8,9 @@ from bayescap.workflow.kinds import kind_of
 def methods(ranking: Ranking, screened: int) -> str:
     fits, bayesian = list(ranking.fits.values()), not ranking.ml
     text = kind_of(ranking.best.model).methods.format(models="; ".join(ranking.fits)) + " "
-    if screened and bayesian:
+    if screened and bayesian and ranking.data.are_lists:
+        text += f"To show how N moves with the interactions, {screened} others were fitted by maximum likelihood. "
+    elif screened and bayesian:
         text += f"They were the plausible ones, by AICc, among {screened} fitted by maximum likelihood. "
     used = ranking.best.versions or versions()
     if bayesian:

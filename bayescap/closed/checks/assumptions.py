@@ -16,6 +16,12 @@ def check_assumptions(likelihood: Likelihood, fitted: Sequence[Parameters], lead
     design = likelihood.design
     if design.data.kind == "batch":
         return batch_checks(likelihood, fitted)
+    if design.data.are_lists:
+        return [
+            *heterogeneity_check(design),
+            *group_check(design),
+            *goodness_checks(likelihood, fitted, histories=True),
+        ]
     timing = timing_for(design)
     checks = [closure_check(timing, lead)]
     # Turnover upsets the timing of captures, and blaming time or behaviour for that would mislead.

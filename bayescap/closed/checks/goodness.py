@@ -30,7 +30,7 @@ def goodness_checks(likelihood: Likelihood, fitted: Sequence[Parameters], histor
         cells = [(pass_cells if removal else frequency_cells)(design, parameters) for parameters in fitted]
         observed, expected = np.mean(cells, axis=0).sum(axis=1)
         checks += _catches(design, observed, expected) if removal else _frequencies(design, observed, expected)
-    if histories and design.data.kind == "histories" and not design.variables.individual:
+    if histories and design.data.kind in ("histories", "lists") and not design.variables.individual:
         checks += _histories(design, np.mean([np.exp(log_histories(likelihood, one)) for one in fitted], axis=0))
     return checks
 

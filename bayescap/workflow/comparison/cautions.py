@@ -25,6 +25,7 @@ OF_DATA = {
 OF_TOTALS = {"biased-total", "flat-prior"}
 OF_SAMPLING = {"divergences", "poor-mixing", "quadrature", "augmentation-bound"}
 OF_PRECISION = {"imprecise", "heavy-tail", "sparse-data"}
+_FITS_AS_WELL = 4.0  # in AICc
 _HETEROGENEITY_SHOWS = 0.02  # a p-value
 
 
@@ -74,6 +75,20 @@ def disagreement(rivals: Mapping[str, pd.Series], seen: pd.Series, among: Any = 
         "should not. Report the range, or choose from what you know of the animals."
     )
     return [BayescapWarning("families-disagree", message)]
+
+
+def rival_structures(fits: Mapping[str, Maximum], behind: pd.Series, answer: pd.DataFrame) -> list[BayescapWarning]:
+    """For lists: a model that fits well, and whose interval does not even meet the answer's."""
+    for name in behind.index[behind <= _FITS_AS_WELL]:
+        own = fits[name].lognormal_table()
+        if len(apart := own.index[(own["lower"] > answer["upper"]) | (own["upper"] < answer["lower"])]):
+            message = (
+                f"The model {name} fits about as well as any, and puts N at {number(own.loc[apart[0], 'estimate'], 0)}"
+                f"{of_groups(apart[:1])}, outside this interval. Fit cannot choose between them. Report both, or choose "
+                "from what you know of how the lists were made."
+            )
+            return [BayescapWarning("families-disagree", message)]
+    return []
 
 
 def unbounded(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapWarning]:

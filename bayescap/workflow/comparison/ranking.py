@@ -63,5 +63,5 @@ def _idle_runaways(fits: Mapping[str, Maximum]) -> list[str]:
     idle = [name for name, fit in fits.items() if fit.runs_away_idly()]
     sound = [fit for name, fit in fits.items() if name not in idle and not fit.estimates.unbounded.any()]
     # Setting them aside must not hand the weight to models that fit far worse.
-    stand_in = min((fit.qaicc(fit.c_hat) for fit in sound), default=np.inf)
-    return [name for name in idle if stand_in < fits[name].qaicc(fits[name].c_hat) + 6]
+    stand_in = min((fit.common_qaicc(fit.c_hat) for fit in sound), default=np.inf)
+    return [name for name in idle if stand_in < fits[name].common_qaicc(fits[name].c_hat) + 6]

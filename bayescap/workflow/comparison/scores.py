@@ -25,7 +25,8 @@ def by_aicc(fits: Mapping[str, Any], aside: Collection[str] = ()) -> pd.DataFram
                 f"These fits mix {attribute} = {' and '.join(sorted(map(str, found)))}, and {remedy}. Refit them alike."
             )
     c_hat = next(iter(fits.values())).c_hat
-    score = np.array([fit.qaicc(c_hat) for fit in fits.values()])
+    is_mixed = len({type(fit) for fit in fits.values()}) > 1
+    score = np.array([fit.common_qaicc(c_hat) if is_mixed else fit.qaicc(c_hat) for fit in fits.values()])
     if not np.isfinite(score).any():
         raise ModelError("There are too few animals for any of these models' AICc. Use the Bayesian fit.")
     delta = score - score.min()

@@ -1,0 +1,110 @@
+"""Design: the table of people on each combination of lists, and a log-linear model's columns for it.
+
+The cells are the 2^k - 1 combinations that can be seen. Every column is 0 for the people on no list, so with an
+intercept b those number exp(b).
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from bayescap._arrays import FloatArray, IntArray
+from bayescap.errors import ModelError
+from bayescap.lists.model import LogLinear, Term, interactions
+from bayescap.records.captures import Captures
+
+MOST_LISTS = 15
+_MOST_ENTRIES = 30_000_000  # cells by columns
+_GAMMA_SHAPE = 3.5
+
+
+@cache
+def cells_of(n_lists: int) -> IntArray:
+    """(cell, list), 0 or 1."""
+    return (np.arange(1, 2**n_lists)[:, None] >> np.arange(n_lists)) & 1
+
+
+def cell_of(histories: IntArray) -> IntArray:
+    return histories @ (1 << np.arange(histories.shape[1])) - 1
+
+
+def table_of(data: Captures) -> FloatArray:
+    """(group, cell)."""
+    if data.kind not in ("lists", "histories") or data.tally.lost.any() or (data.tally.histories < 0).any():
+        raise ModelError(
+            "A log-linear model needs to know who is on and off every list. Read them with layout='lists'."
+        )
+    if not 2 <= (count := len(data.occasions)) <= MOST_LISTS:
+        raise ModelError(f"A log-linear model takes from 2 to {MOST_LISTS} lists, not {count}. Merge the smallest.")
+    table = np.zeros((len(data.groups), 2**count - 1))
+    np.add.at(table, (data.tally.group, cell_of(data.tally.histories)), data.tally.frequency)
+    return table
+
+
+def on_all(n_lists: int, terms: tuple[Term, ...]) -> FloatArray:
+    """(cell, term): whether the cell is on every list of the term."""
+    masks = np.array([sum(1 << j for j in term) for term in terms], dtype=np.int64)
+    return (np.arange(1, 2**n_lists)[:, None] & masks == masks) * 1.0
+
+
+def heterogeneity_columns(kind: str | None, n_lists: int) -> dict[str, FloatArray]:
+    s = cells_of(n_lists).sum(axis=1) * 1.0
+    if kind == "chao":
+        return {f"chao[{j + 1} lists]": np.maximum(s - j, 0) for j in range(2, n_lists)}
+    columns = {"darroch": s**2 / 2, "poisson": 2**s - 1, "gamma": -np.log1p(s / _GAMMA_SHAPE)}
+    return {} if kind is None else {kind: columns[kind]}
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    data: Captures
+    model: LogLinear
+    table: FloatArray
+    terms: tuple[Term, ...]  # the interactions
+
+    @property
+    def n_lists(self) -> int:
+        return len(self.data.occasions)
+
+    @property
+    def are_alike(self) -> bool:
+        return self.model.formula == "1"
+
+    @cached_property
+    def fitted_groups(self) -> IntArray:
+        return np.flatnonzero(self.table.any(axis=1))
+
+    def name_of(self, term: Term) -> str:
+        return ":".join(self.data.occasions[j] for j in term)
+
+    @cached_property
+    def heterogeneity(self) -> dict[str, FloatArray]:
+        return heterogeneity_columns(self.model.heterogeneity, self.n_lists)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of the columns."""
+        lists = ["each list"] if self.are_alike else list(self.data.occasions)
+        return [*lists, *map(self.name_of, self.terms), *self.heterogeneity]
+
+    @cached_property
+    def columns(self) -> FloatArray:
+        """(cell, column), without the intercept."""
+        on = cells_of(self.n_lists)
+        lists = on.sum(axis=1) if self.are_alike else on
+        return np.column_stack([lists, on_all(self.n_lists, self.terms), *self.heterogeneity.values()])
+
+
+def make_design(data: Captures, model: LogLinear) -> Design:
+    table, terms = table_of(data), interactions(model.formula, data.occasions)
+    if terms and len(terms[-1]) == len(data.occasions):
+        raise ModelError(
+            f"{model} has the interaction of all {len(data.occasions)} lists. That one can never be estimated, since it "
+            "is taking it as 0 that gives N. Leave it out."
+        )
+    if model.heterogeneity and len(data.occasions) < 3:
+        raise ModelError("It takes three or more lists to estimate heterogeneity. Leave it out.")
+    if table.shape[1] * len(terms) > _MOST_ENTRIES:
+        raise ModelError(f"{model} has {len(terms):,} interactions, too many for so many lists. Keep to pairs.")
+    return Design(data, model, table, terms)

@@ -1,0 +1,121 @@
+"""Fitted: a log-linear model that has met its data, and the checks on it."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc, pdtr, pdtrc
+
+from bayescap._arrays import FloatArray
+from bayescap.errors import BayescapWarning, ModelError, of_groups
+from bayescap.lists.design import Design, cells_of, on_all
+from bayescap.lists.regression import Regression, fit_table
+from bayescap.results.check import NOT_POSSIBLE, Check, judged
+
+_SIZE, _LEAST_EXPECTED, _FEW_OVERLAPS = 0.02, 3.0, 5
+_REMEDY = "Run analyse, which allows for dependence between the lists."
+
+
+def fit_groups(design: Design) -> list[Regression | int]:
+    at_least_0 = design.model.heterogeneity == "chao"
+    return [
+        fit_table(design.columns, design.table[g], len(design.heterogeneity), at_least_0) for g in design.fitted_groups
+    ]
+
+
+def overlap_tails(observed: FloatArray, expected: FloatArray) -> FloatArray:
+    """The smaller Poisson tail of each."""
+    return np.minimum(pdtr(observed, expected), np.where(observed > 0, pdtrc(np.maximum(observed - 1, 0), expected), 1))
+
+
+def highest_interaction(n_lists: int) -> str:
+    if n_lists == 2:
+        return "that the two lists are independent, which no data from two lists can check"
+    return f"that there is no interaction among all {n_lists} lists, which no data can check"
+
+
+@dataclass(frozen=True)
+class Fitted:
+    design: Design
+
+    @property
+    def family(self) -> str:
+        return self.design.model.heterogeneity or ""
+
+    def assumption(self) -> str:
+        return (
+            "Assumes a closed population; records matched without error; no dependence beyond the model's; and "
+            f"{highest_interaction(self.design.n_lists)}. The interval leaves out the choice of model; use analyse."
+        )
+
+    @cached_property
+    def _fits(self) -> list[Regression | int]:
+        return fit_groups(self.design)
+
+    def checks(self, keen: bool = False) -> list[Check]:
+        """They are of the model's structure, at its maximum likelihood, in the groups where that exists."""
+        fits = [fit for fit in self._fits if isinstance(fit, Regression)]
+        return [self._whole_table(fits), self._overlaps(fits)]
+
+    def _whole_table(self, fits: list[Regression]) -> Check:
+        """Pearson's statistic, with the thin cells pooled by their number of lists."""
+        statistic, df, lists = 0.0, 0, cells_of(self.design.n_lists).sum(axis=1)
+        for fit in fits:
+            pool = np.where(
+                fit.mean < _LEAST_EXPECTED, lists[fit.table.cells], lists.max() + 1 + np.arange(len(fit.mean))
+            )
+            observed, expected = np.bincount(pool, fit.table.y), np.bincount(pool, fit.mean)
+            kept = expected >= _LEAST_EXPECTED
+            if kept.sum() > len(fit.beta):
+                statistic += float(((observed - expected)[kept] ** 2 / expected[kept]).sum())
+                df += int(kept.sum()) - len(fit.beta)
+        if not df:
+            return Check("the table", NOT_POSSIBLE, "The model has a term for about every cell that is not thin.")
+        failure = (
+            "The numbers on each combination of lists do not fit this model ({p}), so N may be far off either way."
+        )
+        return judged("the table", float(chdtrc(df, statistic)), _SIZE, failure, _REMEDY)
+
+    def _overlaps(self, fits: list[Regression]) -> Check:
+        design = self.design
+        pairs = tuple(pair for pair in itertools.combinations(range(design.n_lists), 2) if pair not in design.terms)
+        if not pairs or not fits or design.n_lists == 2:
+            return Check("overlaps", NOT_POSSIBLE, "The model fits every pair's overlap exactly, or has no maximum.")
+        on_both = on_all(design.n_lists, pairs)
+        observed = np.array([fit.table.y @ on_both[fit.table.cells] for fit in fits])
+        expected = np.array([fit.expected @ on_both for fit in fits])
+        tails = overlap_tails(observed, expected)
+        worst = np.unravel_index(tails.argmin(), tails.shape)
+        failure = (
+            f"The lists {design.name_of(pairs[worst[1]])} share {observed[worst]:.0f} people where this model expects "
+            f"{expected[worst]:.1f} ({{p}}), so N is likely too {'low' if observed[worst] > expected[worst] else 'high'}."
+        )
+        return judged("overlaps", min(2 * tails.size * float(tails.min()), 1.0), _SIZE, failure, _REMEDY)
+
+    def heterogeneity_p_value(self) -> float:
+        """The terms for heterogeneity differ only in what they say of the unseen, so any disagreement counts."""
+        return 0.0 if self.design.heterogeneity else np.nan
+
+    def detection(self, group: str | None, shares: FloatArray) -> tuple[str, FloatArray]:
+        raise ModelError("A log-linear model has no distribution of p among people. Use plot.overlaps.")
+
+
+def cautions(design: Design) -> list[BayescapWarning]:
+    data, found = design.data, list(design.data.warnings)
+    overlaps = design.table @ (cells_of(design.n_lists).sum(axis=1) > 1)
+    if len(empty := data.observed.index[data.observed == 0]):
+        found.append(BayescapWarning("empty-group", f"Nobody was seen{of_groups(empty)}, so N is unknown, not 0."))
+    if len(none := data.observed.index[(overlaps == 0) & (data.observed > 0)]):
+        message = f"Nobody is on two lists{of_groups(none)}, so any upper limit is the prior's. Check the matching."
+        found.append(BayescapWarning("no-recaptures", message))
+    if len(few := data.observed.index[(overlaps > 0) & (overlaps < _FEW_OVERLAPS)]):
+        message = f"Under {_FEW_OVERLAPS} people are on two or more lists{of_groups(few)}. Quote only the interval."
+        found.append(BayescapWarning("few-recaptures", message))
+    if design.n_lists == 2:
+        message = (
+            "With two lists, N rests on their being independent, and nothing in the data can check that. If being on "
+            "one makes the other more likely, N is too low. A third list would allow for it."
+        )
+        found.append(BayescapWarning("unverifiable", message))
+    return found

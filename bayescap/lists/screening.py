@@ -1,0 +1,74 @@
+"""The models that an analysis of lists considers, and what it says of them."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from bayescap._summary import number
+from bayescap.errors import ModelError, joined
+from bayescap.lists.fitted import highest_interaction
+from bayescap.lists.maximum import Maximum, maximise
+from bayescap.lists.model import HETEROGENEITY, LogLinear, with_terms
+from bayescap.lists.search import searched, stepwise_terms
+from bayescap.protocol import Evidence
+from bayescap.records.captures import Captures
+from bayescap.results.wording import left_out_covariates
+
+_MOST_KEPT, _FITS = 40, 6.0  # models; and the AICc behind the best within which one is said to fit
+_MOST_FOR_TRIPLES = 6  # lists
+_SEARCHED = 200  # models that are all listed; with more, the search goes by steps
+
+
+def candidates(data: Captures, most: int) -> list[LogLinear]:
+    """The best structures by AIC, and those that are usually reported."""
+    lists, found = data.occasions, []
+    with suppress(ModelError):
+        table = searched(data, 3 if len(lists) <= _MOST_FOR_TRIPLES else 2, "aic", _SEARCHED)
+        structures = [*table["terms"][:most], table["terms"].iloc[table["bic"].argmin()], stepwise_terms(data, 0.02)]
+        n_pairs = len(lists) * (len(lists) - 1) // 2
+        found = [with_terms(terms, lists) for terms in structures if sorted(map(len, terms)) != [2] * n_pairs]
+    if len(lists) > 2:
+        found += [LogLinear(".^2"), *(LogLinear(".", kind) for kind in HETEROGENEITY)]
+    return list(dict.fromkeys([*found, LogLinear()]))
+
+
+class Screen:
+    """Maximum likelihood shows how N moves among the structures. The answer comes from models that hold them all.
+
+    A search keeps an interaction only if the data show it, but those that they cannot show move N as much. So every
+    pair is in each model that is sampled, and shrunk by its prior.
+    """
+
+    def __init__(self, data: Captures) -> None:
+        self.data, self._fits = data, dict[str, Maximum]()
+        self.left_out = {str(name): "read it as a group to stratify by it" for name in data.covariates}
+        for model in candidates(data, _MOST_KEPT):
+            with suppress(ModelError):
+                self._fits[str(model)] = maximise(data, model)
+
+    def named_fits(self) -> dict[str, Maximum]:
+        return dict(sorted(self._fits.items(), key=lambda item: item[1].qaicc(1.0)))
+
+    def plausible(self) -> dict[LogLinear, float]:
+        count = len(self.data.occasions)
+        if count == 2:
+            return {LogLinear(): 1.0}
+        # Darroch's term is a part that all the pairs have in common, as when people differ in how visible they are.
+        models = [LogLinear(".^2", "darroch"), *[LogLinear(".^3", "darroch")] * (3 < count <= _MOST_FOR_TRIPLES)]
+        return dict.fromkeys(models, 1 / len(models))
+
+
+def findings(evidence: Evidence) -> tuple[list[str], list[str]]:
+    data = next(iter(evidence.averaged.values())).data
+    fitting = [evidence.considered[name] for name in evidence.behind.index[evidence.behind <= _FITS]]
+    found = []
+    if len(data.occasions) > 2 and fitting:
+        designs = [fit.fitted.design for fit in fitting]
+        shared = [designs[0].name_of(term) for term in designs[0].terms if all(term in one.terms for one in designs)]
+        sizes = [np.nansum(fit.point_estimates()) for fit in fitting]
+        found.append(f"Found: dependence in {joined(shared)}." if shared else "Found: no one clear dependence.")
+        span = f"runs from {number(min(sizes), 0)} to {number(max(sizes), 0)}"
+        found += [f"Across the {len(sizes)} models that fit about as well as the best, N {span}."] * (len(sizes) > 1)
+    assumed = ["a closed population", "records matched without error", "nobody who could be on no list"]
+    assumed.append(highest_interaction(len(data.occasions)))
+    return found, [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]

@@ -1,0 +1,153 @@
+"""Searches among the interactions, by maximum likelihood. With groups, one structure serves them all."""
+
+import itertools
+import numbers
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayescap.data.capture_data import CaptureData, captures_of
+from bayescap.errors import ModelError, check_choice, check_count
+from bayescap.lists.design import Design, make_design, on_all, table_of
+from bayescap.lists.fitted import fit_groups, overlap_tails
+from bayescap.lists.model import LogLinear, Term, in_order, with_terms
+from bayescap.lists.regression import Regression, obstacle, without_empty_terms
+from bayescap.records.captures import Captures
+
+_MOST_LISTED = 1_100  # models; with more, the search steps from one to the next
+_CELLS_FITTED = 600_000  # over a whole search by steps, which is cut off there
+
+
+class Structures:
+    def __init__(self, data: Captures) -> None:
+        self.data, self.table, self.n_lists = data, table_of(data), len(data.occasions)
+
+    def design(self, terms: tuple[Term, ...]) -> Design:
+        return Design(self.data, with_terms(terms, self.data.occasions), self.table, terms)
+
+    def fits(self, terms: tuple[Term, ...]) -> list[Regression] | None:
+        """None if the estimate does not exist, or is not identified, in some group."""
+        fits = fit_groups(self.design(terms))
+        return None if any(isinstance(fit, int) for fit in fits) else fits  # type: ignore[return-value]
+
+    def row(self, terms: tuple[Term, ...]) -> dict[str, object] | None:
+        if (fits := self.fits(terms)) is None:
+            return None
+        neg2loglik, count = sum(fit.neg2loglik for fit in fits), len(fits) * (1 + self.n_lists + len(terms))
+        unseen = np.exp([fit.beta[0] for fit in fits])
+        return {
+            "model": with_terms(terms, self.data.occasions).formula,
+            "estimate": self.data.n_observed + unseen.sum(),
+            "se": np.sqrt(unseen.sum() + unseen**2 @ [fit.covariance[0, 0] for fit in fits]),
+            "deviance": sum(fit.deviance for fit in fits),
+            "df": sum(len(fit.mean) - len(fit.beta) for fit in fits),
+            "aic": neg2loglik + 2 * count,
+            "bic": neg2loglik + np.log(self.data.n_observed) * count,
+            "terms": terms,
+        }
+
+
+def _may_add(term: Term, terms: tuple[Term, ...]) -> bool:
+    return term not in terms and (
+        len(term) == 2 or all(part in terms for part in itertools.combinations(term, len(term) - 1))
+    )
+
+
+def _every_structure(candidates: list[Term], terms: tuple[Term, ...] = ()) -> Iterator[tuple[Term, ...]]:
+    """The hierarchical ones, in which a term brings all of its parts."""
+    yield terms
+    for place, term in enumerate(candidates):
+        if _may_add(term, terms):
+            yield from _every_structure(candidates[place + 1 :], (*terms, term))
+
+
+def searched(data: Captures, order: int, criterion: str, most_listed: int = _MOST_LISTED) -> pd.DataFrame:
+    """A row for each structure that was tried and can be estimated, best first, with its `terms`."""
+    structures, rows = Structures(data), dict[tuple[Term, ...], dict[str, object] | None]()
+    lists, sizes = range(structures.n_lists), range(2, min(order, structures.n_lists - 1) + 1)
+    candidates = [term for size in sizes for term in itertools.combinations(lists, size)]
+
+    def score(terms: tuple[Term, ...]) -> float:
+        if terms not in rows:
+            rows[terms] = structures.row(terms)
+        return np.inf if (row := rows[terms]) is None else row[criterion]  # type: ignore[return-value]
+
+    listed = list(itertools.islice(_every_structure(candidates), most_listed + 1))
+    if len(listed) <= most_listed:
+        for terms in listed:
+            score(terms)
+    best: tuple[Term, ...] = ()
+    while len(listed) > most_listed and len(rows) * structures.table.size < _CELLS_FITTED:
+        larger = [in_order((*best, term)) for term in candidates if _may_add(term, best)]
+        smaller = [tuple(other for other in best if not set(term) <= set(other)) for term in best]
+        if (step := min([best, *larger, *smaller], key=score)) == best:
+            break
+        best = step
+    table = pd.DataFrame([row for row in rows.values() if row is not None])
+    if table.empty:
+        raise ModelError("No log-linear model can be estimated: the lists hardly overlap. Use the Bayesian fit.")
+    return table.sort_values(criterion, kind="stable").set_index("model")
+
+
+def search_lists(data: CaptureData, *, order: int = 2, criterion: str = "bic") -> pd.DataFrame:
+    """The hierarchical log-linear models with interactions of up to `order` lists, best first by "bic" or "aic".
+
+    Each row's index is its formula for `LogLinear`, and it has N (summed over groups) with its `se`, the `deviance`,
+    `df`, `aic` and `bic`. A model that cannot be estimated is left out. Where there are over 10,000, the search steps
+    one term at a time from independence. The best model's interval ignores the search; `analyse`'s does not.
+
+    >>> import bayescap as bc
+    >>> data = bc.simulate("lists", N=5000, p=[0.2, 0.3, 0.1], interactions={"A:B": 1}, seed=1)
+    >>> bc.search_lists(data).index[0]
+    'A:B'
+    """
+    check_choice("criterion", criterion, ("bic", "aic"))
+    return searched(captures_of(data), check_count("order", order), criterion, 10_000).drop(columns="terms")
+
+
+def stepwise_terms(data: Captures, threshold: float) -> tuple[Term, ...]:
+    structures, terms = Structures(data), tuple[Term, ...]()
+    fits, pairs = structures.fits(terms), tuple(itertools.combinations(range(structures.n_lists), 2))
+    on_both = on_all(structures.n_lists, pairs)
+    while fits is not None and structures.n_lists > 2:
+        tails = overlap_tails(structures.table.sum(axis=0) @ on_both, sum(fit.expected for fit in fits) @ on_both)
+        for pair in (pairs[j] for j in np.argsort(tails, kind="stable") if tails[j] <= threshold):
+            if pair not in terms and (fits := structures.fits(larger := in_order((*terms, pair)))) is not None:
+                terms = larger
+                break
+        else:
+            break
+    return terms
+
+
+def stepwise_lists(data: CaptureData, *, threshold: float = 0.02) -> LogLinear:
+    """The model from Chan, Silverman and Vincent's (2021) search, which suits sparse tables.
+
+    It adds the pair whose overlap has the smallest Poisson tail, while that is under `threshold` and the estimate
+    still exists. Its interval ignores the search; `analyse`'s does not.
+
+    >>> import bayescap as bc
+    >>> bc.stepwise_lists(bc.simulate("lists", N=5000, p=[0.2, 0.3, 0.1, 0.2], interactions={"A:B": 1}, seed=1))
+    LogLinear('A:B')
+    """
+    if not isinstance(threshold, numbers.Real) or not 0 <= threshold <= 1:
+        raise ModelError(f"threshold must be a p-value from 0 to 1, not {threshold!r}.")
+    return with_terms(stepwise_terms(captures_of(data), threshold), captures_of(data).occasions)
+
+
+def existence(data: CaptureData, model: LogLinear) -> pd.DataFrame:
+    """For each group, whether the maximum-likelihood estimate `exists`, and is `identified`.
+
+    `code` is Chan, Silverman and Vincent's: 0 if both hold, 1 if it does not exist, 2 if not identified, 3 for neither.
+
+    >>> import bayescap as bc
+    >>> bc.existence(bc.CaptureData.from_lists({"A": [1, 2], "B": [3]}), bc.LogLinear())["exists"].tolist()
+    [False]
+    """
+    design = make_design(captures_of(data), model if isinstance(model, LogLinear) else LogLinear(model))
+    tables = (
+        without_empty_terms(design.columns, design.table[g], len(design.heterogeneity)) for g in design.fitted_groups
+    )
+    code = pd.Series(list(map(obstacle, tables)), design.data.observed.index[design.fitted_groups])
+    return pd.DataFrame({"exists": code % 2 == 0, "identified": code < 2, "code": code})

@@ -1,0 +1,51 @@
+"""Simulates people on lists. It is written apart from the likelihood, so that each checks the other."""
+
+import itertools
+import string
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import logit, ndtri, softmax
+
+from bayescap.errors import ModelError, check_count, unknown
+from bayescap.lists.design import MOST_LISTS
+from bayescap.records.limits import check_size
+from bayescap.records.sample import Sample
+from bayescap.records.values import label
+
+_KINDS_OF_PEOPLE = 101
+
+
+def on_lists(
+    rng: np.random.Generator,
+    *,
+    N: Any,
+    p: Any,
+    interactions: Mapping[str, float] | None = None,
+    pair_mean: float = 0.0,
+    pair_sd: float = 0.0,
+    sigma: float = 0.0,
+) -> Sample:
+    chances = np.ravel(list(p.values()) if isinstance(p, Mapping) else p)
+    if chances.dtype.kind != "f" or not 2 <= len(chances) <= MOST_LISTS or not ((chances > 0) & (chances < 1)).all():
+        raise ModelError(f"p needs a chance between 0 and 1 for each of 2 to {MOST_LISTS} lists, not {p!r}.")
+    if not (pair_sd >= 0 and sigma >= 0):
+        raise ModelError("pair_sd and sigma are standard deviations. Make them 0 or more.")
+    names = [label(name) for name in p] if isinstance(p, Mapping) else list(string.ascii_uppercase[: len(chances)])
+    drawn = {":".join(pair): rng.normal(pair_mean, pair_sd) for pair in itertools.combinations(names, 2)}
+    terms = {**(drawn if pair_mean or pair_sd else {}), **(interactions or {})}
+    patterns = np.array(list(itertools.product((0, 1), repeat=len(names))), dtype=np.int8)
+    log_odds = patterns @ logit(chances)
+    for term, value in terms.items():
+        for name in set(term.split(":")) - set(names):
+            raise ModelError(unknown("list", name, names))
+        log_odds += value * patterns[:, [names.index(name) for name in term.split(":")]].all(axis=1)
+    offsets = sigma * ndtri((np.arange(_KINDS_OF_PEOPLE) + 0.5) / _KINDS_OF_PEOPLE)
+    shares = softmax(log_odds + offsets[:, None] * patterns.sum(axis=1), axis=1).mean(axis=0)
+    sizes = {label(name): size for name, size in N.items()} if isinstance(N, Mapping) else {"all": N}
+    check_size(sum(check_count("N", size) for size in sizes.values()), len(names))
+    counts = rng.multinomial(list(sizes.values()), shares)[:, 1:]
+    group, cell = (index.ravel().repeat(counts.ravel()) for index in np.indices(counts.shape))
+    truth = {"N": sizes, "p": p, "interactions": terms, "sigma": sigma}
+    return Sample(patterns[1:][cell], truth, group if isinstance(N, Mapping) else None, lists=tuple(names))

@@ -1,0 +1,83 @@
+"""Open models beside state-space JAGS models; and the times of larger open and list analyses."""
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bayescap as bc
+from bayescap.engines.bayes.convergence import ess_and_r_hat
+from benchmarks.covariates import in_jags
+from benchmarks.measure import BAYESCAP, agree, call, process
+
+SPARSE = [0.03, 0.01, 0.02, 0.005, 0.01, 0.02, 0.008, 0.015]
+
+
+def _reference(name: str) -> Path:
+    if not (folder := os.environ.get("BAYESCAP_REFERENCE_DATA")):
+        raise SystemExit("These cases need BAYESCAP_REFERENCE_DATA.")
+    return Path(folder) / name
+
+
+def _ess(draws: Any) -> float:
+    return float(ess_and_r_hat(np.asarray(draws, dtype=float)[..., None])[0][0])
+
+
+def _for_jags(data: bc.CaptureData, name: str) -> dict[str, Any]:
+    frame = data.to_frame()
+    y = np.array([list(map(int, history)) for history in frame["ch"]]).repeat(frame["freq"], axis=0)
+    # An animal is known to be alive from its first capture to its last.
+    since_first, alive = y.cumsum(axis=1) > 0, (y.cumsum(axis=1) > 0) & (y[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+    known = np.where(alive, 1, None)  # type: ignore[call-overload]
+    if name == "CJS":
+        given = {"n": len(y), "T": y.shape[1], "y": y, "z": known, "first": y.argmax(axis=1) + 1}
+        return {"data": given, "inits": {"z": np.where(since_first & ~alive, 0, None)}, "monitor": "phi"}  # type: ignore[call-overload]
+    spare = len(y) // 4
+    given = {"M": len(y) + spare, "T": y.shape[1], "y": np.pad(y, ((0, spare), (0, 0)))}
+    given |= {"z": np.vstack([known, np.full((spare, y.shape[1]), None)]), "w": [1] * len(y) + [None] * spare}
+    states = np.vstack([np.where(alive, None, 0), np.ones((spare, y.shape[1]), dtype=int)])  # type: ignore[call-overload]
+    return {"data": given, "inits": {"z": states, "w": [None] * len(y) + [0] * spare, "psi": 0.8}, "monitor": "N"}
+
+
+def beside_state_space(folder: Path, jags_seconds: float) -> list[dict[str, object]]:
+    path, rows = _reference("open/dipper_pooled.inp"), []
+    for name, quantity in (("CJS", "phi"), ("POPAN", "N in period 4")):
+        fit = partial(bc.fit, data := bc.read(path), name, seed=1, progress=False)
+        seconds, posterior = call(fit), fit().idata["posterior"]
+        ours = (posterior["phi"] if name == "CJS" else posterior["N"][..., 0, 3]).to_numpy()
+        whole = process(*BAYESCAP, "fit", path, "--model", name, "--seed", 1, repeats=3).seconds
+        theirs, sampling = in_jags(folder, f"{name.lower()}.jags", _for_jags(data, name), jags_seconds)
+        agree(name, ours.mean(), theirs.mean(), 4 * ours.std() * np.sqrt(1 / _ess(ours) + 1 / _ess(theirs)))
+        rate, jags = _ess(ours) / seconds, _ess(theirs) / sampling
+        times = {"whole process, s": f"{whole:.1f}", "the fit, s": f"{seconds:.2f}"}
+        rates = {"bayescap": f"{rate:,.0f}", "JAGS": f"{jags:,.0f}", "x JAGS": f"{rate / jags:,.0f}"}
+        rows.append({"model": name, "of": quantity, **times, **rates})
+    return rows  # type: ignore[return-value]
+
+
+def larger_cases() -> list[dict[str, object]]:
+    fit: Any = partial(bc.fit, seed=1, progress=False)
+    analyse: Any = partial(bc.analyse, seed=1, progress=False)
+    albatrosses = bc.read(_reference("open/albatross.inp"), intervals=[0, 1, 0, 1, 0, 1, 0])
+    robust = bc.RobustDesign("~ period", "Mt", "markovian")
+    both = bc.CJS(heterogeneity={"p": "logit-normal", "phi": "logit-normal"})
+    dippers = bc.read(_reference("open/dipper_pooled.inp"))
+    few, many = (bc.simulate("seasons", N=size, periods=8, phi=0.8, p=0.4, seed=1) for size in (1000, 1_000_000))
+    eight, twelve = (bc.simulate("lists", N=4000, p=(SPARSE * 2)[:count], pair_sd=0.5, seed=1) for count in (8, 12))
+    cases = {
+        "the 4,637 albatrosses, Markovian robust design, full likelihood": partial(
+            bc.fit_ml, albatrosses, robust, likelihood="full"
+        ),
+        "the dippers, CJS with both random effects, maximum likelihood": partial(bc.fit_ml, dippers, both),
+        "the same, Bayesian": partial(fit, dippers, both),
+        "POPAN, N = 1,000, maximum likelihood": partial(bc.fit_ml, few, "POPAN"),
+        "the same, N = 1,000,000": partial(bc.fit_ml, many, "POPAN"),
+        "POPAN, N = 1,000, Bayesian": partial(fit, few, "POPAN"),
+        "the same, N = 1,000,000 ": partial(fit, many, "POPAN"),
+        "`analyse`, the dippers": partial(analyse, dippers.with_intervals(1)),
+        "`analyse`, eight sparse lists": partial(analyse, eight),
+        "`analyse`, twelve sparse lists": partial(analyse, twelve),
+    }
+    return [{"case": name.strip(), "seconds": f"{call(one, repeats=1):.2f}"} for name, one in cases.items()]
