@@ -1,6 +1,6 @@
 """Versions: of the package, of its files, and of what it runs on."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Of saved files. It also numbers the conventions that their numbers follow, which docs/saving.md lists.
 FORMAT = 3

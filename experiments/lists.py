@@ -20,7 +20,7 @@ def stepwise(data: bc.CaptureData) -> bc.MLFit:
 
 
 def main() -> None:
-    given = options(100)
+    given = options(60)
     estimators = {
         "independence": "ml:LogLinear",
         "stepwise": stepwise,

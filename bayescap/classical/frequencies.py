@@ -81,7 +81,7 @@ def interpolated_weights(times: IntArray, f: FloatArray, occasions: int) -> tupl
 def chao_mth(caught: BoolArray, counts: FloatArray, form: int) -> tuple[float, float]:
     """N and its SE by Chao, Lee and Jeng's (1992) coverage estimator, from each history and its count."""
     times = caught.sum(axis=1)
-    each = np.column_stack([np.ones(len(times)), times == 1, times == 2, times * (times - 1), caught])
+    each = np.column_stack([times > 0, times == 1, times == 2, times * (times - 1), caught]).astype(float)
 
     def from_totals(totals: FloatArray) -> FloatArray:
         (animals, f1, f2, twice), catches = totals.T[:4], totals.T[4:]

@@ -100,8 +100,8 @@ def make_design(data: Captures, model: LogLinear) -> Design:
     table, terms = table_of(data), interactions(model.formula, data.occasions)
     if terms and len(terms[-1]) == len(data.occasions):
         raise ModelError(
-            f"{model} has the interaction of all {len(data.occasions)} lists. That one can never be estimated, since it "
-            "is taking it as 0 that gives N. Leave it out."
+            f"{model} has the interaction of all {len(data.occasions)} lists. That one can never be estimated, since "
+            "it is taking it as 0 that gives N. Leave it out."
         )
     if model.heterogeneity and len(data.occasions) < 3:
         raise ModelError("It takes three or more lists to estimate heterogeneity. Leave it out.")

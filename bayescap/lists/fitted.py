@@ -87,9 +87,10 @@ class Fitted:
         expected = np.array([fit.expected @ on_both for fit in fits])
         tails = overlap_tails(observed, expected)
         worst = np.unravel_index(tails.argmin(), tails.shape)
+        direction = "low" if observed[worst] > expected[worst] else "high"
         failure = (
             f"The lists {design.name_of(pairs[worst[1]])} share {observed[worst]:.0f} people where this model expects "
-            f"{expected[worst]:.1f} ({{p}}), so N is likely too {'low' if observed[worst] > expected[worst] else 'high'}."
+            f"{expected[worst]:.1f} ({{p}}), so N is likely too {direction}."
         )
         return judged("overlaps", min(2 * tails.size * float(tails.min()), 1.0), _SIZE, failure, _REMEDY)
 

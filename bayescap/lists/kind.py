@@ -23,8 +23,8 @@ class Lists:
     name = "lists"
     methods = (
         "The log-linear models {models} were fitted to the numbers on each combination of lists, each group apart. "
-        "They take the interaction of all the lists to be 0, which cannot be checked, and records to be matched without "
-        "error."
+        "They take the interaction of all the lists to be 0, which cannot be checked, and records to be matched "
+        "without error."
     )
     notation = (
         "A:B means that being on one of those lists changes the chance of being on the other, and A*B*C adds that this "

@@ -102,7 +102,7 @@ def regression(table: Sparse, start: FloatArray | None = None) -> Regression:
 def fit_table(
     columns: FloatArray, counts: FloatArray, n_heterogeneity: int = 0, at_least_0: bool = False
 ) -> Regression | int:
-    """Or else the `obstacle`. With `at_least_0`, the first negative heterogeneity term is dropped until none is left."""
+    """Or else the `obstacle`. `at_least_0` drops the first negative heterogeneity term until none is left."""
     columns, first = columns.copy(), columns.shape[1] - n_heterogeneity
     while not (code := obstacle(table := without_empty_terms(columns, counts, n_heterogeneity))):
         found, kept = regression(table), np.flatnonzero(table.columns)

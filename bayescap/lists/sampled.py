@@ -102,19 +102,14 @@ class Sampled(EndToEnd):
         which = self.spaced(int(np.clip(5 * _BUDGET // self._table.size, 40, _DRAWS_CHECKED)))
         real, simulated = self._table.sum(axis=0), self._tables(which, rng).sum(axis=1)
         pairs, sizes = tuple(itertools.combinations(range(count), 2)), np.arange(1, count + 1)
+        on_both, on_so_many = on_all(count, pairs), cells_of(count).sum(axis=1, keepdims=True) == sizes
+        overlaps = list(map(design.name_of, pairs)), "Lists", "Add their interactions."
+        numbers = list(map(str, sizes)), "Lists that a person is on", "Add heterogeneity, or interactions of three."
         statistics = {
-            "overlaps": (on_all(count, pairs), list(map(design.name_of, pairs)), "Lists", "Add their interactions."),
-            "number of lists": (
-                cells_of(count).sum(axis=1, keepdims=True) == sizes,
-                list(map(str, sizes)),
-                "Lists that a person is on",
-                "Add heterogeneity, or interactions of three lists.",
-            ),
+            "overlaps": Statistic(real @ on_both, simulated @ on_both, *overlaps),
+            "number of lists": Statistic(real @ on_so_many, simulated @ on_so_many, *numbers),
         }
-        return compared(
-            {name: Statistic(real @ cells, simulated @ cells, *words) for name, (cells, *words) in statistics.items()},
-            prior,
-        )
+        return compared(statistics, prior)
 
     def reweighted(self, size: FloatArray, priors: Priors) -> FloatArray | None:
         def governed(prior: str) -> list[FloatArray]:

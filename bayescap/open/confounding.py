@@ -92,14 +92,13 @@ def _check_possible(design: Design, at: Likelihood) -> None:
 
 
 def as_warning(design: Design, found: Confounding) -> list[BayescapWarning]:
-    names = list(dict.fromkeys(sorted(name for _, name in found.parameters if not labels.is_derived(name))))
+    every = sorted({name for _, name in found.parameters})
+    names = [listing([name for name in every if not labels.is_derived(name)] or every)] * bool(every)
     if found.abundance.any():
         names.append("N" + of_groups(design.data.units.index[found.abundance.ravel()]))
-    if not found.parameters and not names:
-        return []
     message = (
-        f"No data of this design can tell apart {listing(names or sorted({name for _, name in found.parameters}))}, so "
-        "they are left blank. The other estimates are sound. To get these too, let p or phi be constant, or follow a "
-        "covariate or trend."
+        f"No data of this design can estimate {', or '.join(names)}: they are confounded, and are left blank. The "
+        "other estimates do not depend on them. To get them too, let a parameter that varies by period be constant, "
+        "or follow a covariate."
     )
-    return [BayescapWarning("confounded", message)]
+    return [BayescapWarning("confounded", message)] if names else []

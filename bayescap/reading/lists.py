@@ -62,14 +62,14 @@ def is_wide(table: Table, options: Options) -> bool:
         or history_column(table, options)
     ):
         return False
-    if any(_is_something_else(column.name) for column in columns) or any(
-        _has_stray_cell(c) for c in _free(table, options)
-    ):
+    if any(_is_something_else(column.name) for column in columns):
         return False
+    if stray := list(filter(_has_stray_cell, _free(table, options))):
+        return not any(column.numeric for column in stray)  # a word among the marks is then pointed out
     marks = np.column_stack([column.marks() for column in columns])
     # A trait such as sex is never the only 1 in its row.
     alone = marks[marks.sum(axis=1) == 1].any(axis=0)
-    return not (marks == NOT_SAMPLED).any() and not (~alone & (marks.sum(axis=0) >= _MANY)).any()
+    return not ((marks == NOT_SAMPLED).any() or (~alone & (marks.sum(axis=0) >= _MANY)).any())
 
 
 def _is_something_else(name: str) -> bool:

@@ -1,6 +1,7 @@
 """The time between occasions. An interval of 0 joins two occasions into one primary period, as in MARK."""
 
 import numbers
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from bayescap.records.values import JOINT, covariate_table
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 _LEAST_FOR_UNIT = {"years": 180, "months": 20, "weeks": 5, "days": 0}  # a typical interval, in days
+_SERIAL_DAYS = 10_000, 80_000  # 1927 to 2119
 _LONGEST_WITHIN, _CLEAR_BREAK = 7, 5  # days between the occasions of one period; and how much longer a break is
 
 
@@ -72,10 +74,10 @@ def _from_labels(data: Captures, unit: str, period_gap: float | None) -> tuple[F
         raise DataError(f"intervals must be a list of numbers, or one of {listing(['dates', *DAYS_IN])}; not {unit!r}.")
     first, last = (([label.split(JOINT)[part] for label in data.occasions]) for part in (0, -1))
     has_sessions = first != last
-    dates = times_of(last, None, in_order=True)
-    times = _numbers(first) if dates is None else np.array([date.toordinal() for date in dates], dtype=float)
+    days = _day_numbers(last)
+    times = _numbers(first) if days is None else days
     gaps = np.diff(times)
-    if not (gaps >= 0).all() or "numbered from 1" in data.layout or (dates is None and unit != "dates"):
+    if not (gaps >= 0).all() or "numbered from 1" in data.layout or (days is None and unit != "dates"):
         raise DataError(
             f"The occasions {listing(data.occasions, 3)} are not dates in order that all groups share, so they do not "
             "give the intervals. List the intervals themselves."
@@ -83,17 +85,26 @@ def _from_labels(data: Captures, unit: str, period_gap: float | None) -> tuple[F
     if has_sessions and period_gap is None:
         breaks = np.array(first[1:]) != np.array(first[:-1])
     else:
-        breaks = gaps > (period_gap if period_gap is not None else 0 if dates is None else _longest_within(gaps))
+        breaks = gaps > (period_gap if period_gap is not None else 0 if days is None else _longest_within(gaps))
     period = np.append(0, breaks.cumsum())
     between = np.diff(np.bincount(period, times) / np.bincount(period))
     how = f"{period[-1] + 1} periods, with intervals from the occasions' numbers"
-    if dates is not None and len(between):
+    if days is not None and len(between):
         if unit == "dates":
             unit = next(name for name, least in _LEAST_FOR_UNIT.items() if np.median(between) >= least)
         between, how = between / DAYS_IN[unit], f"{period[-1] + 1} periods, with intervals in {unit} from the dates"
     intervals = np.zeros(len(gaps))
     intervals[breaks] = between
     return intervals, how
+
+
+def _day_numbers(labels: list[str]) -> FloatArray | None:
+    """If they are dates: as text, as numbers such as 20240601, or as a spreadsheet's count of days."""
+    serial = _numbers(labels)
+    if ((serial > _SERIAL_DAYS[0]) & (serial < _SERIAL_DAYS[1])).all():
+        return serial
+    dates = times_of([re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text) for text in labels], None, in_order=True)
+    return None if dates is None else np.array([date.toordinal() for date in dates], dtype=float)
 
 
 def _longest_within(gaps: FloatArray) -> float:

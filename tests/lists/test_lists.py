@@ -128,6 +128,7 @@ def test_every_layout_reads_alike():
         (TABLE.replace("church", "male"), {"layout": "lists"}, "would be read as a list"),
         (TABLE.replace("clinic,court,church", "dawn,noon,dusk"), {}, "could each be an occasion"),
         (TABLE.replace("0,1,1,4", "0,2,1,4"), {"layout": "lists"}, "line 7"),
+        (TABLE.replace("0,1,1,4", "0,maybe,1,4"), {}, "line 7"),
         (TABLE.replace("0,1,1,4", "0,.,1,4"), {"layout": "lists"}, "on or off every list"),
         ("person,source\na,x\na,y\nb,\n", {}, "line 4 has no 'source'"),
         ("person,source\na,Court\na,y\nb,court\n", {}, "spelt almost alike"),

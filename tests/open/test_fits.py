@@ -215,9 +215,18 @@ def test_intervals_from_dates(options, expected):
     assert read(RECORDS, **options).intervals == pytest.approx(expected)
 
 
+def test_dates_that_are_written_as_numbers():
+    serial = RECORDS
+    for day in DAYS:
+        serial = serial.replace(day, str((pd.Timestamp(day) - pd.Timestamp("1899-12-30")).days))
+    for text in (RECORDS.replace("-", ""), serial):
+        assert read(text, intervals="dates").intervals == read(RECORDS, intervals="dates").intervals
+
+
 def test_periods_from_a_column_of_sessions():
     rows = "".join(f"a{i},{year},{night}\n" for i in range(3) for year in (2020, 2021, 2023) for night in (1, 2))
     assert read("id,year,night\n" + rows, occasion=["year", "night"], intervals="dates").intervals == (0, 1, 0, 2, 0)
+    assert read("id,session,occasion\n" + rows, intervals="dates").intervals == (0, 1, 0, 2, 0)
 
 
 def test_a_closed_fit_says_how_to_go_on(herd):

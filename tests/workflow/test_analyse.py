@@ -160,3 +160,11 @@ def test_format_2_still_opens(request):
     folder = request.config.rootpath / "tests" / "fixtures"
     for name, expected in json.loads((folder / "format-2.json").read_text()).items():
         assert bc.load(folder / name).abundance()["estimate"].tolist() == pytest.approx(expected)
+
+
+def test_format_3_still_opens(request):
+    folder = request.config.rootpath / "tests" / "fixtures"
+    for name, expected in json.loads((folder / "format-3.json").read_text()).items():
+        fit = bc.load(folder / name)
+        for table, values in expected.items():
+            assert getattr(fit, table)()["estimate"].tolist() == pytest.approx(values), (name, table)

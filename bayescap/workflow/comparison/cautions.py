@@ -84,8 +84,8 @@ def rival_structures(fits: Mapping[str, Maximum], behind: pd.Series, answer: pd.
         if len(apart := own.index[(own["lower"] > answer["upper"]) | (own["upper"] < answer["lower"])]):
             message = (
                 f"The model {name} fits about as well as any, and puts N at {number(own.loc[apart[0], 'estimate'], 0)}"
-                f"{of_groups(apart[:1])}, outside this interval. Fit cannot choose between them. Report both, or choose "
-                "from what you know of how the lists were made."
+                f"{of_groups(apart[:1])}, outside this interval. Fit cannot choose between them. Report both, or "
+                "choose from what you know of how the lists were made."
             )
             return [BayescapWarning("families-disagree", message)]
     return []
