@@ -10,7 +10,7 @@ from typing import Any
 
 import joblib
 import numpy as np
-from scipy.special import expit, softmax
+from scipy import special
 
 import bayescap as bc
 from experiments.calibration import SHORT, calibration_row, ranked
@@ -41,7 +41,7 @@ def until_seen(rng: np.random.Generator, entry: Any, phi: float, p: float) -> tu
 def from_prior(name: str, rng: np.random.Generator) -> tuple[bc.CaptureData, int, float]:
     phi, p, gamma, gamma_prime = rng.random(4)
     if name == "POPAN":
-        return *until_seen(rng, softmax([0, *[rng.normal(-1, 1.5)] * (PERIODS - 1)]), phi, p), phi
+        return *until_seen(rng, special.softmax([0, *[rng.normal(-1, 1.5)] * (PERIODS - 1)]), phi, p), phi
     if name == "Pradel":
         f = 0.5 * np.exp(rng.normal(0, 1.5))
         entry = np.append(1, f * (phi + f) ** np.arange(PERIODS - 1))
@@ -63,7 +63,7 @@ def replicate(name: str, number: int) -> tuple[tuple[float, bool], tuple[float, 
         except bc.ModelError:
             continue
         if not np.isnan((found := post.total(period=JUDGED)).estimate):
-            limits, draws = post.parameters().loc["all", "phi"], expit(post.idata["posterior"]["phi_intercept"])
+            limits, draws = post.parameters().loc["all", "phi"], special.expit(post.idata["posterior"]["phi_intercept"])
             return (float((draws < phi).mean()), limits["lower"] <= phi <= limits["upper"]), ranked(found, size, rng)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import joblib
 import numpy as np
-from scipy.special import expit
+from scipy import special
 
 import bayescap as bc
 from experiments.calibration import SHORT, calibration_row, ranked
@@ -59,7 +59,7 @@ def replicate(family: str, number: int) -> tuple[float, bool]:
     cover = {"cover": lambda *_: np.resize([-1.0, 1.0], 20)}
     while data is None or not data.n_observed:  # a choice on the data alone leaves posteriors valid
         truth = {"mean": rng.lognormal(1, 0.7), "abundance_effects": {"cover": rng.normal(0, 1.5)}}
-        truth |= {"cv": abs(rng.normal()) * (family != "poisson"), "p": expit(rng.logistic())}
+        truth |= {"cv": abs(rng.normal()) * (family != "poisson"), "p": special.expit(rng.logistic())}
         seed = int(rng.integers(2**31))
         data = bc.simulate("sites", sites=20, occasions=3, group_covariates=cover, seed=seed, **truth)
     priors = bc.Priors(abundance_intercept=bc.Prior("Normal", mu=1, sigma=0.7))

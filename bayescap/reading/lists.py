@@ -83,7 +83,7 @@ def _has_stray_cell(column: Column) -> bool:
     return (
         not column.binary
         and {"0", "1"} <= set(column.texts)
-        and column.each({"0", "1"}.__contains__, bool).mean() > 0.7
+        and bool(column.each({"0", "1"}.__contains__, bool).mean() > 0.7)
     )
 
 
