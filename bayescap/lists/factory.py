@@ -21,7 +21,8 @@ def assemble(
     with pm.Model(coords=coords, model=None) as model:
         add = Builder(priors, inputs, {"columns": 2}, reusable=table is None)
         beta = pt.concatenate([add.draw(name, prior, ("group", f"{name}_of")) for name, prior in blocks], axis=1)
-        log_mean = pt.dot(beta, add.data("columns"))  # beside the number on no list
+        # Beside the number on no list. A matrix product's gradient would copy the columns in every step.
+        log_mean = (beta[:, :, None] * add.data("columns")).sum(axis=1)
         log_total = log_sum_exp(log_mean)
         if table is None:
             pm.Potential("likelihood", (beta * add.data("margins")).sum() - (add.data("seen") * log_total).sum())
