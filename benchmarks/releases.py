@@ -25,8 +25,8 @@ CASES = [
     ("the report on the voles", "voles", 0, True),
     ("the report on the mice", "mice", 0, True),
 ]
-# For each case that compiles, a size that does so quickly.
-_WARM_UP = {"heterogeneity": 250, "groups": 2, "removals": 2, "animals": 500, "sightings": 20, "sites": 500}
+# For each case that compiles, a small size that gets the same program.
+_WARM_UP = {"heterogeneity": 400, "groups": 2, "removals": 2, "animals": 500, "sightings": 20, "sites": 500}
 
 
 class Release:
