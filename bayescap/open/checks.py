@@ -6,11 +6,14 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
+from bayescap.engines.ml.ratios import boundary_p_value
 from bayescap.open import statistics
 from bayescap.open.design import Design
 from bayescap.open.goodness import Seasons
 from bayescap.open.likelihood import Likelihood
+from bayescap.open.model import RobustDesign
 from bayescap.open.redraw import redrawn
+from bayescap.open.solve import Problem
 from bayescap.records.values import NOT_SAMPLED
 from bayescap.results.check import NOT_POSSIBLE, Check, judged
 
@@ -21,7 +24,8 @@ _LEAST_EXPECTED, _LEAST_VARIANCE = 5.0, 2.0
 
 def check_assumptions(design: Design, at: Likelihood) -> list[Check]:
     simulated = _Simulated(design, at)
-    return [*_directional(design, simulated), *_against_expected(design, simulated), *_arrivals(design, at)]
+    found = [*_directional(design, simulated), *_against_expected(design, simulated), *_arrivals(design, at)]
+    return found + _emigration(design)
 
 
 class _Simulated:
@@ -159,3 +163,23 @@ def _arrivals(design: Design, at: Likelihood) -> list[Check]:
     failure = "New animals turn up less evenly than this model allows ({p}), so it smooths over real changes in N."
     name = "pent" if design.form.entry == "pent" else "f"
     return [_check("recruitment", p_value, failure, f"Run analyse, or let {name} depend on period.")]
+
+
+def _emigration(design: Design) -> list[Check]:
+    """By likelihood ratio. Heterogeneity looks much like it, so a model that has that is not tested."""
+    model, maxima = design.model, []
+    if not design.animals.has_secondaries or model.emigration != "none" or design.varies or design.n_periods < 3:
+        return []
+    fixed = {name: value for name, value in model.fixed.items() if name in ("phi", "p")}
+    if len(fixed) == 2:
+        return []
+    for kind in ("none", "random"):
+        robust = RobustDesign(model.formulas["phi"], model.formulas["p"], kind, fixed=fixed)
+        problem = Problem(Design(design.data, robust), False, None)
+        maxima.append(problem.reported_log_likelihood(problem.solve().theta, problem.classes(())))
+    failure = (
+        "Marked animals skip whole periods more often than their capture within periods allows ({p}). With temporary "
+        "emigration N is then too high for those present; with unequal catchability it is too low."
+    )
+    p_value = float(boundary_p_value(np.maximum(2 * (maxima[1] - maxima[0]), 0), 1))
+    return [_check("absences", p_value, failure, "Run analyse, or fit RobustDesign(emigration='random').")]

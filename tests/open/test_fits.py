@@ -153,7 +153,7 @@ def test_what_the_model_leaves_out_is_flagged(model, truth, check):
     [
         (bc.POPAN(), SEASONS | {"losses": 0.05}),
         (bc.CJS("~ transient", "~ behaviour"), SEASONS | {"transients": 0.3, "behaviour": 1.0}),
-        (bc.RobustDesign(emigration="markovian"), ROBUST | {"gamma": 0.3, "gamma_prime": 0.7}),
+        (bc.RobustDesign(), ROBUST),
     ],
     ids=str,
 )
