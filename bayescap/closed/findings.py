@@ -9,6 +9,7 @@ from bayescap.errors import joined
 from bayescap.formulas import formula
 from bayescap.formulas.regression import names_in
 from bayescap.protocol import Evidence
+from bayescap.results.answer import overall
 from bayescap.results.wording import ALLOWED_FOR, left_out_covariates, sorted_by_evidence
 
 _NAMES = {
@@ -88,7 +89,7 @@ def about_families(evidence: Evidence) -> list[str]:
             best_of_family.setdefault(design_of(fit).variation.label or "none", fit)
     if len(best_of_family) < 2:
         return []
-    totals = {family: number(fit.point_estimates().sum(), 0) for family, fit in best_of_family.items()}
+    totals = {family: number(overall([fit])[0].estimate, 0) for family, fit in best_of_family.items()}
     listed = ", ".join(f"{family} {total.replace('inf', 'no limit')}" for family, total in totals.items())
     several_groups = len(next(iter(evidence.averaged.values())).data.groups) > 1
     return [f"{'Total N' if several_groups else 'N'} by kind of heterogeneity: {listed}."]
