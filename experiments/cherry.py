@@ -57,7 +57,7 @@ def ranking(generator: str, replicates: int, workers: int | None) -> list[dict[s
             "estimator": name,
             "bias %": f"{100 * (error[name] / truth).mean():.1f} ± {100 * (error[name] / truth).sem():.1f}",
             "bias %, effort 2 and up": f"{100 * (error[name] / truth)[effort >= 2].mean():.1f}",
-            "RMSE": f"{squared**0.5:.1f}",
+            "RMSE": f"{squared**0.5:.1f} ± {(error[name] ** 2).sem() / (2 * squared**0.5):.1f}",
             "no estimate %": f"{100 * error[name].isna().mean():.1f}",
         }
         for name, squared in (error**2).mean().sort_values().items()
@@ -65,7 +65,7 @@ def ranking(generator: str, replicates: int, workers: int | None) -> list[dict[s
 
 
 def main() -> None:
-    given = options(10)
+    given = options(100)
     publish = partial(show, page="papers/cherry.md", write=given.write)
     publish(table_1(), name="table 1")
     publish(
