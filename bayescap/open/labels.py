@@ -7,6 +7,7 @@ from scipy.special import logit
 
 from bayescap._arrays import FloatArray, IntArray
 from bayescap.engines.ml.tables import Reported
+from bayescap.formulas import formula
 from bayescap.open import abundance
 from bayescap.open.algebra import evaluate
 from bayescap.open.animals import BUILT_IN, OF_PERIODS, marked_terms, names_in
@@ -46,7 +47,7 @@ def _of_cells(design: Design, cells: Cells, eta: FloatArray, order: IntArray) ->
             is_fixed, by_class = not np.isnan(cells.held[state]), eta[1 + profile * len(cells.held) + state]
             has_classes = cells.name in design.form.mixed and not is_fixed
             for number, value in enumerate(by_class[order] if has_classes else by_class[:1], 1):
-                inside = ", ".join([*parts, *levels, *[f"class {number}"] * has_classes])
+                inside = ", ".join([*parts, *levels, *([f"class {number}"] if has_classes else [])])
                 yield Reported(
                     own.get("group", "all"), f"{symbol}[{inside}]" if inside else symbol, link, value, is_fixed
                 )
@@ -57,7 +58,8 @@ def state_names(design: Design, cells: Cells) -> dict[tuple[str, ...], int]:
     data, animals, name, states = design.data, design.animals, cells.name, cells.states
     used, marked = names_in(design.model, name), marked_terms(data, design.model, name)
     occasional, is_within = bool(used & set(data.occasion_covariates)), name == "p" and animals.has_secondaries
-    by_period = occasional or bool(used & set(OF_PERIODS) - {"time" * is_within})
+    of_periods = set(OF_PERIODS) - {"time"} if is_within else set(OF_PERIODS)
+    by_period = occasional or bool(used & of_periods)
     by_period |= isinstance(design.model.fixed.get(name), dict)
     sampled = (animals.history != NOT_SAMPLED).any(axis=0)[states.period, states.within] | (name != "p")
     age = data.period_times[states.period] - data.period_times[states.cohort]
@@ -79,14 +81,13 @@ def state_names(design: Design, cells: Cells) -> dict[tuple[str, ...], int]:
 def _slopes(design: Design, cells: Cells, values: Values) -> Iterator[Reported]:
     """The coefficients of covariates and trends, in the user's units. In a mixture they are the first class's."""
     name, basis = cells.name, cells.basis
-    numeric = (names_in(design.model, name) - set(BUILT_IN) - set(cells.typical.select_dtypes(exclude=float))) | {
-        "trend",
-        "Age",
-    }
+    factors = set(cells.typical.select_dtypes(exclude=float))
+    numeric = {"trend", "Age"} | names_in(design.model, name) - set(BUILT_IN) - factors
     if basis is None or any("mixture" in term and len(term) > 1 for term in terms_of(design.model, name)):
         return
-    for column, slope in zip(basis.user_names, cells.scale * basis.to_user @ values.beta[name], strict=True):
-        if column != "intercept" and any(covariate in column for covariate in numeric):
+    slopes = cells.scale * basis.to_user @ values.beta[name]
+    for column, term, slope in zip(basis.user_names, basis.terms, slopes, strict=True):
+        if any(numeric & formula.variables(factor) for factor in term):
             yield Reported("all", f"{name}: {column}", "identity", slope)
 
 

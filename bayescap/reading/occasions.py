@@ -15,12 +15,11 @@ from bayescap.reading import names
 from bayescap.reading.cells import NUMBER, cell_text
 from bayescap.reading.clocks import day_and_clock, seconds_of_day
 from bayescap.reading.families import month_and_day
-from bayescap.reading.groups import JOINT
 from bayescap.reading.names import key
 from bayescap.reading.options import SECONDS_IN_DAY, Options
 from bayescap.reading.table import Column, Table
 from bayescap.records import values
-from bayescap.records.dates import parse_date, times_of
+from bayescap.records.dates import check_spacing, parse_date, times_of
 from bayescap.records.limits import check_size
 
 _NO_YEAR = 2000  # a leap year, so that any day and month make a date
@@ -37,7 +36,7 @@ class Timeline:
 
 
 def read_timeline(table: Table, columns: list[Column], options: Options) -> Timeline:
-    when, clock = _day_column(table, columns)
+    when, clock = _day_column(table, columns, options.dayfirst)
     listed = _listed(when, options)
     if isinstance(when, _Joined):
         keys = [*when.keys, *map(when.key_of, listed)]
@@ -106,7 +105,7 @@ def _lacks_year(columns: list[Column]) -> bool:
     return bool(_part(columns, names.MONTH) and _part(columns, names.DAY) and not _part(columns, names.YEAR))
 
 
-def _day_column(table: Table, columns: list[Column]) -> tuple[Column, Column | None]:
+def _day_column(table: Table, columns: list[Column], dayfirst: bool | None) -> tuple[Column, Column | None]:
     """One column that orders the rows, and their times of day if there are any."""
     clock = _part(columns[1:], names.CLOCK) or next((c for c in columns[1:] if _is_clock(c)), None)
     columns = [column for column in columns if column is not clock]
@@ -114,7 +113,7 @@ def _day_column(table: Table, columns: list[Column]) -> tuple[Column, Column | N
     if month and day and len(columns) == 2 + bool(year):
         when = date_column(year, month, day)
     elif len(columns) > 1:
-        when = _joined(sorted(columns, key=lambda column: (column is not year, column is not month)))
+        when = _joined(sorted(columns, key=lambda column: (column is not year, column is not month)), dayfirst)
     else:
         when, own_clock = day_and_clock(columns[0])
         clock = clock or own_clock
@@ -143,11 +142,11 @@ def date_column(year: Column | None, month: Column, day: Column) -> Column:
     return Column(", ".join(part.name for part in parts), merged[codes], list(distinct), day.place)
 
 
-def _joined(columns: list[Column]) -> Column:
+def _joined(columns: list[Column], dayfirst: bool | None) -> Column:
     first, codes = distinct_rows(column.codes for column in columns)
-    each = [_sort_keys(column.texts, column, Options(), False) for column in columns]
+    each = [_sort_keys(column.texts, column, Options(dayfirst=dayfirst), False) for column in columns]
     keys = tuple(tuple(own[c.codes[row]] for own, c in zip(each, columns, strict=True)) for row in first)
-    texts = [JOINT.join(column.texts[column.codes[row]] for column in columns) for row in first]
+    texts = [values.JOINT.join(column.texts[column.codes[row]] for column in columns) for row in first]
     return _Joined(", ".join(column.name for column in columns), codes, texts, columns[0].place, keys=keys)
 
 
@@ -162,6 +161,8 @@ def _sort_keys(texts: list[str], when: Column, options: Options, listed: bool) -
         readings = [times_of(texts, choice) for choice in (True, False)] if options.occasion_length else []
         if dayfirst is None and all(readings) and readings[:1] != readings[1:]:
             raise DataError("the dates could have the day or the month first. Set dayfirst=True or dayfirst=False.")
+        if dayfirst is None and (isinstance(options.intervals, str) or options.period_gap is not None):
+            check_spacing(texts)
         return dates
     stems = [re.fullmatch(r"(\D*)([0-9]{1,9})", text) for text in texts]
     if all(stems) and len({key(stem[1]) for stem in stems if stem}) == 1:

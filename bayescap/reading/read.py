@@ -55,7 +55,8 @@ def _located(source: str, options: Options, reader: Callable[[], Captures]) -> C
         if not data.n_observed:
             raise DataError("no animal was caught in any row, so there is nothing to count. Check the data.")
         if options.intervals is not None or options.period_gap is not None:
-            data = with_intervals(data, "dates" if options.intervals is None else options.intervals, options.period_gap)
+            intervals = "dates" if options.intervals is None else options.intervals
+            data = with_intervals(data, intervals, options.period_gap, options.dayfirst)
     except DataError as error:
         joint = ", " if str(error).startswith(("line ", "row ")) else ": "
         raise DataError(f"{source}{joint}{error}") from None

@@ -11,7 +11,7 @@ import pandas as pd
 from bayescap._arrays import FloatArray
 from bayescap.errors import DataError, listing
 from bayescap.records.captures import Captures
-from bayescap.records.dates import times_of
+from bayescap.records.dates import check_spacing, times_of
 from bayescap.records.values import JOINT, covariate_table
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
@@ -20,11 +20,11 @@ _SERIAL_DAYS = 10_000, 80_000  # 1927 to 2119
 _LONGEST_WITHIN, _CLEAR_BREAK = 7, 5  # days between the occasions of one period; and how much longer a break is
 
 
-def with_intervals(data: Captures, intervals: Any, period_gap: Any = None) -> Captures:
+def with_intervals(data: Captures, intervals: Any, period_gap: Any = None, dayfirst: bool | None = None) -> Captures:
     if data.kind != "histories":
         raise DataError(f"Intervals need each animal's capture history, and these data are {data.kind}. Drop them.")
     if isinstance(intervals, str):
-        found, how = _from_labels(data, intervals, _days(period_gap))
+        found, how = _from_labels(data, intervals, _days(period_gap), dayfirst)
         data = replace(data, layout=f"{data.layout}; {how}")
     elif period_gap is not None:
         raise DataError("period_gap= is for intervals that come from dates. Give intervals='dates', or leave it out.")
@@ -68,13 +68,13 @@ def _days(period_gap: Any) -> float | None:
     return float(count) * (7 if text.endswith("W") else 1)
 
 
-def _from_labels(data: Captures, unit: str, period_gap: float | None) -> tuple[FloatArray, str]:
+def _from_labels(data: Captures, unit: str, period_gap: float | None, dayfirst: bool | None) -> tuple[FloatArray, str]:
     """The intervals, and how they were found, from occasions that are named by dates or by numbers such as years."""
     if unit not in ("dates", *DAYS_IN):
         raise DataError(f"intervals must be a list of numbers, or one of {listing(['dates', *DAYS_IN])}; not {unit!r}.")
     first, last = (([label.split(JOINT)[part] for label in data.occasions]) for part in (0, -1))
     has_sessions = first != last
-    days = _day_numbers(last)
+    days = _day_numbers(last, dayfirst)
     times = _numbers(first) if days is None else days
     gaps = np.diff(times)
     if not (gaps >= 0).all() or "numbered from 1" in data.layout or (days is None and unit != "dates"):
@@ -98,12 +98,15 @@ def _from_labels(data: Captures, unit: str, period_gap: float | None) -> tuple[F
     return intervals, how
 
 
-def _day_numbers(labels: list[str]) -> FloatArray | None:
+def _day_numbers(labels: list[str], dayfirst: bool | None) -> FloatArray | None:
     """If they are dates: as text, as numbers such as 20240601, or as a spreadsheet's count of days."""
     serial = _numbers(labels)
     if ((serial > _SERIAL_DAYS[0]) & (serial < _SERIAL_DAYS[1])).all():
         return serial
-    dates = times_of([re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text) for text in labels], None, in_order=True)
+    texts = [re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text) for text in labels]
+    if dayfirst is None:
+        check_spacing(texts, in_order=True)
+    dates = times_of(texts, dayfirst, in_order=True)
     return None if dates is None else np.array([date.toordinal() for date in dates], dtype=float)
 
 

@@ -229,6 +229,37 @@ def test_periods_from_a_column_of_sessions():
     assert read("id,session,occasion\n" + rows, intervals="dates").intervals == (0, 1, 0, 2, 0)
 
 
+AMBIGUOUS = ["01/02/2024", "01/03/2024", "01/05/2024"]  # the first of three months, or three days in January
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame({"tag": ["a", "a", "b"], "date": AMBIGUOUS}),
+        pd.DataFrame({"tag": ["a", "a", "b"], "session": [1, 2, 3], "date": AMBIGUOUS}),
+        pd.DataFrame([[1, 1, 0], [0, 0, 1]], columns=AMBIGUOUS),
+    ],
+)
+def test_intervals_are_not_guessed_from_ambiguous_dates(frame):
+    options = {"occasion": ["session", "date"]} if "session" in frame else {}
+    with pytest.raises(bc.DataError, match="intervals depend on it"):
+        bc.CaptureData.from_frame(frame, intervals="days", **options)
+    for dayfirst, expected in ((True, (29, 61)), (False, (1, 2))):
+        assert bc.CaptureData.from_frame(frame, intervals="days", dayfirst=dayfirst, **options).intervals == expected
+
+
+def test_ambiguous_dates_a_year_apart_need_no_option():
+    frame = pd.DataFrame({"tag": ["a", "a", "b"], "date": ["01/06/2019", "01/06/2020", "01/06/2021"]})
+    assert bc.CaptureData.from_frame(frame, intervals="dates").intervals == pytest.approx((1, 1), abs=0.01)
+
+
+def test_only_covariates_have_slopes(herd):
+    """Though the covariate's name is part of the word 'group'."""
+    data = herd.with_occasion_covariates(r=np.arange(herd.n_occasions) ** 2.0)
+    names = bc.fit_ml(data, bc.CJS(phi="~ trend", p="~ r + group"), checks=False).parameters().index.unique("parameter")
+    assert [name for name in names if ": " in name] == ["phi: trend", "p: r"]
+
+
 def test_a_closed_fit_says_how_to_go_on(herd):
     (warning,) = (one for one in bc.fit_ml(bc.datasets.load("beetles")).warnings if one.code == "not-closed")
     assert "intervals" in warning.message and "POPAN" in warning.message
