@@ -11,6 +11,8 @@ import typer
 
 from bayescap.errors import DataError, ModelError, unknown
 
+_NOT_OF_READ = ("source", "interval_covariate", "occasion_covariate", "group_covariates")
+
 
 def _option(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Reading the file", show_default=False)
@@ -80,7 +82,7 @@ class Source:
 
     @property
     def options(self) -> dict[str, Any]:
-        given = {field.name: getattr(self, field.name) for field in fields(self)[1:-3]}
+        given = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in _NOT_OF_READ}
         for name in ("group", "group_names", "covariates", "history", "id", "occasion", "occasions"):
             given[name] = split(given[name])
         if self.occasions is not None and self.occasions.isdecimal():

@@ -1,0 +1,176 @@
+"""The commands that fit models."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayescap as bc
+from bayescap._files import check_writable
+from bayescap.cli.flags import CHat, Json, Likelihood, Ml, Models, Predict, Seed, given, refuse
+from bayescap.cli.models import chosen_model
+from bayescap.cli.output import show, warn
+from bayescap.cli.source import Source, assignments, sites_in, with_source
+from bayescap.errors import DataError
+
+
+def _abundance(result: Any) -> dict[str, Any]:
+    return {"abundance": result.abundance(), "differences": result.contrasts()}
+
+
+def _show_with_prediction(result: Any, summary: Any, fields: dict[str, Any] | None, sites: Path | None) -> None:
+    if sites is not None:
+        predicted = result.predict(sites_in(sites))
+        table = predicted.abundance().drop(columns="observed")
+        tables = {**summary.tables, "Predicted N, with 95% interval": table}
+        summary = replace(summary, tables=tables, warnings=(*summary.warnings, *predicted.warnings))
+        fields = fields and fields | {"predicted": table}
+    show(summary, fields)
+
+
+@with_source
+def analyse(
+    source: Source,
+    models: Models = None,
+    ml: Ml = False,
+    seed: Seed = None,
+    page: Annotated[Path | None, typer.Option("--report", "-o", help="Also write this HTML page.")] = None,
+    save: Annotated[Path | None, typer.Option(help="Also write the analysis to this netCDF file.")] = None,
+    predict: Predict = None,
+    as_json: Json = False,
+) -> None:
+    """Start here: N averaged over the plausible models, with checks."""
+    for output in filter(None, (page, save)):
+        _check_output(source, output)
+    result = bc.analyse(source.load(), models=models, bayesian=not ml, seed=seed)
+    if save is not None:
+        result.save(save)
+    if page is not None:
+        result.report(page, title=f"Abundance from {Path(source.source).name}")
+    fields = None
+    if as_json:
+        fields = {**_abundance(result), "seed": result.seed, "findings": result.findings}
+        fields |= {"models": result.comparison.table, "checks": result.checks}
+    _show_with_prediction(result, result.summary(), fields, predict)
+
+
+@with_source
+def fit(
+    source: Source,
+    model: Annotated[
+        str, typer.Option("--model", "-m", help="A name such as Mh or POPAN, or a formula: '~ time + mass'.")
+    ] = "M0",
+    ml: Ml = False,
+    as_json: Json = False,
+    seed: Seed = None,
+    save: Annotated[Path | None, typer.Option(help="Also write the fit to this netCDF file.")] = None,
+    heterogeneity: Annotated[
+        str | None, typer.Option(help="For a formula: logit-normal, mixture or beta-binomial.")
+    ] = None,
+    classes: Annotated[int, typer.Option(help="Classes in a mixture.")] = 2,
+    pooling: Annotated[str | None, typer.Option(help="Of detection across groups: none, complete or partial.")] = None,
+    fix: Annotated[list[str] | None, typer.Option(help="Hold a parameter: c=0. Repeatable.")] = None,
+    misidentification: Annotated[bool, typer.Option("--misidentification", help="Estimate alpha.")] = False,
+    abundance: Annotated[str | None, typer.Option(help="A formula for N across groups: '~ cover'.")] = None,
+    abundance_family: Annotated[str, typer.Option(help="poisson or negative-binomial.")] = "poisson",
+    formula: Annotated[
+        list[str] | None, typer.Option(help="For an open model, a parameter's formula: 'phi ~ period'. Repeatable.")
+    ] = None,
+    emigration: Annotated[str | None, typer.Option(help="For RobustDesign: none, random or markovian.")] = None,
+    predict: Predict = None,
+    nodes: Annotated[int | None, typer.Option(help="Gauss-Hermite nodes; MARK uses 101.")] = None,
+    likelihood: Likelihood = None,
+    c_hat: CHat = None,
+    interval: Annotated[
+        str | None, typer.Option(help="For maximum likelihood: lognormal (the default) or profile.")
+    ] = None,
+    abundance_prior: Annotated[str | None, typer.Option(help="1/N (the default) or uniform.")] = None,
+    max_abundance: Annotated[int | None, typer.Option(help="An upper bound on each group's N.")] = None,
+    method: Annotated[str | None, typer.Option(help="conditional (the default) or augmentation.")] = None,
+    augment: Annotated[int | None, typer.Option(help="The size of each group's augmented list.")] = None,
+    draws: Annotated[int | None, typer.Option(help="Kept draws per chain.")] = None,
+    tune: Annotated[int | None, typer.Option(help="Tuning draws per chain.")] = None,
+    chains: Annotated[int | None, typer.Option(help="4 by default.")] = None,
+    target_accept: Annotated[float | None, typer.Option(help="Higher takes smaller steps.")] = None,
+    backend: Annotated[str | None, typer.Option(help="auto (the default), native or pymc.")] = None,
+) -> None:
+    """Fit one model of your choice: each group's N, and the differences between groups."""
+    fixed = {name: values if len(values) > 1 else values[0] for name, values in assignments(fix, "--fix").items()}
+    options = given(heterogeneity=heterogeneity, pooling=pooling, abundance=abundance, emigration=emigration)
+    options |= given(fixed=fixed or None, misidentification=misidentification or None)
+    options |= {"classes": classes} if classes != 2 else {}
+    options |= {"abundance_family": abundance_family} if abundance_family != "poisson" else {}
+    chosen = chosen_model(model, formula or [], options, (data := source.load()).kind == "lists")
+    sampling = given(
+        method=method,
+        augment=augment,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        target_accept=target_accept,
+        backend=backend,
+    )
+    maximising = given(likelihood=likelihood, c_hat=c_hat)
+    if save is not None:
+        _check_output(source, save)
+    result: Any
+    if ml:
+        refuse(sampling | given(abundance_prior=abundance_prior, max_abundance=max_abundance), "does not go with --ml")
+        result = bc.fit_ml(data, chosen, nodes=nodes, **maximising)
+        facts = {name: getattr(result, name) for name in ("likelihood", "neg2loglik", "n_parameters", "aicc")}
+    else:
+        refuse(maximising | given(interval=interval), "needs --ml")
+        priors = bc.Priors(**given(abundance=abundance_prior, max_abundance=max_abundance))
+        result = bc.fit(data, chosen, priors=priors, seed=seed, nodes=nodes, **sampling)
+        facts = {name: getattr(result, name) for name in ("method", "seed", "converged")}
+    summary = result.summary(**given(interval=interval))
+    if save is not None:
+        result.save(save)
+    fields = None
+    if as_json:
+        fields = {"model": str(chosen), **facts, **_abundance(result), "parameters": result.parameters()}
+        fields["abundance"] = next(iter(summary.tables.values()))
+    _show_with_prediction(result, summary, fields, predict)
+
+
+@with_source
+def compare(
+    source: Source,
+    models: Models = None,
+    bayesian: Annotated[bool, typer.Option("--bayesian/--ml", help="Rank by PSIS-LOO, or by AICc.")] = False,
+    likelihood: Likelihood = None,
+    c_hat: CHat = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Fit several models, rank them, and average N."""
+    options = given(likelihood=likelihood, c_hat=c_hat)
+    if bayesian:
+        refuse(options, "does not go with --bayesian")
+        options = {"seed": seed}
+    result = bc.compare(source.load(), models, bayesian=bayesian, **options)
+    show(result.summary(), {"models": result.table, **_abundance(result.average())} if as_json else None)
+
+
+@with_source
+def report(
+    source: Source,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The page to write.")] = Path("report.html"),
+    models: Models = None,
+    ml: Ml = False,
+    seed: Seed = None,
+    title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
+) -> None:
+    """Run analyse, and write it to one self-contained HTML page."""
+    data = source.load()
+    _check_output(source, output)
+    result = bc.analyse(data, models=models, bayesian=not ml, seed=seed)
+    print(result.report(output, title=title or f"Abundance from {Path(source.source).name}"), flush=True)
+    warn(result.warnings)
+
+
+def _check_output(source: Source, output: Path) -> None:
+    check_writable(output)
+    if output.exists() and Path(source.source).exists() and output.samefile(source.source):
+        raise DataError(f"{output} is the data file, and would be overwritten. Choose another name.")

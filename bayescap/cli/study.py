@@ -1,0 +1,72 @@
+"""The command for simulation studies."""
+
+import tomllib
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayescap as bc
+from bayescap.cli.flags import Json, Seed, given
+from bayescap.cli.output import show
+from bayescap.cli.source import assignments
+from bayescap.errors import DataError, ModelError
+
+
+def study(
+    plan: Annotated[
+        Path | None, typer.Argument(help="A TOML file of estimators and scenarios.", show_default=False)
+    ] = None,
+    vary: Annotated[
+        list[str] | None, typer.Option("--set", help="A simulate parameter and its levels: p=0.1,0.2.")
+    ] = None,
+    estimator: Annotated[
+        list[str] | None, typer.Option("--estimator", "-e", help="Such as ml:Mh, bayes:M0 or chao2.")
+    ] = None,
+    replicates: Annotated[int | None, typer.Option(help="Per scenario; 1000 by default.")] = None,
+    seed: Seed = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A folder for results; a rerun resumes.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Local processes; by default one per core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address, to use instead.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate many data sets and measure estimators on them."""
+    settings = _study_file(plan)
+    scenarios, levels = settings.pop("scenario", [{}]), settings.pop("grid", {}) | assignments(vary, "--set")
+    if scenarios == [{}] and not levels:
+        raise ModelError("Describe the scenarios, as in: bayescap study --set N=100 --set occasions=5,10 --set p=0.2")
+    scenarios = [one | combination for one in scenarios for combination in bc.grid(**levels)]
+    settings = {"estimators": ["ml:M0"], **settings, **given(estimators=estimator, replicates=replicates, seed=seed)}
+    with _client(scheduler) if scheduler else nullcontext() as client:
+        result = bc.study(scenarios, **settings, output=output, workers=workers, client=client)
+    show(result.summary(), {"table": result.table} if as_json else None)
+
+
+def _study_file(path: Path | None) -> dict[str, Any]:
+    try:
+        settings = {} if path is None else tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise DataError(f"{path}: cannot read it as TOML ({error}). Correct it.") from None
+    kinds: dict[str, Any] = {"estimators": (list, dict), "replicates": int, "seed": int, "grid": dict, "scenario": list}
+    for name, value in settings.items():
+        if not isinstance(value, kinds.get(name, ())) or (
+            name == "scenario" and not all(isinstance(v, dict) for v in value)
+        ):
+            raise DataError(
+                f"{path}: cannot use {name!r}. The file may have estimators, replicates, seed, [grid] and [[scenario]]."
+            )
+    return settings
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+
+        return Client(address, timeout=10)
+    except ImportError:
+        raise ModelError("--scheduler needs Dask. Install the 'dask' extra.") from None
+    except (OSError, ValueError) as error:
+        raise ModelError(f"Cannot reach a Dask scheduler at {address} ({error}). Check the address.") from None

@@ -1,0 +1,74 @@
+"""The commands that need no model: the data, estimates that have a formula, and tests."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+import bayescap as bc
+from bayescap.cli.flags import Json
+from bayescap.cli.output import show
+from bayescap.cli.source import Source, with_source
+
+
+@with_source
+def describe(source: Source, as_json: Json = False) -> None:
+    """Show how a file was understood."""
+    data = source.load()
+    fields = {name: getattr(data, name) for name in ("layout", "n_observed", "n_occasions", "occasions", "groups")}
+    fields |= {"columns": data.columns, "group_labels": data.group_labels.to_dict("list")}
+    fields |= {"covariates": list(data.covariates), "group_covariates": data.group_covariates}
+    if data.kind != "batch":
+        fields["f"] = data.capture_frequencies().stack().rename("animals")
+    if data.kind != "counts":
+        fields["by_occasion"] = data.occasion_statistics()
+    show(data.summary(), fields if as_json else None)
+
+
+@with_source
+def estimators(
+    source: Source,
+    cutoff: Annotated[int, typer.Option(help="The most sightings of an animal counted as rare.")] = 10,
+    seed: Annotated[int, typer.Option(help="For the bootstrap.")] = 0,
+    as_json: Json = False,
+) -> None:
+    """Estimates that have a formula: Chao, jackknife, Schnabel, Carle-Strub and others, as the data allow."""
+    from bayescap._summary import Summary
+    from bayescap.data.capture_data import captures_of
+
+    data = source.load()
+    table = bc.estimators(data, cutoff=cutoff, seed=seed)
+    alike: dict[tuple[str, str], list[str]] = {}
+    for (group, name), note in table["note"].items():
+        if note:
+            alike.setdefault((f" ({group})" if len(data.groups) > 1 else "", note), []).append(name)
+    notes = [f"{', '.join(names)}{where}: {note}." for (where, note), names in alike.items()]
+    for applies, rows in table.groupby("applies", sort=False):
+        notes.append(f"Use {', '.join(rows.index.unique('estimator'))} for {applies}.")
+    tables = {"N, with 95% interval": table.drop(columns=["note", "applies"])}
+    summary = Summary("Estimators", [captures_of(data).headline()], tables, notes, data.warnings)
+    show(summary, {"abundance": table} if as_json else None)
+
+
+@with_source
+def cjs_tests(source: Source, as_json: Json = False) -> None:
+    """The m-array of an open population, and tests 2 and 3 for transience and trap dependence."""
+    found = bc.cjs_tests(source.load())
+    summary = found.summary()
+    fields = {"tests": found.tests, "m_array": found.m_array, "c_hat": found.c_hat}
+    show(replace(summary, tables={"m-array": found.m_array, **summary.tables}), fields if as_json else None)
+
+
+@with_source
+def jolly_seber(
+    source: Source,
+    heterogeneity: Annotated[bool, typer.Option("--heterogeneity", help="Hwang and Chao's correction.")] = False,
+    kind: Annotated[str, typer.Option(help="open, death-only or birth-only.")] = "open",
+    bias_corrected: Annotated[bool, typer.Option("--bias-corrected", help="Seber's small-sample forms.")] = False,
+    only: Annotated[str | None, typer.Option(help="One group to analyse; by default they are pooled.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Abundance, survival and recruitment in an open population."""
+    data = source.load(statistics=True)
+    result = bc.jolly_seber(data, heterogeneity=heterogeneity, kind=kind, bias_corrected=bias_corrected, group=only)
+    show(result.summary(), {"table": result.table, "cv": result.cv} if as_json else None)
