@@ -49,5 +49,5 @@ class Progress:
             self._bar = tqdm(total=self._steps, initial=done, desc=self._title, **options)
         if done < self._bar.n and self._steps == 1:
             self._bar.reset()
-        self._bar.set_description_str(self._title + ", again with more care" * self._is_rerun, refresh=False)
+        self._bar.set_description_str(self._title + (", again with more care" if self._is_rerun else ""), refresh=False)
         self._bar.update(max(done - self._bar.n, 0))

@@ -103,9 +103,9 @@ def of_groups(groups: Iterable[Any]) -> str:
     names = list(groups)
     if names and isinstance(names[0], tuple):
         periods = sorted({period for _, period in names})
-        where = f" in period{'s' * (len(periods) > 1)} {', '.join(map(str, periods))}"
+        where = f" in period{'s' if len(periods) > 1 else ''} {', '.join(map(str, periods))}"
         return where + of_groups(dict.fromkeys(group for group, _ in names)).replace(" in ", " of ", 1)
-    return "" if names == ["all"] else f" in group{'s' * (len(names) > 1)} {listing(names)}"
+    return "" if names == ["all"] else f" in group{'s' if len(names) > 1 else ''} {listing(names)}"
 
 
 def joined(words: Sequence[str], last: str = "and") -> str:

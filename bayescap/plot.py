@@ -50,7 +50,7 @@ def detection(fit: Posterior | MLFit, group: object = None, *, ax: Any = None) -
     groups = fit.data.groups
     chosen = None if group is None else groups[position(groups, group)]
     name, quantiles = answer_of(fit).fitted.detection(chosen, model_plots.SHARES)
-    label = plain(fit.model) + f", {plain(name)}" * (len(groups) > 1)
+    label = plain(fit.model) + (f", {plain(name)}" if len(groups) > 1 else "")
     return model_plots.detection(quantiles, label, fit.data.n_occasions is None, ax)
 
 

@@ -165,7 +165,9 @@ def _row(
         return {"note": obstacle}
     if not seen(times, f, 1):
         return {"estimate": f.sum(), "note": "no animal was seen only once, so none is estimated unseen; no SE"}
-    row: dict[str, Any] = {"note": "every animal was seen once, so this is only a lower bound" * bool(times.max() == 1)}
+    row: dict[str, Any] = {"note": ""}
+    if times.max() == 1:
+        row["note"] = "every animal was seen once, so this is only a lower bound"
     estimator: Callable[[FloatArray], FloatArray]
     if name in JACKKNIVES:
         assert occasions is not None

@@ -38,7 +38,7 @@ def additive_layout(design: Design) -> Additive | None:
     if not _is_additive(design):
         return None
     rows, index, n_rows = design.rows, design.x.index, design.n_rows
-    seen = [rows.trials, rows.trials_to_first][: 1 + design.model.misidentification]
+    seen = [rows.trials, rows.trials_to_first] if design.model.misidentification else [rows.trials]
     matrices = [*seen, design.strata.trials]
     cell, count = (np.concatenate([getattr(one, part) for one in matrices]) for part in ("indices", "data"))
     lengths = np.concatenate([np.diff(one.indptr) for one in matrices])

@@ -96,7 +96,7 @@ def _depletion(design: Design) -> list[BayescapWarning]:
     return [
         BayescapWarning(
             "no-depletion",
-            f"First captures{' for the effort' * (data.effort is not None)} did not fall over the occasions"
+            f"First captures{' for the effort' if data.effort is not None else ''} did not fall over the occasions"
             f"{of_groups([group])} ({', '.join(map(str, catches[passes]))}), so the data put no upper limit on N, and "
             "any limit shown comes from the prior. Add passes, or fit a model that shares detection with other sites.",
         )

@@ -56,7 +56,7 @@ def _described(effect: str, fit: Any) -> str:
     if effect in ("time", "groups"):
         return _NAMES[effect]
     if effect == "heterogeneity":
-        return "unexplained " * bool(design_of(fit).variables.individual) + _NAMES[effect]
+        return ("unexplained " if design_of(fit).variables.individual else "") + _NAMES[effect]
     likelihood, fitted = fit.fitted.likelihood, fit.fitted.points
     term = "behaviour" if effect == "behaviour" else formula.as_term(effect[1:-1])
     basis = likelihood.design.basis
@@ -99,7 +99,8 @@ def still_assumed(considered: Mapping[str, Any], left_out: Mapping[str, str]) ->
     tried = {effect for fit in considered.values() for effect in effects_in(fit)}
     data = next(iter(considered.values())).data
     assumed = ["a closed population"]
-    assumed += ["marks kept and read correctly"] * (data.kind != "removals")
+    if data.kind != "removals":
+        assumed.append("marks kept and read correctly")
     if "heterogeneity" in tried:
         assumed.append("no hidden class of animals that are all but never caught")
     else:

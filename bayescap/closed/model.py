@@ -211,7 +211,8 @@ def _from_name(name: str, heterogeneity: str | None, classes: int) -> tuple[str,
     match = _NAME.fullmatch(lower)
     if match is None:
         raise ModelError(unknown("model", name, NAMES) + " A formula starts with '~'.")
-    terms: tuple[Term, ...] = ((), *[("time",)] * bool(match["t"]), *[("behaviour",)] * bool(match["b"]))
+    effects = [(term,) for letter, term in (("t", "time"), ("b", "behaviour")) if match[letter]]
+    terms: tuple[Term, ...] = ((), *effects)
     if match["classes"]:
         if classes not in (2, int(match["classes"])):
             raise ModelError(f"{name!r} has {match['classes']} classes, not {classes}. Drop one of the two.")

@@ -19,7 +19,7 @@ from bayescap.protocol import Maximum
 from bayescap.records.captures import Captures
 
 PLAUSIBLE = 7.0  # AICc behind the best
-MOST_SAMPLED = 8
+_MOST_SAMPLED, _MOST_WITH_COVARIATES = 8, 6
 _COVARIATE_GAIN = 2.0  # in AICc
 _MOST_COVARIATES = 4
 _OWN_FAMILY = 2.5  # the gain in deviance, over equal catchability, that earns a second family a place
@@ -46,11 +46,13 @@ class Candidate:
             # It holds the Poisson, and real sites are seldom as alike as that.
             options |= {"abundance": "~ " + " + ".join(self.abundance or "1"), "abundance_family": "negative-binomial"}
         if self.covariates or self.groups == "additive" or self.time not in ((), ("time",)):
-            terms = ["group"] * (self.groups == "additive") + [*self.time] + ["behaviour"] * self.behaviour
-            formula = "~ " + " + ".join(map(as_term, [*terms, *self.covariates]))
+            group = ["group"] if self.groups == "additive" else []
+            behaviour = ["behaviour"] if self.behaviour else []
+            formula = "~ " + " + ".join(map(as_term, [*group, *self.time, *behaviour, *self.covariates]))
             return Model(formula, heterogeneity=self.family, **options)
         suffix = {None: "", "logit-normal": "h", "mixture": "h2", "beta-binomial": "h-beta"}.get(self.family, "h-gamma")
-        return Model("M" + ("t" * bool(self.time) + "b" * self.behaviour + suffix or "0"), **options)
+        letters = ("t" if self.time else "") + ("b" if self.behaviour else "") + suffix
+        return Model(f"M{letters or '0'}", **options)
 
 
 class Screen:
@@ -167,7 +169,8 @@ class Screen:
         """The models to sample, each with its AICc weight among them."""
         chosen = [one for one in self.within(PLAUSIBLE) if self._has_own_case(one)] or self.within(0)
         best = chosen[0]
-        scores = {one: self._score(one) for one in chosen[: MOST_SAMPLED - 2 * bool(best.covariates)]}
+        most = _MOST_WITH_COVARIATES if best.covariates else _MOST_SAMPLED
+        scores = {one: self._score(one) for one in chosen[:most]}
         if self._score(guarded := replace(best, family=self._guard)) < np.inf:
             scores.setdefault(guarded, self._score(guarded))
         if self._pools_partially():
@@ -196,6 +199,9 @@ def _families(data: Captures) -> list[str | None]:
     if data.kind == "batch":
         return [None]
     if data.n_occasions is None:
-        heavy = data.tally.captures.max(initial=0) > _MANY_SIGHTINGS
-        return [None, "negative-binomial", "mixture", *["logit-normal"] * (not heavy)]
-    return [None, "logit-normal", *["mixture", "beta-binomial"] * (data.kind != "removals")]
+        if data.tally.captures.max(initial=0) > _MANY_SIGHTINGS:
+            return [None, "negative-binomial", "mixture"]
+        return [None, "negative-binomial", "mixture", "logit-normal"]
+    if data.kind == "removals":
+        return [None, "logit-normal"]
+    return [None, "logit-normal", "mixture", "beta-binomial"]

@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 
 from bayescap import protocol
 from bayescap._arrays import FloatArray
+from bayescap._version import FORMAT
 from bayescap.closed.across_groups import labelled_coefficients
 from bayescap.closed.cautions import cautions
 from bayescap.closed.checks.sites import site_checks
@@ -165,13 +166,13 @@ class SiteMaximum(protocol.Maximum):
         return about, {"theta": self._solution.theta, **vars(self._objective.layout.rule)}
 
 
-def _likelihood(data: Captures, model: Model, nodes: int | None) -> Likelihood:
+def _likelihood(data: Captures, model: Model, nodes: int | None, conventions: int = FORMAT) -> Likelihood:
     if model.pooling != "complete":
         raise ModelError(
             "By maximum likelihood, a model for N across groups needs pooling='complete'. Let detection differ by a "
             "group covariate or by 'group' in its formula, or use fit."
         )
-    return Likelihood(make_design(data, model).with_own_nodes(nodes))
+    return Likelihood(make_design(data, model, conventions=conventions).with_own_nodes(nodes))
 
 
 def maximise_sites(data: Captures, model: Model, nodes: int | None = None, c_hat: float = 1.0) -> SiteMaximum:
@@ -181,7 +182,7 @@ def maximise_sites(data: Captures, model: Model, nodes: int | None = None, c_hat
 
 
 def restore_sites(data: Captures, model: Model, about: dict[str, Any], arrays: dict[str, Any]) -> SiteMaximum:
-    likelihood = _likelihood(data, model, about["nodes"])
+    likelihood = _likelihood(data, model, about["nodes"], about["conventions"])
     assert likelihood.design.sites is not None
     objective = SiteObjective(likelihood, likelihood.design.sites, Rule(arrays["nodes"], arrays["log_weight"]))
     found = (about[name] for name in ("loglik", "converged", "quadrature_error"))

@@ -15,16 +15,18 @@ def assumption(design: Design) -> str:
     if not variables.by_occasion and not design.sightings:
         absent.append("difference between lists" if design.data.are_lists else "time effect")
     if design.data.are_lists:
-        held.append("independent lists" + ", within each kind of person" * design.variation.varies)
+        held.append("independent lists" + (", within each kind of person" if design.variation.varies else ""))
     elif not variables.by_depletion:
         absent.append("response to capture")
     if len(design.groups) > len(design.blocks) and not variables.by_group:
-        absent.append("group effect" + f" beyond {joined(list(variables.of_group))}" * bool(variables.of_group))
+        absent.append("group effect" + (f" beyond {joined(list(variables.of_group))}" if variables.of_group else ""))
     if design.variation.varies:
         held.append(f"{design.variation.label} heterogeneity")
     else:
-        absent.append("heterogeneity" + f" beyond {joined(list(variables.individual))}" * bool(variables.individual))
-    held += [f"no {joined(absent, 'or')}"] * bool(absent)
+        beyond = f" beyond {joined(list(variables.individual))}" if variables.individual else ""
+        absent.append(f"heterogeneity{beyond}")
+    if absent:
+        held.append(f"no {joined(absent, 'or')}")
     return f"Assumes {'; '.join(held)}. If unsure, use analyse."
 
 

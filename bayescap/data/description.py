@@ -17,7 +17,8 @@ def describe(data: Captures) -> Summary:
     by_use: dict[str, list[str]] = {}
     for name, use in data.columns:
         by_use.setdefault(use, []).append(repr(name))
-    facts += ["Columns:"] * bool(by_use) + [f"  {', '.join(names)}: {use}" for use, names in by_use.items()]
+    if by_use:
+        facts += ["Columns:", *(f"  {', '.join(names)}: {use}" for use, names in by_use.items())]
     covariates = {"Covariates": data.covariates, "Occasion covariates": data.occasion_covariates}
     for title, table in (covariates | {"Group covariates": data.group_covariates}).items():
         if table.shape[1]:

@@ -127,7 +127,7 @@ def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: An
         totals = {name: vars(result.total(groups, level=level)) for name, result in results.items()}
     seen = observed.iloc[[position(comparison.data.groups, name) for name in groups]].sum()
     ax = _intervals(ax, pd.DataFrame.from_dict(totals, "index").assign(observed=seen), level)
-    suffix = f", {plain(group)}" if group is not None else ", all groups" * (len(groups) > 1)
+    suffix = f", {plain(group)}" if group is not None else (", all groups" if len(groups) > 1 else "")
     ax.set(xlabel=f"Abundance N{suffix}", ylabel="Model (weight)")
     return ax
 

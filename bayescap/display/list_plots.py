@@ -29,7 +29,7 @@ def overlaps(data: CaptureData, *, most: int = 24, ax: Any = None) -> Any:
         ax.plot(np.full(on.sum(), column), rows[on], "o-", color="black", markersize=5, linewidth=1)
     totals = counts @ patterns
     ax.set_yticks(rows, [f"{plain(name)} ({total:,.0f})" for name, total in zip(data.occasions, totals, strict=True)])
-    left = f"; {len(counts) - len(shown)} rarer ones are not shown" * (len(counts) > len(shown))
+    left = f"; {len(counts) - len(shown)} rarer ones are not shown" if len(counts) > len(shown) else ""
     ax.set(xticks=[], ylim=(rows[-1] - 0.07, 1.1), xlabel=f"People on exactly these lists{left}")
     ax.spines[["left", "bottom"]].set_visible(False)
     ax.tick_params(length=0)

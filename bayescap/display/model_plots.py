@@ -18,7 +18,7 @@ def detection(quantiles: FloatArray, label: str, is_rate: bool, ax: Any) -> Any:
     ax = axes(ax)
     style = {**series(len(ax.lines)), "marker": None}
     lower, middle, upper = np.quantile(quantiles, [0.025, 0.5, 0.975], axis=1)
-    ax.plot(middle, SHARES, **style, label=label + " (95% band)" * (quantiles.shape[1] > 1))
+    ax.plot(middle, SHARES, **style, label=label + (" (95% band)" if quantiles.shape[1] > 1 else ""))
     ax.fill_betweenx(SHARES, lower, upper, color=style["color"], alpha=0.18, linewidth=0)
     ax.set(ylabel="Share of animals at or below", ylim=(0, 1))
     if is_rate:
@@ -59,7 +59,7 @@ def prior_posterior(
     ):
         counts, edges = np.histogram(draws, bins, (low, high))
         ax.stairs(counts / len(draws) / np.diff(edges), edges, **style)
-    ax.set(xlabel=plain(parameter) + f", {plain(key[0])}" * (key[0] != "all"), ylabel="Density")
+    ax.set(xlabel=plain(parameter) + (f", {plain(key[0])}" if key[0] != "all" else ""), ylabel="Density")
     legend(ax)
     return ax
 

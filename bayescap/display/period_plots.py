@@ -38,10 +38,10 @@ def _lines(ax: Any, tables: dict[str, pd.DataFrame], level: float) -> Any:
                 "x",
                 color=style["color"],
                 alpha=0.7,
-                label="Caught" * (place == len(shown) - 1) or None,
+                label="Caught" if place == len(shown) - 1 else None,
             )
     ax.xaxis.get_major_locator().set_params(integer=True)
-    left_out = f"; {len(tables) - len(shown)} more are not shown" * (len(tables) > len(shown))
+    left_out = f"; {len(tables) - len(shown)} more are not shown" if len(tables) > len(shown) else ""
     ax.set(xlabel=f"Period (bars are {level:.0%} intervals{left_out})", ylim=(0, None))
     if ax.get_legend_handles_labels()[0]:
         legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
@@ -65,7 +65,7 @@ def by_period(result: Any, parameter: str = "phi", *, level: float = 0.95, ax: A
     last = max(result.data.periods) - (parameter in ("phi", "f", "gamma", "gamma_prime"))
     for (group, name), row in table[["estimate", "lower", "upper"]].iterrows():
         if match := re.fullmatch(rf"{re.escape(parameter)}(?:\[(?:period (\d+)(?:, )?)?(.*)\])?", name):
-            line = found.setdefault(", ".join(filter(None, [group * (group != "all"), match[2]])), {})
+            line = found.setdefault(", ".join(filter(None, ["" if group == "all" else group, match[2]])), {})
             line |= dict.fromkeys([int(match[1])] if match[1] else range(1, last + 1), row)
     ax = _lines(ax, {name: pd.DataFrame.from_dict(rows, "index") for name, rows in found.items()}, level)
     ax.set(ylabel=_MEANINGS.get(parameter, plain(parameter)))

@@ -100,21 +100,19 @@ def _answer(analysis: Any) -> str:
 
 
 def _read_the_warnings(count: int) -> list[str]:
-    return [f"Read the {'warning' if count == 1 else f'{count} warnings'} below before using these numbers."] * bool(
-        count
-    )
+    if not count:
+        return []
+    return [f"Read the {'warning' if count == 1 else f'{count} warnings'} below before using these numbers."]
 
 
 def _through_time(table: pd.DataFrame) -> list[str]:
     known, lines = table[table["estimate"].notna()], []
     for group, own in list(known.groupby(level=0, sort=False))[:_MOST_GROUPS_IN_WORDS]:
-        ends = [
-            "about {} in period {period} (95% interval {} to {})".format(
-                *(number(row[c], 0) for c in _LIMITS), period=key[1]
-            )
-            for key, row in own.iloc[[0, -1][: len(own)]].iterrows()
-        ]
-        lines.append(f"Group {group}: " * (group != "all") + f"there were {', and '.join(ends)}.")
+        ends = []
+        for (_, period), row in (own if len(own) == 1 else own.iloc[[0, -1]]).iterrows():
+            estimate, lower, upper = (number(row[column], 0) for column in _LIMITS)
+            ends.append(f"about {estimate} in period {period} (95% interval {lower} to {upper})")
+        lines.append((f"Group {group}: " if group != "all" else "") + f"there were {', and '.join(ends)}.")
     return [line[0].upper() + line[1:] for line in lines] or ["These models estimate survival, and not N."]
 
 
@@ -130,8 +128,10 @@ def _abundance(average: Any, bayesian: bool) -> str:
     if len(observed) > 1 and table["estimate"].notna().all():
         text += _paragraphs(f"Over all groups, {average.total()}.")
     if 1 < len(observed) <= _MOST_GROUPS_PAIRED:
-        caption = "Differences in N, a - b, with 95% interval" + " and the probability that a exceeds b" * bayesian
-        text += table_html(caption, average.contrasts()[_LIMITS + ["probability"] * bayesian])
+        caption, columns = "Differences in N, a - b, with 95% interval", _LIMITS
+        if bayesian:
+            caption, columns = f"{caption} and the probability that a exceeds b", [*_LIMITS, "probability"]
+        text += table_html(caption, average.contrasts()[columns])
     if bayesian and len(observed) == 2 and observed.all():
         text += _figure(
             partial(abundance_plots.difference, average, *observed.index[::-1]), "The difference between the groups."

@@ -4,14 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
+BLUE, VERMILION = COLOURS[:2]
 GREY, PALE = "#555555", "#C9DCE9"
 MARKERS = "os^Dv<"
 LINES = ("-", "--", "-.", ":")

@@ -80,7 +80,7 @@ def without_offsets(formula: str) -> tuple[str, tuple[str, ...]]:
             raise ModelError(f"The offset in {formula!r} has no closing bracket. Add one.")
         end = match.end() + int(np.argmax(depth == 0))
         offsets.append(_checked(f"I({formula[match.end() : end]})"))
-        formula = formula[: match.start()].rstrip() + "~ 1" * (match[1] == "~") + formula[end + 1 :]
+        formula = formula[: match.start()].rstrip() + ("~ 1" if match[1] == "~" else "") + formula[end + 1 :]
     return formula, tuple(offsets)
 
 

@@ -67,7 +67,8 @@ class Lists:
         return self.plan(data, model, priors_from_dict(about["priors"]))
 
     def standard_models(self, data: Captures) -> list[Any]:
-        return [*candidates(data, _MOST_COMPARED), *["~ list * mixture"] * (len(data.occasions) > 3)]
+        latent_classes = ["~ list * mixture"] if len(data.occasions) > 3 else []
+        return [*candidates(data, _MOST_COMPARED), *latent_classes]
 
     def screen(self, data: Captures) -> Screen:
         return Screen(data)

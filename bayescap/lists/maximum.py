@@ -136,8 +136,10 @@ class Maximum(protocol.Maximum):
         for place, fit in zip(design.fitted_groups, self._fits, strict=True):
             estimated = zip(fit.beta[1:], np.sqrt(self.c_hat * np.diag(fit.covariance))[1:], strict=True)
             for name, kept in zip(design.names, fit.table.columns, strict=True):
-                value, se = next(estimated) if kept else (0.0 if name in design.heterogeneity else -np.inf, np.nan)
-                rows[self.data.groups[place], name] = value, se, value - z * se, value + z * se, "boundary" * (not kept)
+                at_boundary = 0.0 if name in design.heterogeneity else -np.inf
+                value, se = next(estimated) if kept else (at_boundary, np.nan)
+                status = "" if kept else "boundary"
+                rows[self.data.groups[place], name] = value, se, value - z * se, value + z * se, status
         return table_of_rows(rows)
 
     def goodness_of_fit(self) -> GoodnessOfFit:

@@ -46,10 +46,10 @@ class LogLinear:
 
     def __str__(self) -> str:
         usual = {".": "independent lists", "1": "alike lists", ".^2": "all pairs", ".^3": "all pairs and triples"}
-        return usual.get(self.formula, self.formula) + f" ({self.heterogeneity})" * bool(self.heterogeneity)
+        return usual.get(self.formula, self.formula) + (f" ({self.heterogeneity})" if self.heterogeneity else "")
 
     def __repr__(self) -> str:
-        return f"LogLinear({self.formula!r}{f', heterogeneity={self.heterogeneity!r}' * bool(self.heterogeneity)})"
+        return f"LogLinear({self.formula!r}{f', heterogeneity={self.heterogeneity!r}' if self.heterogeneity else ''})"
 
 
 @lru_cache(maxsize=1024)

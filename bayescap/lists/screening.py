@@ -54,7 +54,9 @@ class Screen:
         if count == 2:
             return {LogLinear(): 1.0}
         # Darroch's term is a part that all the pairs have in common, as when people differ in how visible they are.
-        models = [LogLinear(".^2", "darroch"), *[LogLinear(".^3", "darroch")] * (3 < count <= _MOST_FOR_TRIPLES)]
+        models = [LogLinear(".^2", "darroch")]
+        if 3 < count <= _MOST_FOR_TRIPLES:
+            models.append(LogLinear(".^3", "darroch"))
         return dict.fromkeys(models, 1 / len(models))
 
 
@@ -68,7 +70,8 @@ def findings(evidence: Evidence) -> tuple[list[str], list[str]]:
         sizes = [np.nansum(fit.point_estimates()) for fit in fitting]
         found.append(f"Found: dependence in {joined(shared)}." if shared else "Found: no one clear dependence.")
         span = f"runs from {number(min(sizes), 0)} to {number(max(sizes), 0)}"
-        found += [f"Across the {len(sizes)} models that fit about as well as the best, N {span}."] * (len(sizes) > 1)
+        if len(sizes) > 1:
+            found.append(f"Across the {len(sizes)} models that fit about as well as the best, N {span}.")
     assumed = ["a closed population", "records matched without error", "nobody who could be on no list"]
     assumed.append(highest_interaction(len(data.occasions)))
     return found, [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]

@@ -15,7 +15,7 @@ from bayescap.lists.model import LogLinear, Term, in_order, with_terms
 from bayescap.lists.regression import Regression, obstacle, without_empty_terms
 from bayescap.records.captures import Captures
 
-_MOST_LISTED = 1_100  # models; with more, the search steps from one to the next
+_MOST_LISTED = 10_000  # models; with more, the search steps from one to the next
 _CELLS_FITTED = 600_000  # over a whole search by steps, which is cut off there
 
 
@@ -62,7 +62,7 @@ def _every_structure(candidates: list[Term], terms: tuple[Term, ...] = ()) -> It
             yield from _every_structure(candidates[place + 1 :], (*terms, term))
 
 
-def searched(data: Captures, order: int, criterion: str, most_listed: int = _MOST_LISTED) -> pd.DataFrame:
+def searched(data: Captures, order: int, criterion: str, most_listed: int) -> pd.DataFrame:
     """A row for each structure that was tried and can be estimated, best first, with its `terms`."""
     structures, rows = Structures(data), dict[tuple[Term, ...], dict[str, object] | None]()
     lists, sizes = range(structures.n_lists), range(2, min(order, structures.n_lists - 1) + 1)
@@ -103,7 +103,7 @@ def search_lists(data: CaptureData, *, order: int = 2, criterion: str = "bic") -
     'A:B'
     """
     check_choice("criterion", criterion, ("bic", "aic"))
-    return searched(captures_of(data), check_count("order", order), criterion, 10_000).drop(columns="terms")
+    return searched(captures_of(data), check_count("order", order), criterion, _MOST_LISTED).drop(columns="terms")
 
 
 def stepwise_terms(data: Captures, threshold: float) -> tuple[Term, ...]:

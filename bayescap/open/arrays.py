@@ -22,7 +22,7 @@ def by_parameter(labelled: Mapping[tuple[str, str], FloatArray], most: int) -> A
     by_symbol: dict[str, dict[str, FloatArray]] = {}
     for (group, name), values in labelled.items():
         symbol, rest = ("beta", name) if ": " in name else name.removesuffix("]").partition("[")[::2]
-        place = ", ".join(filter(None, [group * (group != "all"), rest]))
+        place = ", ".join(filter(None, ["" if group == "all" else group, rest]))
         by_symbol.setdefault(symbol, {})[place] = values
     variables: dict[str, tuple[tuple[str, ...], Array]] = {
         symbol: ((), own[""]) if list(own) == [""] else ((f"{symbol}_of",), np.column_stack(list(own.values())))

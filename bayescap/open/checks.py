@@ -71,22 +71,16 @@ def _against_expected(design: Design, simulated: _Simulated) -> list[Check]:
             *(np.hstack([one[name].values for name in names if name in one]) for one in (real, own))
         )
 
+    in_time = "Capture or survival changes through time more than this model allows ({p}), so any N may be off."
+    unequal = "How often each animal was caught does not fit this model ({p}). If they differ, N is too low."
+    for_time, how_often = "Run analyse, or add period to p or phi.", statistics.PERIODS
+    if design.animals.has_secondaries:
+        unequal += " A response to capture, or temporary emigration, can look the same."
+        for_time, how_often = "Run analyse, or add period to p or phi, or time or behaviour to p.", statistics.WITHIN
+    for_animals = "Run analyse, or add heterogeneity='logit-normal'."
     found = [
-        _check(
-            "differences in time",
-            p_value(statistics.CATCH, statistics.AGAIN),
-            "Capture or survival changes through time more than this model allows ({p}), so any N may be off.",
-            "Run analyse, or add period to p or phi"
-            + ", or time or behaviour to p" * design.animals.has_secondaries
-            + ".",
-        ),
-        _check(
-            "differences between animals",
-            p_value(statistics.WITHIN if statistics.WITHIN in real else statistics.PERIODS),
-            "How often each animal was caught does not fit this model ({p}). If they differ, N is too low."
-            + " A response to capture, or temporary emigration, can look the same." * design.animals.has_secondaries,
-            "Run analyse, or add heterogeneity='logit-normal'.",
-        ),
+        _check("differences in time", p_value(statistics.CATCH, statistics.AGAIN), in_time, for_time),
+        _check("differences between animals", p_value(how_often), unequal, for_animals),
     ]
     if (design.data.observed > 0).sum() > 1:
 
@@ -114,12 +108,12 @@ def _directional(design: Design, simulated: _Simulated) -> list[Check]:
         (excess, variance), (expected, _) = (_pooled(one.two_by_two(test)) for one in (real, own))
         spread = np.sqrt(variance * (1 + simulated.weight)) if variance > _LEAST_VARIANCE else np.nan
         z[test] = (excess - simulated.weight * expected) / spread
-    transience = (
-        f"Newly marked animals were seen again {'less' if z['3.SR'] > 0 else 'more'} often than this model allows "
-        "({p})."
-        + " Transients would do that; survival is then too low, and N is not that of the residents."
-        * bool(z["3.SR"] > 0)
-    )
+    transience = "Newly marked animals were seen again more often than this model allows ({p})."
+    if z["3.SR"] > 0:
+        transience = (
+            "Newly marked animals were seen again less often than this model allows ({p}). Transients would do that; "
+            "survival is then too low, and N is not that of the residents."
+        )
     dependence = (
         "An animal that was just caught was less likely to be caught next time ({p}), as if trap-shy. N is too high."
         if z["2.CT"] > 0

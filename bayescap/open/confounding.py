@@ -93,7 +93,7 @@ def _check_possible(design: Design, at: Likelihood) -> None:
 
 def as_warning(design: Design, found: Confounding) -> list[BayescapWarning]:
     every = sorted({name for _, name in found.parameters})
-    names = [listing([name for name in every if not labels.is_derived(name)] or every)] * bool(every)
+    names = [listing([name for name in every if not labels.is_derived(name)] or every)] if every else []
     if found.abundance.any():
         names.append("N" + of_groups(design.data.units.index[found.abundance.ravel()]))
     message = (

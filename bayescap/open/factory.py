@@ -70,12 +70,10 @@ def _values(add: Builder, structure: Structure) -> Values:
             effects = add.draw(f"{name}_effect", "effects", (f"{name}_coefficient",))
             coefficients = pt.concatenate([coefficients, effects])
         beta[name] = coefficients[:, None]
-    sigma = {
-        name: (add.data(f"fixed_{key}") if (key := f"sigma_{name}") in structure.fixed else add.draw(key, "sigma", ()))[
-            None
-        ]
-        for name in structure.form.normal
-    }
+    sigma = {}
+    for name in structure.form.normal:
+        key = f"sigma_{name}"
+        sigma[name] = (add.data(f"fixed_{key}") if key in structure.fixed else add.draw(key, "sigma", ()))[None]
     if not structure.form.mixed:
         return Values(beta, {}, sigma, pt.zeros((1, 1)))
     if "pi" in structure.fixed:

@@ -24,7 +24,7 @@ def _effects(fit: Any) -> list[str]:
         for term in sorted(names_in(model, name) - {"mixture"})
     ]
     found += [f"{_SUBJECTS[name]} that differs between animals" for name in model.heterogeneity]
-    return found + ["temporary emigration"] * (model.emigration != "none")
+    return found if model.emigration == "none" else [*found, "temporary emigration"]
 
 
 def findings(evidence: Evidence) -> tuple[list[str], list[str]]:

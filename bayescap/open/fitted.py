@@ -32,12 +32,16 @@ class Fitted:
 
     def assumption(self) -> str:
         design, model = self.design, self.design.model
-        held = ["closure within each period"] * design.animals.has_secondaries
+        held = ["closure within each period"] if design.animals.has_secondaries else []
         if isinstance(model, CJS) and design.has_n.any():
             held.append("for N, that the unmarked are as catchable as the marked")
-        absent = ["temporary emigration"] * (model.emigration == "none") + ["heterogeneity"] * (not design.varies)
-        held += [f"no {joined(absent, 'or')}"] * bool(absent) + ["that marks are kept"]
-        present = " N counts those present." * (isinstance(model, RobustDesign) and model.emigration != "none")
+        absent = ["temporary emigration"] if model.emigration == "none" else []
+        if not design.varies:
+            absent.append("heterogeneity")
+        if absent:
+            held.append(f"no {joined(absent, 'or')}")
+        held.append("that marks are kept")
+        present = " N counts those present." if isinstance(model, RobustDesign) and model.emigration != "none" else ""
         return f"Assumes {'; '.join(held)}. Leaving for good counts as death.{present}"
 
     def checks(self, keen: bool = False) -> list[Check]:

@@ -71,7 +71,7 @@ class OpenModel:
             if isinstance(self.fixed.get(name), float) or (name == "f" and "lambda" in self.fixed):
                 continue
             family = self.heterogeneity.get(name, "").replace(MIXTURE, f"{self.classes} classes")
-            parts.append(f"{name}({terms}{f'; {family}' * bool(family)})")
+            parts.append(f"{name}({terms}{f'; {family}' if family else ''})")
         held = [f"{name}={f'{value:g}' if isinstance(value, float) else value}" for name, value in self.fixed.items()]
         return " ".join([type(self).__name__, *parts, *held])
 
@@ -189,7 +189,7 @@ class RobustDesign(OpenModel):
     ) -> None:
         check_choice("emigration", emigration, EMIGRATION)
         if isinstance(p, str) and (named := _CLOSED_NAME.fullmatch(p)):
-            p = "~ period" + " * time" * bool(named["t"]) + " + behaviour" * bool(named["b"])
+            p = "~ period" + (" * time" if named["t"] else "") + (" + behaviour" if named["b"] else "")
             if named["h"] and heterogeneity is None:
                 heterogeneity, classes = MIXTURE if named["classes"] else NORMAL, int(named["classes"] or 2)
         gammas = list({"gamma": gamma, "gamma_prime": gamma_prime}.items())

@@ -38,17 +38,13 @@ class Screen:
         self.fits: dict[Candidate, Maximum] = {}
         self._refused: dict[Candidate, Exception] = {}
         self._is_robust = data.n_periods < len(data.occasions)
-        n_groups = int((data.observed > 0).sum())
-        general = ["period"] * (data.n_periods <= _MOST_COLUMNS) + ["group"] * (1 < n_groups <= _MOST_COLUMNS)
-        crossed = ["group:period"] * (len(general) == 2 and n_groups * data.n_periods <= _MOST_COLUMNS)
-        within = ["behaviour", "time"] + ["period:time"] * (len(data.occasions) <= _MOST_COLUMNS)
-        self._terms = {"phi": general, "p": general + within * self._is_robust}
-        self._terms["pent"] = (general + crossed) * (not self._is_robust)
+        self._terms = _terms_to_try(data, self._is_robust)
         self._covariates = [as_term(name) for name in (*usable.individual, *usable.occasional)]
         self.left_out = {name: why for name, why in usable.left_out.items() if not _is_of_intervals(data, name)}
         self._covariates += [as_term(name) for name in usable.left_out if name not in self.left_out]
         # Recruitment that is wrongly smooth, or p that is wrongly constant, can each pass for the other.
-        fullest = Candidate(timed := frozenset(general) & {"period"}, timed, frozenset() if self._is_robust else timed)
+        timed = {name: frozenset(terms) & {"period"} for name, terms in self._terms.items()}
+        fullest = Candidate(timed["phi"], timed["p"], timed["pent"])
         best = min(map(self._climb, (Candidate(), fullest)), key=self._score)
         if not self.fits:
             raise self._refused[Candidate()]
@@ -77,7 +73,7 @@ class Screen:
                 replace(start, **{name: getattr(start, name) - {replaced} | {term}})  # type: ignore[arg-type]
                 for name in ("phi", "p")
                 for term in self._covariates
-                for replaced in ("", "period")[: 1 + (term.strip("`") in self.data.occasion_covariates)]
+                for replaced in (("", "period") if term.strip("`") in self.data.occasion_covariates else ("",))
             ]
             best = min([start, *larger], key=self._score)
             if not self._score(best) < self._score(start) - _COVARIATE_GAIN:
@@ -87,7 +83,7 @@ class Screen:
     def model_of(self, one: Candidate) -> OpenModel:
         options: dict[str, Any] = {
             name: "~ " + " + ".join(sorted(getattr(one, name), key=lambda term: (":" in term, term)) or "1")
-            for name in ("phi", "p", *["pent"] * (not self._is_robust))
+            for name in (("phi", "p") if self._is_robust else ("phi", "p", "pent"))
         }
         if self._is_robust:
             return RobustDesign(**options, emigration=one.emigration, heterogeneity=one.family)
@@ -121,6 +117,19 @@ class Screen:
     def named_fits(self) -> dict[str, Maximum]:
         """Best first."""
         return {str(self.fits[one].model): self.fits[one] for one in sorted(self.fits, key=self._score)}
+
+
+def _terms_to_try(data: Captures, is_robust: bool) -> dict[str, list[str]]:
+    """By parameter. A term that would take too many columns is left out."""
+    n_groups = int((data.observed > 0).sum())
+    general = ["period"] if data.n_periods <= _MOST_COLUMNS else []
+    if 1 < n_groups <= _MOST_COLUMNS:
+        general.append("group")
+    if is_robust:
+        crossed = ["period:time"] if len(data.occasions) <= _MOST_COLUMNS else []
+        return {"phi": general, "p": [*general, "behaviour", "time", *crossed], "pent": []}
+    crossed = ["group:period"] if n_groups > 1 and n_groups * data.n_periods <= _MOST_COLUMNS else []
+    return {"phi": general, "p": general, "pent": [*general, *crossed]}
 
 
 def _is_of_intervals(data: Captures, name: str) -> bool:

@@ -48,4 +48,4 @@ def _tally(numbers: IntArray, most: int) -> tuple[IntArray, list[str]]:
     """How many of each row's numbers are 1, 2, ..."""
     top = min(most, _MOST_CELLS)
     values = np.column_stack([(np.minimum(numbers, top) == k).sum(axis=1) for k in range(1, top + 1)])
-    return values, [str(k) + "+" * (k == top < most) for k in range(1, top + 1)]
+    return values, [str(k) + ("+" if k == top < most else "") for k in range(1, top + 1)]

@@ -93,11 +93,3 @@ def from_draws(design: Design, draws: Mapping[str, FloatArray], which: Any) -> V
             shift[name] = np.concatenate([shift[name], effects])
     sigma = {name: own[key] if (key := f"sigma_{name}") in own else np.full(batch, fixed[key]) for name in form.normal}
     return Values(beta, shift, sigma, np.log(np.maximum(own["pi"], 1e-300)) if form.mixed else np.zeros((1, batch)))
-
-
-def taken(values: Values, which: Any) -> Values:
-    """Some of the batch."""
-    parts = (
-        {name: one[..., which] for name, one in part.items()} for part in (values.beta, values.shift, values.sigma)
-    )
-    return Values(*parts, log_pi=values.log_pi[:, which])  # type: ignore[misc]

@@ -58,5 +58,6 @@ def column_text(cells: Sequence[Any]) -> list[str]:
     dated = [row for row, cell in enumerate(cells) if isinstance(cell, datetime.date)]
     if any(":" in texts[row] for row in dated):
         for row in dated:
-            texts[row] += " 00:00:00" * (":" not in texts[row])
+            if ":" not in texts[row]:
+                texts[row] += " 00:00:00"
     return texts

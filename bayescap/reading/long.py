@@ -38,7 +38,7 @@ def read_long(table: Table, options: Options) -> Captures:
     layout += [
         *columns.roles.describe(),
         *note,
-        f"{repeats:,} repeat{'s' * (repeats != 1)} within an occasion collapsed",
+        f"{repeats:,} repeat{'s' if repeats != 1 else ''} within an occasion collapsed",
     ]
     data = assemble(
         matrix,

@@ -138,15 +138,16 @@ def transposed(table: Table, corner: str | None = None) -> Table:
         return f"column {quoted(body[row].name)}"
 
     names = list(first.cells) if labelled else [f"row {row + 1}" for row in range(table.rows)]
-    cells = [np.array([column.name for column in body], dtype=object)] * table.has_header
+    cells = [np.array([column.name for column in body], dtype=object)] if table.has_header else []
     cells += list(np.column_stack([column.cells for column in body]))
-    names = [first.name if corner is None and labelled else corner or "label"] * table.has_header + names
+    if table.has_header:
+        names.insert(0, first.name if corner is None and labelled else corner or "label")
     # Their positions are no source column's.
     columns = [
         replace(make_column(name, column, place, first.decimal_comma), position=-2 - j)
         for j, (name, column) in enumerate(zip(names, cells, strict=True))
     ]
-    table.use([first] * labelled, "names, once rows and columns were swapped")
+    table.use([first] if labelled else [], "names, once rows and columns were swapped")
     table.use(body, "a row, once rows and columns were swapped")
     return replace(table, columns=columns, place=place, notes=(*table.notes, "rows and columns swapped"))
 

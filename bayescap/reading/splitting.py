@@ -163,7 +163,8 @@ def _find_table(rows: list[Any], numbers: list[int], unit: str, separator: str |
 
     cells = _rectangle([rows[i] for i in body], names, separator, place)
     if names is not None:
-        names = [""] * (separator == " " and len(names) == len(cells) - 1) + names  # R leaves row names unlabelled
+        if separator == " " and len(names) == len(cells) - 1:
+            names = ["", *names]  # R leaves row names unlabelled
         names += [""] * (len(cells) - len(names))
     columns = [
         make_column(names[j] if names else "", column, place, separator in (";", "\t", " "))

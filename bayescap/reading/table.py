@@ -266,7 +266,7 @@ def from_frame(frame: pd.DataFrame) -> Table:
             codes, found = pd.factorize(series)
         except TypeError:
             raise DataError(f"column {quoted(name)} holds lists or the like. Give one value per cell.") from None
-        texts = _distinct_texts(found) + [""] * bool((codes < 0).any())
+        texts = _distinct_texts(found) + ([""] if (codes < 0).any() else [])
         title = cell_text(name) if has_header else f"column{position + 1}"
         column = Column(title, codes % len(texts), texts, place, position=position).with_texts(
             list(map(unwrapped, texts))

@@ -45,7 +45,7 @@ def read_sheet(content: bytes, options: Options) -> Sheet:
     rows = [list(row) for row in zip(*map(column_text, zip(*cells, strict=True)), strict=True)]
     if found:
         _mark(rows, found, options.missing or [])
-    notes = [f"sheet {name!r}; left out as notes: {listing(others)}"] * bool(others)
+    notes = [f"sheet {name!r}; left out as notes: {listing(others)}"] if others else []
     return Sheet(rows, tuple(notes), found is not None)
 
 

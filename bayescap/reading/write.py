@@ -31,8 +31,11 @@ def write(data: Captures, path: PathLike) -> None:
     text = writers[suffix](data)
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
-    left = [*data.occasion_covariates, *data.group_covariates, *["effort"] * (data.effort is not None)]
-    left += ["intervals"] * (data.intervals is not None)
+    left = [*data.occasion_covariates, *data.group_covariates]
+    if data.effort is not None:
+        left.append("effort")
+    if data.intervals is not None:
+        left.append("intervals")
     if left:
         message = (
             f"The file has no place for {listing(left)}, which belong to occasions or groups. Keep the original, or "

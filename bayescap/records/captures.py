@@ -204,7 +204,7 @@ class Captures:
     def headline(self) -> str:
         occasions = "no fixed occasions" if self.n_occasions is None else f"{self.n_occasions} occasions"
         groups = f", {len(self.groups)} groups" if len(self.groups) > 1 else ""
-        how = ", batch marks" * self.has_batch_marks + ", with effort" * (self.effort is not None)
+        how = (", batch marks" if self.has_batch_marks else "") + (", with effort" if self.effort is not None else "")
         if self.are_lists:
             return f"{self.n_observed:,} people seen, {self.n_occasions} lists{groups}"
         if self.intervals is not None:

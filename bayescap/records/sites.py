@@ -51,10 +51,10 @@ def _by_group(given: Any, data: Captures | None) -> tuple[tuple[str, ...], pd.Da
         raise DataError(f"Give group covariates as a DataFrame with a row for each group ({error}).") from None
     labels = [name for name in (list(data.group_labels) if data else []) if name in frame.columns]
     if not (data and len(labels) == len(data.group_labels) > 0):
-        labels = ["group"] * ("group" in frame.columns)
+        labels = ["group"] if "group" in frame.columns else []
     if labels and isinstance(frame.index, pd.RangeIndex):
         frame = frame.set_index(labels)
-    names = [" / ".join(map(values.label, row if isinstance(row, tuple) else [row])) for row in frame.index]
+    names = [values.JOINT.join(map(values.label, row if isinstance(row, tuple) else [row])) for row in frame.index]
     return values.unique_names(names, "group"), values.covariate_table(frame, len(frame), "group covariate")
 
 
@@ -69,7 +69,7 @@ def _with_empty_groups(data: Captures, added: list[str]) -> Captures:
         "they were not sampled, drop their rows, and use predict for them."
     )
     every = np.tile(data.sampled.any(axis=0), (len(added), 1))
-    parts = [name.split(" / ", len(data.group_labels) - 1) + [""] * len(data.group_labels) for name in added]
+    parts = [name.split(values.JOINT, len(data.group_labels) - 1) + [""] * len(data.group_labels) for name in added]
     return replace(
         data,
         groups=(*data.groups, *added),
@@ -121,9 +121,8 @@ def outside_range(data: Captures, new: Captures) -> list[BayescapWarning]:
     for name, column in new.group_covariates.items():
         if name in known and name not in sizes and column.dtype == known[name].dtype == float:
             margin = 0.1 * (known[name].max() - known[name].min())
-            beyond += [name] * bool(
-                ((column < known[name].min() - margin) | (column > known[name].max() + margin)).any()
-            )
+            if ((column < known[name].min() - margin) | (column > known[name].max() + margin)).any():
+                beyond.append(name)
     message = (
         f"Some new sites lie well outside the sampled ones in {listing(beyond)}. If the model for N uses that, their "
         "intervals assume that its effect goes on unchanged. Sample such sites before relying on them."

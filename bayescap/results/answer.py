@@ -38,7 +38,7 @@ class Answer:
     def total(
         self, groups: Sequence[object] | None, quantity: str = "N", level: float = 0.95, period: int | None = None
     ) -> Contrast:
-        name = f"total {quantity}" + f" in period {period}" * (period is not None)
+        name = f"total {quantity}" + (f" in period {period}" if period is not None else "")
         return self.combination(name, units_of(self.data).total(groups, period), quantity, level, "total")
 
 

@@ -80,7 +80,7 @@ class Periods(Groups):
 
     def name(self, key: object) -> str:
         group, period = self._key(key)
-        return f"{self.data.groups[group]}, " * (len(self.data.groups) > 1) + f"period {period}"
+        return (f"{self.data.groups[group]}, " if len(self.data.groups) > 1 else "") + f"period {period}"
 
     def pairs(self) -> list[tuple[Any, Any]]:
         """Each period against the one before, and then the groups within each period."""
@@ -112,7 +112,7 @@ class Periods(Groups):
         if len(set(own[np.isfinite(own)])) < 2:
             raise ModelError(f"A trend needs two or more periods with an N, and a time for each of the {count} here.")
         periods = ", ".join(map(str, np.flatnonzero(np.isfinite(own)) + 1))
-        return at, f"{group}, " * (group is not None) + f"periods {periods}"
+        return at, (f"{group}, " if group is not None else "") + f"periods {periods}"
 
 
 def units_of(data: Captures) -> Groups:

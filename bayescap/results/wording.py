@@ -39,11 +39,14 @@ def sorted_by_evidence(
         else:
             absent.append(named(effect))
     lines = [f"Found: {joined(found) or nothing}."]
-    lines += [f"Not clearly shown, but allowed for (weight): {joined(allowed)}."] * bool(allowed)
-    return lines + [f"No sign of {joined(absent, 'or')}."] * bool(absent)
+    if allowed:
+        lines.append(f"Not clearly shown, but allowed for (weight): {joined(allowed)}.")
+    if absent:
+        lines.append(f"No sign of {joined(absent, 'or')}.")
+    return lines
 
 
 def left_out_covariates(left_out: Mapping[str, str]) -> list[str]:
     reasons = [f"{name!r} ({reason})" for name, reason in left_out.items()]
     shown = reasons if len(reasons) <= 6 else [*reasons[:5], f"{len(reasons) - 5} more"]
-    return [f"Covariates not used: {joined(shown)}."] * bool(reasons)
+    return [f"Covariates not used: {joined(shown)}."] if reasons else []

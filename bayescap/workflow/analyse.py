@@ -155,9 +155,10 @@ def _screen_table(fits: Mapping[str, Maximum]) -> pd.DataFrame:
     with np.errstate(invalid="ignore"):
         table["delta"] = table["aicc"] - table["aicc"].min()
     table["n_parameters"] = [fit.n_parameters for fit in fits.values()]
-    table["estimate"] = [np.nansum(fit.estimates.value) for fit in fits.values()]
     if next(iter(fits.values())).data.by_period:
         table["estimate"] = [one.estimate for one in overall(list(fits.values()))]
+    else:
+        table["estimate"] = [np.nansum(fit.estimates.value) for fit in fits.values()]
     return table
 
 

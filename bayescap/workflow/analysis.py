@@ -76,12 +76,12 @@ class Analysis(Result):
         weights, bayesian = self._ranking.weights, not self._ranking.ml
         weights = weights[weights > 0].sort_values(ascending=False, kind="stable")
         how = f"Bayesian, seed {self.seed}" if bayesian else "maximum likelihood"
-        title = f"Abundance, averaged over {len(weights)} model{'s' * (len(weights) > 1)} ({how})"
+        title = f"Abundance, averaged over {len(weights)} model{'s' if len(weights) > 1 else ''} ({how})"
         tables = self._tables("HPD interval (the estimate is the median)" if bayesian else "interval")
         tables = {caption: table.drop(columns=["se", "mean"], errors="ignore") for caption, table in tables.items()}
         models = [f"{name} {weight:.0%}" for name, weight in weights.head(_MOST_MODELS_PRINTED).items()]
         more = len(weights) - _MOST_MODELS_PRINTED
-        lines = [*self.findings, f"Models: {'; '.join(models)}{f'; and {more} more' * (more > 0)}."]
+        lines = [*self.findings, f"Models: {'; '.join(models)}{f'; and {more} more' if more > 0 else ''}."]
         facts = [self._answer.data.headline()]
         if (self.checks["verdict"] == "failed").any():
             facts.append("A check failed, so do not rely on these numbers. See the warning.")

@@ -17,9 +17,9 @@ def methods(ranking: Ranking, screened: int) -> str:
         priors = {name: prior for fit in fits for name, prior in fit.plan.priors_used.items()}
         on_n = ranking.best.plan.priors
         bound = on_n.max_abundance
-        of_n = f"{on_n.abundance} on N{f' up to {bound}' * (bound is not None)}, and "
+        of_n = f"{on_n.abundance} on N{f' up to {bound}' if bound is not None else ''}, and "
         text += (
-            f"Priors were {of_n * ranking.best.plan.has_prior_on_n}"
+            f"Priors were {of_n if ranking.best.plan.has_prior_on_n else ''}"
             f"{', '.join(f'{name} ~ {prior}' for name, prior in priors.items())}. "
             f"Each model was sampled by NUTS in 4 chains of "
             f"at least {min(fit.settings.draws for fit in fits):,} draws, "

@@ -93,13 +93,15 @@ class MLFit(Result):
         criterion = f"AICc {number(self.aicc, 3)}"
         if self.c_hat != 1:
             criterion += f", QAICc {number(self.qaicc(), 3)} with c-hat {self.c_hat:g}"
+        size = "1 parameter" if self.n_parameters == 1 else f"{self.n_parameters} parameters"
         facts = [
             self._answer.data.headline(),
             self._answer.fitted.assumption(),
-            f"-2logL {self.neg2loglik:.3f}, {self.n_parameters} parameter{'s' * (self.n_parameters > 1)}, {criterion}",
+            f"-2logL {self.neg2loglik:.3f}, {size}, {criterion}",
         ]
         tables = self._tables("interval" if interval == "lognormal" else "profile interval", interval)
         if len(parameters := self._answer.main_parameters()) <= MOST_PARAMETERS_PRINTED:
             tables["Parameters"] = parameters if parameters["status"].any() else parameters.drop(columns="status")
         title = f"{self.model} by maximum likelihood ({self.likelihood})"
-        return Summary(title, facts, tables, self._totals() * self._answer.estimates.counts_unseen, self.warnings)
+        totals = self._totals() if self._answer.estimates.counts_unseen else []
+        return Summary(title, facts, tables, totals, self.warnings)

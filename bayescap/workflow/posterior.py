@@ -119,14 +119,13 @@ class Posterior(Result):
         tables = self._tables("HPD interval (the estimate is the median)")
         if few := self._answer.draws.labelled(MOST_PARAMETERS_PRINTED):
             tables["Parameters"] = _table(few, 0.95).drop(columns="mean")
-        title = (
-            f"{self.model}, Bayesian"
-            + f" ({how}, {self.priors.abundance} prior on N)" * self._answer.plan.has_prior_on_n
-        )
+        title, notes = f"{self.model}, Bayesian", [verdict]
+        if self._answer.plan.has_prior_on_n:
+            title += f" ({how}, {self.priors.abundance} prior on N)"
+        else:
+            notes = [*self._totals(), verdict]
         facts = [self._answer.data.headline(), self._answer.fitted.assumption()]
-        return Summary(
-            title, facts, tables, [*self._totals() * (not self._answer.plan.has_prior_on_n), verdict], self.warnings
-        )
+        return Summary(title, facts, tables, notes, self.warnings)
 
 
 def _table(draws: dict[tuple[str, str], FloatArray], level: float) -> pd.DataFrame:

@@ -49,7 +49,7 @@ def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> Pre
         if most < 3 or not spans[0, 1]:
             del observed[CLOSURE]
 
-    times = [str(k) + "+" * (design.sightings and k == most) for k in range(1, most + 1)]
+    times = [str(k) + ("+" if design.sightings and k == most else "") for k in range(1, most + 1)]
     labels = {FREQUENCIES: (times, "Times seen"), CLOSURE: (["relative span"], "")}
     by_occasion = list(data.occasions), "List" if data.are_lists else "Occasion"
     wanted = [name for name in observed if not data.are_lists or name in (FREQUENCIES, CATCH)]

@@ -60,7 +60,8 @@ class SiteObjective(Objective):
             self.layout.pull_back(theta[self.detection], parameters, derivative),
             sites.regression.x.T @ on_mean,
         ]
-        gradient += [2 * theta[-1:] * on_dispersion.sum(axis=0)] * sites.is_overdispersed
+        if sites.is_overdispersed:
+            gradient.append(2 * theta[-1:] * on_dispersion.sum(axis=0))
         return value[0] + counts.sum(axis=0) + self._constant, np.concatenate(gradient)
 
     def at_sites(self, theta: FloatArray) -> "AtSites":

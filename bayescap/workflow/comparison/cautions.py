@@ -71,7 +71,7 @@ def disagreement(rivals: Mapping[str, pd.Series], seen: pd.Series, among: Any = 
     values = ", ".join(f"{number(value, 0)} under {name}" for name, value in estimates.loc[apart[0]].items())
     message = (
         f"Families of heterogeneity fit about alike but disagree on N{of_groups(apart)}: {values}"
-        f"{of_groups(apart[:1]) * (len(apart) > 1)}. Fit cannot choose between them, and the weights "
+        f"{of_groups(apart[:1]) if len(apart) > 1 else ''}. Fit cannot choose between them, and the weights "
         "should not. Report the range, or choose from what you know of the animals."
     )
     return [BayescapWarning("families-disagree", message)]

@@ -27,7 +27,7 @@ def _warnings(ranking: Ranking, checks: bool) -> tuple[BayescapWarning, ...]:
     data, fits, weights = ranking.data, ranking.fits, ranking.weights
     found = list(data.warnings)
     for failure in as_warnings(ranking.best.fitted.checks() if checks else ()):
-        prefix = f"{weights.index[0]}, the best model: " * (failure.code == "misfit")
+        prefix = f"{weights.index[0]}, the best model: " if failure.code == "misfit" else ""
         found.append(BayescapWarning(failure.code, prefix + failure.message))
     found += cautions.disagreement(cautions.rival_families(fits, ranking.table), data.units)
     serious = cautions.OF_DATA | cautions.OF_TOTALS | cautions.OF_SAMPLING | cautions.OF_PRECISION
@@ -112,5 +112,7 @@ def _named(fits: Any) -> dict[str, Any]:
     if isinstance(fits, Mapping):
         return {str(name): fit for name, fit in fits.items()}
     names = [str(fit.model) for fit in listed]
-    numbered = [name + f" #{names[: i + 1].count(name)}" * (names.count(name) > 1) for i, name in enumerate(names)]
+    numbered = [
+        name + (f" #{names[: i + 1].count(name)}" if names.count(name) > 1 else "") for i, name in enumerate(names)
+    ]
     return dict(zip(numbered, listed, strict=True))

@@ -93,8 +93,8 @@ class Comparison(Summarised):
         how = f"{criterion} ({self._ranking.best.likelihood} likelihood)" if self._ranking.ml else "PSIS-LOO"
         shown = self.table.loc[list(self.fits)].drop(columns=["neg2loglik", "se"], errors="ignore")
         shown = shown.dropna(axis=1, how="all")
-        caption = "Models, with N" + " summed over groups" * (len(self.data.groups) > 1)
-        caption += " in an average period" * self._ranking.data.by_period + " and its 95% interval"
+        caption = "Models, with N" + (" summed over groups" if len(self.data.groups) > 1 else "")
+        caption += (" in an average period" if self._ranking.data.by_period else "") + " and its 95% interval"
         caption = caption if "estimate" in shown else "Models"
         tables = {caption: shown if shown["note"].any() else shown.drop(columns="note")}
         tables |= {

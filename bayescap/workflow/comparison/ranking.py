@@ -51,8 +51,10 @@ def _ranked(fits: Mapping[str, Any], failed: Mapping[str, str]) -> pd.DataFrame:
     totals = overall([fits[name] for name in table.index])
     for column in ("estimate", "se", "lower", "upper"):
         table[column] = [getattr(total, column) for total in totals]
-    own = {name: [w.code for w in fit.warnings if w not in first.data.warnings] for name, fit in fits.items()}
-    table["note"] = [", ".join(dict.fromkeys([SET_ASIDE] * (name in aside) + own[name])) for name in table.index]
+    notes = {name: [w.code for w in fit.warnings if w not in first.data.warnings] for name, fit in fits.items()}
+    for name in aside:
+        notes[name].insert(0, SET_ASIDE)
+    table["note"] = [", ".join(dict.fromkeys(notes[name])) for name in table.index]
     table = table.reindex([*table.index, *failed]).rename_axis("model")
     table.loc[list(failed), "note"] = [f"not fitted: {reason}" for reason in failed.values()]
     return table
