@@ -210,7 +210,8 @@ def _from_name(name: str, heterogeneity: str | None, classes: int) -> tuple[str,
         return "Schnute", ((), (FIRST_PASS,)), heterogeneity, classes
     match = _NAME.fullmatch(lower)
     if match is None:
-        raise ModelError(unknown("model", name, NAMES) + " A formula starts with '~'.")
+        for_lists = f" For lists, use LogLinear({name!r})." if re.search(r"[*+:]", name) else ""
+        raise ModelError(unknown("model", name, NAMES) + f" A formula starts with '~'.{for_lists}")
     effects = [(term,) for letter, term in (("t", "time"), ("b", "behaviour")) if match[letter]]
     terms: tuple[Term, ...] = ((), *effects)
     if match["classes"]:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayescap._arrays import distinct_rows
+from bayescap._arrays import BoolArray, distinct_rows
 from bayescap.errors import DataError, listing
 from bayescap.reading import names, roles, tags
 from bayescap.reading.families import numbered_families, ordinal_columns
 from bayescap.reading.groups import grouping, n_combinations
 from bayescap.reading.histories import history_column, read_histories
-from bayescap.reading.names import key
+from bayescap.reading.names import key, stem
 from bayescap.reading.options import OF_TIMES, Options
 from bayescap.reading.species import sample_column, species_column
 from bayescap.reading.table import Column, Table
@@ -55,12 +55,8 @@ def is_wide(table: Table, options: Options) -> bool:
     if said or not table.has_header or species_column(table) or sample_column(table):
         return False
     columns = _marked_columns(table, options)
-    if (
-        len(columns) < 2
-        or numbered_families(table.columns)
-        or ordinal_columns(columns)
-        or history_column(table, options)
-    ):
+    in_order = [family for family in numbered_families(table.columns) if stem(family[0].name) not in names.SOURCE]
+    if len(columns) < 2 or in_order or ordinal_columns(columns) or history_column(table, options):
         return False
     if any(_is_something_else(column.name) for column in columns):
         return False
@@ -112,9 +108,23 @@ def _wide(table: Table, options: Options) -> Captures:
                 "columns with history=, or for a row per person and list give id= and occasion=."
             )
         options = replace(options, history=[column.name for column in columns])
-    data = read_histories(table, options)
-    table.use(table.columns_named(options.history or ()), "list")
-    return replace(data, layout=data.layout.replace("for each occasion", "for each list"))
+    lists = table.columns_named(options.history or ())
+    unknown = _unknown_cell(table, options, lists)
+    data = read_histories(table.take(np.flatnonzero(~unknown)) if unknown.any() else table, options)
+    table.use(lists, "list")
+    layout = data.layout.replace("for each occasion", "for each list")
+    if unknown.any():
+        layout += f"; {unknown.sum():,} row(s) for those on no list, with no count, left out"
+    return replace(data, layout=layout)
+
+
+def _unknown_cell(table: Table, options: Options, lists: list[Column]) -> BoolArray:
+    """Published tables often have a row for the people on no list, with a blank or a '?' for their number."""
+    count = table.pick(options.frequency, names.FREQUENCY, "frequency", table.columns)
+    if count is None or len(lists) < 2:
+        return np.zeros(table.rows, dtype=bool)
+    on_none = np.all([column.marks() == 0 for column in lists], axis=0)
+    return on_none & (count.missing | count.each({"?", "-"}.__contains__, bool))
 
 
 def _long(table: Table, options: Options, person: list[Column], source: Column) -> Captures:

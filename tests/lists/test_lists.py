@@ -200,3 +200,19 @@ def test_command_line(run):
     code, out, _ = run("fit", "data.csv", "-m", "clinic * court", "--ml", "--json")
     assert code == 0 and json.loads(out)["aicc"] == pytest.approx(bc.fit_ml(data, bc.LogLinear("clinic * court")).aicc)
     assert "3 lists" in run("describe", "data.csv")[1] and "independent lists" in run("compare", "data.csv")[1]
+
+
+def test_numbered_lists_are_not_taken_for_occasions():
+    for names, kind in ((("list1", "list2", "list3"), "lists"), (("y1", "y2", "y3"), "histories")):
+        frame = bc.simulate("lists", N=300, p=dict.fromkeys(names, 0.3), seed=1).to_frame()
+        assert bc.CaptureData.from_frame(frame).kind == kind
+
+
+@pytest.mark.parametrize("unknown", ["", "NA", "?"])
+def test_the_unknown_cell_may_have_a_row(unknown):
+    frame = pd.DataFrame({"clinic": [0, 1, 1, 0], "court": [0, 0, 1, 1], "count": [unknown, "30", "10", "20"]})
+    data = bc.CaptureData.from_frame(frame)
+    assert (data.kind, data.n_observed) == ("lists", 60)
+    assert "1 row(s) for those on no list" in data.layout
+    with pytest.raises(bc.DataError, match="row 2"):
+        bc.CaptureData.from_frame(frame.assign(count=["", unknown, "10", "20"]))
