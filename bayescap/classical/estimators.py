@@ -1,6 +1,6 @@
 """estimators: the table of nonparametric estimates."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -23,6 +23,7 @@ COVERAGE_FORMS = ("sc1", "sc2", "sc2_mod", "sc2_mod_random", "ace")
 WITHOUT_OCCASIONS = ("chao1", "chao1_mod", "chao2", *COVERAGE_FORMS)
 JACKKNIVES = ("jackknife", *(f"jackknife{k + 1}" for k in range(frequencies.MAX_ORDER)))
 BY_OCCASION = ("chao_mth1", "chao_mth2")
+FROM_FREQUENCIES = (*WITHOUT_OCCASIONS, *JACKKNIVES, *BY_OCCASION, "zelterman")
 APPLIES = {
     "mth": "unequal catchability that also differs between occasions or lists; too high if it is equal",
     "zelterman": "a rough check that rests on those seen once and twice; too high if catchability is very unequal",
@@ -31,6 +32,7 @@ APPLIES = {
     "jackknife": "strongly unequal catchability only; far too high if it is equal",
 }
 ALIKE = "likely too high, since these animals show no clear difference in catchability"
+_OPEN = "it ignores the intervals, and takes the population to be closed; for N in each period, run analyse"
 _COLUMNS = ["observed", "estimate", "se", "lower", "upper", "coverage", "cv", "note"]
 
 
@@ -69,7 +71,7 @@ def estimators(
     if captures_of(data).kind in ("batch", "removals"):
         return fisheries_table(captures_of(data), level)
     names = WITHOUT_OCCASIONS + (JACKKNIVES if captures_of(data).n_occasions else ())
-    names += BY_OCCASION * (captures_of(data).kind != "counts") + ("zelterman",)
+    names += ("zelterman",) if data.kind == "counts" else (*BY_OCCASION, "zelterman")
     settings = check_count("cutoff", cutoff, 2), check_count("bootstrap", bootstrap, 20), check_count("seed", seed, 0)
     rows = estimate_rows(captures_of(data), names, level, *settings)
     index = pd.MultiIndex.from_product([data.groups, names], names=["group", "estimator"])
@@ -78,10 +80,14 @@ def estimators(
         if data.n_occasions and _alike(f.index.to_numpy(), f.to_numpy(), data.n_occasions):
             for name in (name for name in names if kind_of(name) not in ("chao", "zelterman")):
                 if table.loc[(group, name), "estimate"] > table.loc[(group, "chao2"), "estimate"]:
-                    table.loc[(group, name), "note"] = "; ".join(
-                        filter(None, [table.loc[(group, name), "note"], ALIKE])
-                    )
+                    table.loc[(group, name), "note"] = _with_note(table.loc[(group, name), "note"], ALIKE)
+    if data.intervals is not None:
+        table["note"] = [_with_note(note, _OPEN) for note in table["note"]]
     return table.assign(applies=[APPLIES[kind_of(name)] for _, name in index])
+
+
+def _with_note(note: str, more: str) -> str:
+    return f"{note}; {more}" if note else more
 
 
 def kind_of(name: str) -> str:
@@ -107,11 +113,13 @@ def _alike(times: IntArray, f: IntArray, occasions: int) -> bool:
 
 
 def estimate_rows(
-    data: Captures, names: Iterable[str], level: float = 0.95, cutoff: int = 10, bootstrap: int = 200, seed: int = 0
+    data: Captures, names: Sequence[str], level: float = 0.95, cutoff: int = 10, bootstrap: int = 200, seed: int = 0
 ) -> list[dict[str, Any]]:
     """A row for each group and, within it, each estimator."""
     if data.kind in ("removals", "batch"):
         raise DataError("These estimators need to know how often each animal was seen. Use fit or fit_ml.")
+    if data.kind == "counts" and set(names) & set(BY_OCCASION):
+        raise DataError("Chao's Mth needs each occasion's catch, and counts do not give that. Use chao2.")
     tally, rows = data.tally, []
     bounds = np.searchsorted(tally.group, np.arange(len(data.groups) + 1))
     for start, stop in pairwise(bounds):

@@ -9,6 +9,7 @@ from bayescap.classical import batch_marks, removals
 from bayescap.records.batch_marks import totals
 from bayescap.records.captures import Captures
 
+APPLIES = batch_marks.APPLIES | removals.APPLIES
 _COLUMNS = ["observed", "estimate", "se", "lower", "upper"]
 
 
@@ -23,8 +24,7 @@ def fisheries_table(data: Captures, level: float) -> pd.DataFrame:
                 own = batch_marks.rows(caught[at], recaptured[at], released[at], level)
             else:
                 own = removals.rows(caught[at], effort[at], level)
-        applies = batch_marks.APPLIES | removals.APPLIES
-        found |= {(group, name): _above_catch(row, seen) | {"applies": applies[name]} for name, row in own.items()}
+        found |= {(group, name): _above_catch(row, seen) | {"applies": APPLIES[name]} for name, row in own.items()}
     columns = [*_COLUMNS, *(() if data.kind == "batch" else ("p", "p_se", "q", "q_se")), "note", "applies"]
     return pd.DataFrame(found.values(), pd.MultiIndex.from_tuples(found, names=["group", "estimator"]), columns)
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap.classical.estimators import JACKKNIVES, WITHOUT_OCCASIONS, estimate_rows
+from bayescap.classical import fisheries
+from bayescap.classical.estimators import FROM_FREQUENCIES, estimate_rows
 from bayescap.classical.jolly_seber import JollySeber, jolly_seber
 from bayescap.closed.batch import fit_each_group
 from bayescap.closed.model import Model
@@ -57,6 +58,13 @@ def _classical(data: Captures, name: str) -> pd.DataFrame:
     return pd.DataFrame(estimate_rows(data, [name]), list(data.groups)).rename(columns={"note": "failure"})
 
 
+def _of_fisheries(data: Captures, name: str) -> pd.DataFrame:
+    table = fisheries.fisheries_table(data, 0.95) if data.kind in ("batch", "removals") else None
+    if table is None or name not in table.index.unique("estimator"):
+        raise ModelError(f"{name} does not apply to this scenario. See which rows `estimators` gives for its data.")
+    return table.xs(name, level="estimator").reindex(list(data.groups)).rename(columns={"note": "failure"})
+
+
 @dataclass(frozen=True)
 class Estimator:
     one: Callable[..., Any]
@@ -79,8 +87,10 @@ def resolve(given: Any) -> Estimator:
         return Estimator(_analysed, None)
     if callable(given):
         return Estimator(given, None)
-    if given in (*WITHOUT_OCCASIONS, *JACKKNIVES):
+    if given in FROM_FREQUENCIES:
         return batched(partial(_classical, name=given))
+    if isinstance(given, str) and given in fisheries.APPLIES:
+        return batched(partial(_of_fisheries, name=given))
     if isinstance(given, str) and given in _OPEN:
         return Estimator(partial(jolly_seber, heterogeneity=_OPEN[given]), None)
     engine, _, name = str(given).partition(":")
@@ -90,7 +100,7 @@ def resolve(given: Any) -> Estimator:
         options: dict[str, Any] = {"model": as_model(name), "likelihood": _LIKELIHOODS[engine]}
         together = partial(fit_each_group, **options) if isinstance(options["model"], Model) else None
         return Estimator(partial(fit_ml, checks=False, **options), together)
-    choices = ["ml:Mh", "ml-full:Mh", "bayes:Mh", "analyse", *_OPEN, *WITHOUT_OCCASIONS, "jackknife"]
+    choices = ["ml:Mh", "ml-full:Mh", "bayes:Mh", "analyse", *_OPEN, *FROM_FREQUENCIES, *fisheries.APPLIES]
     raise ModelError(unknown("estimator", given, choices) + " Any model may follow the colon, or give a function.")
 
 

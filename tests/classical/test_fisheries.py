@@ -169,3 +169,26 @@ def test_equal_effort_changes_nothing():
 def test_depletion_is_judged_for_the_effort():
     assert "no-depletion" not in codes(bc.fit_ml(bc.CaptureData.from_removals([40, 50, 55], [1, 2, 6])))
     assert "no-depletion" in codes(bc.fit_ml(bc.CaptureData.from_removals([60, 40, 20], [6, 3, 1])))
+
+
+@pytest.mark.parametrize(
+    ("design", "names"),
+    [
+        ({"p": 0.5, "removal": True}, ["carle_strub", "leslie"]),
+        ({"p": 0.3, "batch": True}, ["schnabel"]),
+        ({"p": 0.05}, ["zelterman", "chao_mth2"]),
+    ],
+)
+def test_a_study_takes_any_row_of_estimators(design, names):
+    found = bc.study({"N": 4000, "occasions": 4, **design}, [*names, "seber"], replicates=20, seed=1, workers=1)
+    table = found.table.set_index("estimator")
+    assert table.loc["seber", "failures"] == 20  # it is for two passes
+    for name in names:
+        assert table.loc[name, "failures"] == 0
+        assert abs(table.loc[name, "relative_bias"]) < 0.1 + 4 * table.loc[name, "relative_bias_mcse"]
+
+
+def test_estimators_say_that_they_ignore_intervals():
+    beetles = bc.datasets.load("beetles")
+    assert bc.estimators(beetles.with_intervals(1))["note"].str.contains("ignores the intervals").all()
+    assert not bc.estimators(beetles)["note"].str.contains("intervals").any()
