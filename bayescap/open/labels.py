@@ -85,9 +85,10 @@ def _slopes(design: Design, cells: Cells, values: Values) -> Iterator[Reported]:
     numeric = {"trend", "Age"} | names_in(design.model, name) - set(BUILT_IN) - factors
     if basis is None or any("mixture" in term and len(term) > 1 for term in terms_of(design.model, name)):
         return
+    has_number = np.array([any(numeric & formula.variables(factor) for factor in term) for term in basis.terms])
     slopes = cells.scale * basis.to_user @ values.beta[name]
-    for column, term, slope in zip(basis.user_names, basis.terms, slopes, strict=True):
-        if any(numeric & formula.variables(factor) for factor in term):
+    for column, weights, slope in zip(basis.user_names, basis.to_user, slopes, strict=True):
+        if has_number[weights != 0].all():
             yield Reported("all", f"{name}: {column}", "identity", slope)
 
 

@@ -256,8 +256,8 @@ def test_ambiguous_dates_a_year_apart_need_no_option():
 def test_only_covariates_have_slopes(herd):
     """Though the covariate's name is part of the word 'group'."""
     data = herd.with_occasion_covariates(r=np.arange(herd.n_occasions) ** 2.0)
-    names = bc.fit_ml(data, bc.CJS(phi="~ trend", p="~ r + group"), checks=False).parameters().index.unique("parameter")
-    assert [name for name in names if ": " in name] == ["phi: trend", "p: r"]
+    names = bc.fit_ml(data, bc.CJS(phi="~ trend", p="~ r * group"), checks=False).parameters().index.unique("parameter")
+    assert [name for name in names if ": " in name] == ["phi: trend", "p: r", f"p: group[{herd.groups[1]}]:r"]
 
 
 def test_a_closed_fit_says_how_to_go_on(herd):
