@@ -116,7 +116,7 @@ def tables(records: pd.DataFrame, write: bool) -> None:
 
 
 def main() -> None:
-    given = options(20)
+    given = options(10)
     cases = [(t, size, number) for number in range(given.replicates) for t in (*CLOSED, *OPEN) for size in SIZES]
     found = joblib.Parallel(given.workers or -1)(joblib.delayed(replicate)(*case) for case in cases)
     tables(pd.DataFrame([row for rows in found for row in rows]), given.write)
