@@ -17,6 +17,7 @@ from bayescap.reading.table import Column, Table
 from bayescap.records import values
 from bayescap.records.assemble import assemble
 from bayescap.records.captures import Captures
+from bayescap.records.dates import ORDER_GUESSED
 from bayescap.records.limits import check_size
 from bayescap.records.values import NOT_SAMPLED
 
@@ -126,7 +127,7 @@ def _histories(
     timeline: Timeline,
     options: Options,
 ) -> tuple[IntArray, list[str], list[str]]:
-    """The (animal, occasion) matrix, its occasions' labels, and a note if each group has its own."""
+    """The (animal, occasion) matrix, its occasions' labels, and notes on how the occasions were found."""
     labels, occasion, note = timeline.labels, animals.occasion, []
     unit, sampled = _schedule(table, columns, animals, groups, timeline, options)
     if not sampled.all():
@@ -136,6 +137,8 @@ def _histories(
         own_number, sampled = schedules.renumbered(sampled)
         occasion = own_number[unit[animals.of_row], occasion]
         labels, note = [], ["each group on its own occasions, numbered from 1"]
+    if timeline.is_order_guessed:
+        note.append(ORDER_GUESSED)
     check_size(animals.count, sampled.shape[1])
     matrix = np.zeros((animals.count, sampled.shape[1]), dtype=np.int8)
     for mark in (NOT_SAMPLED, 1):

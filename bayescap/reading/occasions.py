@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from bayescap.reading.names import key
 from bayescap.reading.options import SECONDS_IN_DAY, Options
 from bayescap.reading.table import Column, Table
 from bayescap.records import values
-from bayescap.records.dates import check_spacing, parse_date, times_of
+from bayescap.records.dates import is_spacing_ambiguous, parse_date, times_of
 from bayescap.records.limits import check_size
 
 _NO_YEAR = 2000  # a leap year, so that any day and month make a date
@@ -33,6 +33,7 @@ class Timeline:
     listed: list[int]  # the occasion of each entry in `occasions=`, with a dict's lists end to end
     ticks: FloatArray | None  # each occasion's place in days or bins, if they come from dates
     name_of: Callable[[float], str] = values.label
+    is_order_guessed: bool = False  # day or month first, where that changes the time between the occasions
 
 
 def read_timeline(table: Table, columns: list[Column], options: Options) -> Timeline:
@@ -43,7 +44,9 @@ def read_timeline(table: Table, columns: list[Column], options: Options) -> Time
     else:
         keys = _sort_keys([*when.texts, *listed], when, options, bool(listed))
     if isinstance(keys[0], datetime.date):
-        return _from_dates(table, when, clock, keys, options, with_year=not _lacks_year(columns))
+        timeline = _from_dates(table, when, clock, keys, options, with_year=not _lacks_year(columns))
+        is_guessed = options.dayfirst is None and is_spacing_ambiguous([*when.texts, *listed])
+        return replace(timeline, is_order_guessed=is_guessed)
     if options.day_starts is not None:
         raise DataError(f"day_starts= needs dates with times of day, and {when.name!r} has none. Leave it out.")
     if options.occasion_length is not None:
@@ -161,8 +164,6 @@ def _sort_keys(texts: list[str], when: Column, options: Options, listed: bool) -
         readings = [times_of(texts, choice) for choice in (True, False)] if options.occasion_length else []
         if dayfirst is None and all(readings) and readings[:1] != readings[1:]:
             raise DataError("the dates could have the day or the month first. Set dayfirst=True or dayfirst=False.")
-        if dayfirst is None and (isinstance(options.intervals, str) or options.period_gap is not None):
-            check_spacing(texts)
         return dates
     stems = [re.fullmatch(r"(\D*)([0-9]{1,9})", text) for text in texts]
     if all(stems) and len({key(stem[1]) for stem in stems if stem}) == 1:

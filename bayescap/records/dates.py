@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from bayescap.errors import DataError, quoted
 
+ORDER_GUESSED = "day or month first was guessed"  # in the data's summary, where the time between dates depends on it
+
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
@@ -44,19 +46,15 @@ def parse_date(text: str, dayfirst: bool) -> datetime.date | None:
         return None
 
 
-def check_spacing(texts: Sequence[str], in_order: bool = False) -> None:
-    """Intervals need more of ambiguous dates than their order: the time between them must be the same either way."""
+def is_spacing_ambiguous(texts: Sequence[str], in_order: bool = False) -> bool:
+    """Whether the time between the dates depends on which comes first, the day or the month."""
     readings = [dates for choice in (True, False) if (dates := times_of(texts, choice))]
     if in_order:
         readings = [dates for dates in readings if dates == sorted(dates)]
     if len(readings) < 2:
-        return
-    for text, *days in zip(texts, *([(date - dates[0]).days for date in dates] for dates in readings), strict=True):
-        if abs(days[0] - days[1]) > 1:  # a leap day may fall on either side
-            raise DataError(
-                f"dates such as {quoted(text)} could have the day or the month first, and the intervals depend on it. "
-                "Read them with dayfirst=True or dayfirst=False."
-            )
+        return False
+    one, other = ([(date - dates[0]).days for date in dates] for dates in readings)
+    return any(abs(a - b) > 1 for a, b in zip(one, other, strict=True))  # a leap day may fall on either side
 
 
 def times_of(texts: Sequence[str], dayfirst: bool | None, in_order: bool = False) -> list[datetime.date] | None:

@@ -11,7 +11,7 @@ import pandas as pd
 from bayescap._arrays import FloatArray
 from bayescap.errors import DataError, listing
 from bayescap.records.captures import Captures
-from bayescap.records.dates import check_spacing, times_of
+from bayescap.records.dates import ORDER_GUESSED, is_spacing_ambiguous, times_of
 from bayescap.records.values import JOINT, covariate_table
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
@@ -74,6 +74,11 @@ def _from_labels(data: Captures, unit: str, period_gap: float | None, dayfirst: 
         raise DataError(f"intervals must be a list of numbers, or one of {listing(['dates', *DAYS_IN])}; not {unit!r}.")
     first, last = (([label.split(JOINT)[part] for label in data.occasions]) for part in (0, -1))
     has_sessions = first != last
+    if ORDER_GUESSED in data.layout or (dayfirst is None and is_spacing_ambiguous(last, in_order=True)):
+        raise DataError(
+            "The occasions' dates could have the day or the month first, and the intervals depend on it. Read them "
+            "with dayfirst=True or dayfirst=False."
+        )
     days = _day_numbers(last, dayfirst)
     times = _numbers(first) if days is None else days
     gaps = np.diff(times)
@@ -104,8 +109,6 @@ def _day_numbers(labels: list[str], dayfirst: bool | None) -> FloatArray | None:
     if ((serial > _SERIAL_DAYS[0]) & (serial < _SERIAL_DAYS[1])).all():
         return serial
     texts = [re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text) for text in labels]
-    if dayfirst is None:
-        check_spacing(texts, in_order=True)
     dates = times_of(texts, dayfirst, in_order=True)
     return None if dates is None else np.array([date.toordinal() for date in dates], dtype=float)
 

@@ -244,6 +244,8 @@ def test_intervals_are_not_guessed_from_ambiguous_dates(frame):
     options = {"occasion": ["session", "date"]} if "session" in frame else {}
     with pytest.raises(bc.DataError, match="intervals depend on it"):
         bc.CaptureData.from_frame(frame, intervals="days", **options)
+    with pytest.raises(bc.DataError, match="intervals depend on it"):
+        bc.CaptureData.from_frame(frame, **options).with_intervals("days")
     for dayfirst, expected in ((True, (29, 61)), (False, (1, 2))):
         assert bc.CaptureData.from_frame(frame, intervals="days", dayfirst=dayfirst, **options).intervals == expected
 
