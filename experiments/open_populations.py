@@ -89,7 +89,7 @@ def unequal_catchability(replicates: int, workers: int | None) -> list[dict[str,
     for (trial, p), (_, own) in zip(TRIALS.items(), records.groupby("scenario"), strict=True):
         row: dict[str, object] = {"trial": trial, "CV of p": f"{np.std(p) / np.mean(p):.2f}"}
         for name, found in own.groupby("estimator", sort=False):
-            row[str(name)] = f"{100 * found['error'].median():+.0f}, {100 * found['covers'].mean():.0f}"
+            row[str(name)] = f"{100 * found['error'].median():+z.0f}, {100 * found['covers'].mean():.0f}"
         rows.append(row)
     return rows
 

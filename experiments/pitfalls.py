@@ -45,7 +45,7 @@ def bias_and_coverage(result: bc.Study, keys: list[str]) -> list[dict[str, objec
     rows = []
     for key, part in result.table.groupby(keys, sort=False):
         cells = {
-            one["estimator"]: f"{100 * one['median_bias']:+.0f}, {100 * one['coverage']:.0f}"
+            one["estimator"]: f"{100 * one['median_bias']:+z.0f}, {100 * one['coverage']:.0f}"
             for one in part.to_dict("records")
         }
         rows.append({**dict(zip(keys, key, strict=True)), **cells})
