@@ -1,6 +1,9 @@
 """Lists of people: a 0/1 column for each list, or a row for each person on each list."""
 
+import re
+import unicodedata
 from dataclasses import replace
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -24,6 +27,7 @@ _OF_PEOPLE = {"male", "female", "gender", "adult", "juvenile", "child", "dead", 
 _OF_TIME = {"am", "pm", "dawn", "morning", "noon", "afternoon", "dusk", "evening", "early", "late", "before", "after"}
 _OF_TIME |= {"spring", "summer", "autumn", "fall", "winter", "mon", "tue", "wed", "thu", "fri", "sat", "sun", "marked"}
 _MANY = 20  # rows on a list, all of which are on another too
+_SLIP = 0.1  # a mistyped name has at most this share of the rows that the right one has
 
 
 def _free(table: Table, options: Options) -> list[Column]:
@@ -150,9 +154,33 @@ def _long(table: Table, options: Options, person: list[Column], source: Column) 
     if len(set(map(key, lists))) < len(lists):
         raise DataError(f"{source.name!r} has lists that are spelt almost alike, among {listing(lists)}. Correct them.")
     check_size(len(first), len(lists))
+    _point_out_mistyped(table, source)
     marks = np.zeros((len(first), len(lists)), dtype=np.int8)
     marks[who, np.array([lists.index(text) if text in lists else 0 for text in source.texts])[source.codes]] = 1
     groups = grouping([column.take(first) for column in parts.groups], len(first))
     layout = f"a row per person and list ({table.rows:,} rows), lists in {source.name!r}"
     layout = "; ".join([layout, *parts.describe(), f"{table.rows - marks.sum():,} repeats within a list collapsed"])
     return groups.onto(assemble(marks, None, groups.of(), labels=lists, layout=layout))
+
+
+def _point_out_mistyped(table: Table, source: Column) -> None:
+    """A slip such as 'hosptial' makes a list of its own. 'Ward 1' and 'Ward 2', or 'NGO A' and 'NGO B', are two."""
+    rows = {source.texts[code]: count for code, count in enumerate(np.bincount(source.codes)) if count}
+    for rare in rows:
+        common = {_spelling(name): name for name in rows if rows[rare] <= _SLIP * rows[name]}
+        for match in get_close_matches(_spelling(rare), common, n=1, cutoff=0.8):
+            if _labels(rare) == _labels(common[match]):
+                message = (
+                    f"The list {rare!r}, with {rows[rare]:,} row(s), is spelt almost as {common[match]!r}, and was "
+                    "kept apart. If they are one, correct it."
+                )
+                table.warn("similar-groups", message)
+
+
+def _spelling(name: str) -> str:
+    return key(unicodedata.normalize("NFKC", name))
+
+
+def _labels(name: str) -> list[str]:
+    """The numbers and lone letters that tell lists of one kind apart."""
+    return re.findall(r"\d+|\b\w\b|\b[IVX]+\b", name.replace("_", " "))

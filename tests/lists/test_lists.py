@@ -141,6 +141,23 @@ def test_doubtful_tables_are_refused(text, options, words):
 
 
 @pytest.mark.parametrize(
+    ("common", "rare", "is_slip"),
+    [
+        ("hospital", "hosptial", True),
+        ("clinic", "\uff43linic", True),  # a full-width c
+        ("hospital", "hospice", False),
+        ("hospital 1", "hospital 2", False),
+        ("registry_a", "registry_b", False),
+    ],
+)
+def test_a_mistyped_list_is_pointed_out(common, rare, is_slip):
+    rows = [f"p{i},{common}" for i in range(30)] + [f"p{i},police" for i in range(20, 45)] + [f"p3,{rare}"]
+    data = read("\n".join(["person,source", *rows]))
+    assert data.n_occasions == 3
+    assert ("similar-groups" in codes(data)) == is_slip
+
+
+@pytest.mark.parametrize(
     ("ask", "words"),
     [
         (lambda d: bc.fit_ml(d, "Mb"), "lists have none"),
