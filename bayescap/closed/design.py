@@ -177,10 +177,14 @@ class Design:
     def shape(self, rule: Rule) -> Shape:
         return Shape(len(self.basis.names), len(self.class_columns), self.n_pi_sets, rule)
 
-    def narrowed(self, which: IntArray) -> Design:
-        """Only what some of the distinct animals need, so that work on them does not grow with the rest."""
+    def narrowed(self, which: IntArray, kept_strata: IntArray | None = None) -> Design:
+        """Only what some of the distinct animals need, so that work on them does not grow with the rest.
+
+        `kept_strata`, in order, may hold others beside theirs.
+        """
         kept_rows, row = np.unique(self.animals.row[which], return_inverse=True)
-        kept_strata, stratum = np.unique(self.animals.stratum[which], return_inverse=True)
+        kept_strata = np.unique(self.animals.stratum[which]) if kept_strata is None else kept_strata
+        stratum = np.searchsorted(kept_strata, self.animals.stratum[which])
         rows, strata = _take(self.rows, kept_rows), _take(self.strata, kept_strata)
         cells = np.union1d(rows.trials.indices, strata.trials.indices)
         parts, index = np.unique(self.x.index[cells], return_inverse=True)

@@ -1,17 +1,19 @@
 """Each quick way to a number, against a plain way."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 from scipy.special import expit, log_expit, logsumexp
 
 import bayescap as bc
 from bayescap.closed.additive import additive_layout
-from bayescap.closed.bayes.plan import make_plan
+from bayescap.closed.bayes.plan import Plan, make_plan
 from bayescap.closed.design import make_design
 from bayescap.closed.hazards import ByCell, ByProduct
 from bayescap.closed.likelihood import Likelihood
 from bayescap.closed.ml.objective import Objective
+from bayescap.closed.sampled import Sampled
 from bayescap.data.capture_data import captures_of
 from bayescap.engines.bayes.native.cache import program_for
 from bayescap.engines.bayes.native.program import Density
@@ -146,3 +148,67 @@ def test_profiles_in_a_batch_are_those_of_each_site_alone():
     for site, catch in catches.items():
         alone = bc.fit_ml(bc.CaptureData.from_removals(catch)).abundance(interval="profile").iloc[0]
         assert together.loc[site, ["lower", "upper"]].tolist() == pytest.approx([alone["lower"], alone["upper"]], 1e-4)
+
+
+def sites_with_own_effort(count=14, seed=1):
+    """The first is empty, and they have two to four passes."""
+    rng, rows = np.random.default_rng(seed), []
+    for site in range(count):
+        left, cover = rng.poisson(15) * (site > 0), rng.normal()
+        for number in range(2 + site % 3):
+            seconds = rng.uniform(400, 900)
+            caught = rng.binomial(left, 1 - np.exp(-seconds / 1000))
+            rows.append((f"s{site}", cover, number + 1, seconds, caught))
+            left -= caught
+    return bc.CaptureData.from_frame(pd.DataFrame(rows, columns=["site", "cover", "pass", "seconds", "catch"]))
+
+
+def groups_with_a_covariate():
+    truth = {"occasions": 4, "p": 0.35, "covariates": {"x": (0, 1)}, "effects": {"x": 0.5}}
+    return bc.simulate(N=dict.fromkeys("abcdef", 25), seed=1, **truth)
+
+
+STACKED = {
+    "effort": (sites_with_own_effort, bc.Model("Mh", pooling="partial", abundance="~ cover"), None),
+    "a mixture": (
+        groups_with_a_covariate,
+        bc.Model("~ time + x", heterogeneity="mixture", pooling="partial", abundance="~ 1"),
+        None,
+    ),
+    "misreads, and a flat prior": (
+        groups_with_a_covariate,
+        bc.Model("~ x", pooling="partial", misidentification=True),
+        bc.Priors(abundance="uniform", intercept=bc.Prior("Normal", sigma=1)),
+    ),
+    "a bound": (sites_with_own_effort, bc.Model("M0", pooling="partial"), bc.Priors(max_abundance=200)),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", STACKED)
+def test_stacked_blocks_give_the_same_density_and_n(case, monkeypatch):
+    make, model, priors = STACKED[case]
+    data = captures_of(make())
+    stacked = make_plan(data, model, priors)
+    assert stacked.structure.stacked
+    quick = Density(program_for(stacked), stacked)
+    positions = np.random.default_rng(1).uniform(-1, 1, (5, quick.size))
+    at = [quick.values_at(position) for position in positions]
+    values = {name: np.array([[one[name] for one in at]]) for name in at[0]}
+    drawn = Sampled(stacked, values).abundance(np.random.default_rng(1))
+
+    monkeypatch.setattr(Plan, "stacked", None)
+    whole = make_plan(data, model, priors)
+    assert not whole.structure.stacked
+    plain = Density(program_for(whole), whole)
+    for position in positions:
+        assert np.hstack(quick(position)) == pytest.approx(np.hstack(plain(position)), rel=1e-9, abs=1e-9)
+    expected = Sampled(whole, values).abundance(np.random.default_rng(1))
+    for name in ("N_expected", "p_star"):
+        assert drawn[name] == pytest.approx(expected[name], nan_ok=True)
+
+
+def test_work_grows_in_proportion_to_the_sites():
+    model = bc.Model("Mh", pooling="partial", abundance="~ 1")
+    few, many = (make_plan(captures_of(sites_with_own_effort(count)), model).work for count in (20, 200))
+    assert many < 12 * few

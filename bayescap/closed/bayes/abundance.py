@@ -1,11 +1,12 @@
 """From draws of the detection parameters to exact draws of N."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
 
-from bayescap._arrays import FloatArray, slices
+from bayescap._arrays import FloatArray, IntArray, slices
 from bayescap.closed.bayes.parameters import parameters_of
 from bayescap.closed.bayes.plan import Plan
 from bayescap.closed.likelihood import Likelihood, Parameters
@@ -31,18 +32,35 @@ class Draws:
     def spaced(self, most: int) -> np.ndarray:
         return np.linspace(0, self.count - 1, min(most, self.count)).astype(int)
 
+    @cached_property
+    def by_block(self) -> list[tuple[IntArray | slice, Likelihood]]:
+        """The strata that each block uses, and a likelihood that has those and its rows."""
+        design, stacked = self.design, self.plan.stacked
+        if stacked is None:
+            return [(slice(None), self.likelihood)] * len(design.blocks)
+        found: list[tuple[IntArray | slice, Likelihood]] = []
+        for block in range(len(design.blocks)):
+            strata = stacked.stratum[stacked.stratum_block == block]
+            found.append((strata, Likelihood(design.narrowed(np.flatnonzero(design.animals.block == block), strata))))
+        return found
+
     def parts(self, likelihood: Likelihood | None = None) -> Iterator[slice]:
+        """Slices of the draws, of a size that suits `likelihood`, or else `p_star`."""
         classes = self.design.variation.n_classes(self.plan.rule)
-        return slices(self.count, (likelihood or self.likelihood).cost(classes), 200_000)
+        if likelihood is not None:
+            return slices(self.count, likelihood.cost(classes), 200_000)
+        costs = [own.cost(classes) for _, own in self.by_block]
+        return slices(self.count, max(*costs, self.design.strata.seen.size // 10), 200_000)
 
     def parameters(self, block: int, which: slice | np.ndarray, rule: Rule | None = None) -> Parameters:
         return parameters_of(self.design, self.values, block, which, rule or self.plan.rule)
 
     def p_star(self, which: slice | np.ndarray, rule: Rule | None = None) -> FloatArray:
-        """(stratum, block, draw)."""
-        blocks = range(len(self.design.blocks))
-        logs = [self.likelihood.log_p_star(self.parameters(block, which, rule)) for block in blocks]
-        return np.exp(np.maximum(np.stack(logs, axis=1), -200))
+        """(stratum, block, draw). It may be left at 1 for a stratum that the block does not use."""
+        found = np.ones((*self.design.strata.seen.shape, len(self.values["intercept"][which])))
+        for block, (strata, own) in enumerate(self.by_block):
+            found[strata, block] = np.exp(np.maximum(own.log_p_star(self.parameters(block, which, rule)), -200))
+        return found
 
     def grid_weights(self, which: slice | np.ndarray) -> FloatArray:
         """The probability of each point on the grid of covariates, (group, point, draw)."""

@@ -21,16 +21,17 @@ def quadrature_error(draws: Draws) -> float:
     if not design.variation.uses_quadrature:
         return 0.0
     finer = design.finer_rule(plan.nodes, plan.level)
-    step, worst = max(1, 100_000 // draws.likelihood.cost(len(finer.nodes))), 0.0
-    for block in range(len(design.blocks)):
-        weight, seen, changes = design.rows.weight[:, block], design.strata.seen[:, block], []
+    worst = 0.0
+    for block, (_, own) in enumerate(draws.by_block):
+        weight, seen, changes = own.design.rows.weight[:, block], own.design.strata.seen[:, block], []
         if not seen.any():
             continue
+        step = max(1, 100_000 // own.cost(len(finer.nodes)))
         # The error grows with sigma, so a few draws that span its range do as well as many.
         by_sigma = np.argsort(draws.values["sigma"][:, block], kind="stable")
         chosen = by_sigma[((np.arange(_DRAWS_CHECKED) + 0.5) * len(by_sigma) / _DRAWS_CHECKED).astype(int)]
         for which in np.split(chosen, range(step, len(chosen), step)):
-            coarse, fine = (draws.likelihood(draws.parameters(block, which, rule)) for rule in (plan.rule, finer))
+            coarse, fine = (own(draws.parameters(block, which, rule)) for rule in (plan.rule, finer))
             log_ratio = weight @ (fine.log_row - coarse.log_row) - seen @ (fine.log_p_star - coarse.log_p_star)
             before, after = (seen @ np.expm1(-at.log_p_star) + 1 for at in (coarse, fine))
             changes.append([log_ratio, after / before - 1])

@@ -31,6 +31,8 @@ def histories(add: Variables, at: Detection) -> tuple[Any, Any]:
 
 def _linear(add: Variables, beta: Any) -> Any:
     """X beta, (cell, block)."""
+    if add.structure.stacked:
+        return (add.data("design_matrix") * beta[add.data("cell_block")]).sum(axis=1, keepdims=True)
     if not add.structure.sparse:
         return pt.dot(add.data("design_matrix"), beta.T)
     return pt.dot(add.data("design_table"), beta.T)[add.data("design_index")].sum(axis=0)
@@ -51,7 +53,7 @@ def _hazard(add: Variables, exposure: str, miss: Any) -> Any:
     rows = add.data("seen" if exposure == "missed_exposure" else "row_weight").shape[0]
     value = pt.shape_padright(add.data(f"{exposure}_value"), miss.ndim - 1)
     total = pt.zeros((rows, *tuple(miss.shape)[1:]))
-    return add.by_block(total[add.data(f"{exposure}_row")].inc(value * miss[add.data(f"{exposure}_column")]), 1)
+    return add.by_column(total[add.data(f"{exposure}_row")].inc(value * miss[add.data(f"{exposure}_column")]))
 
 
 def _of_rows(add: Variables, exposure: str, miss: Any) -> Any:
@@ -70,7 +72,7 @@ def _miss(add: Variables, eta: Any) -> Any:
 
 def _with_misreading(add: Variables, log_row: Any, log_misread: Any, alpha: Any) -> Any:
     """An animal seen once may instead have been misread at that capture, and so never matched again."""
-    once = add.data("seen_once")[:, None]
+    once, alpha = add.data("seen_once")[:, None], add.for_each("row", alpha)
     reference = once * log_misread + (1 - once) * log_row
     return reference + pt.log(alpha * pt.exp(log_row - reference) + once * (1 - alpha))
 
@@ -89,7 +91,8 @@ def _homogeneous(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
 def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
     offset, slopes, log_pi, *_ = at.among_animals
     if slopes is None:
-        shift, captured = offset, add.data("row_captures")[:, None, None] * offset
+        shift = add.for_each("cell", offset)
+        captured = add.data("row_captures")[:, None, None] * add.for_each("row", offset)
     else:
         shift, captured = (_times(add.data(name), slopes) for name in ("class_design", "class_captures"))
     miss = _miss(add, eta[:, :, None] + shift)
@@ -97,6 +100,8 @@ def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
     if add.structure.pi_by_group and add.has("pi"):
         row_pi, stratum_pi = (log_pi[add.data(name)][:, None] for name in ("row_pi_set", "stratum_pi_set"))
         miss, captured = (pt.specify_broadcastable(value, 1) for value in (miss, captured))
+    elif log_pi.ndim == 2:
+        row_pi, stratum_pi = add.for_each("row", log_pi), add.for_each("stratum", log_pi)
 
     def mixed(exposure: str) -> Any:
         return log_sum_exp(captured + row_pi - _of_rows(add, exposure, miss))

@@ -25,6 +25,7 @@ from bayescap.closed.bayes.inputs import (
     site_inputs,
 )
 from bayescap.closed.bayes.parameters import log_likelihood
+from bayescap.closed.bayes.stacked import Stacked, stack
 from bayescap.closed.bayes.structure import Structure
 from bayescap.closed.cautions import cautions
 from bayescap.closed.design import Design, make_design
@@ -43,6 +44,7 @@ from bayescap.priors import (
     priors_to_dict,
 )
 from bayescap.records.captures import Captures
+from bayescap.variation.conjugate import Conjugate
 from bayescap.variation.peaks import peak
 from bayescap.variation.quadrature import MAX_REFINEMENTS, ROUGH, Rule
 
@@ -50,6 +52,8 @@ METHODS = ("conditional", "augmentation")
 _MOST_ENLARGEMENTS, _ENLARGEMENT = 2, 50
 _MANY_CELLS = 2_500  # past which a program of its own saves more time than it takes to compile
 _PARAMETERS_IN_A_PART = 32
+_MANY_POOLED = 50  # parameters
+_WORTH_STACKING = 500  # terms in a gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +94,8 @@ class Plan:
 
     @property
     def work(self) -> int:
-        design = self.design
-        terms = design.n_cells + design.n_rows + design.n_strata
-        return terms * len(design.blocks) * design.variation.n_classes(self.rule)
+        terms = self.stacked.n_terms if self.stacked else _terms(self.design)
+        return terms * self.design.variation.n_classes(self.rule)
 
     @property
     def is_awkward(self) -> bool:
@@ -101,6 +104,9 @@ class Plan:
     @property
     def is_uncorrelated(self) -> bool:
         design = self.design
+        if self.model.pooling == "partial" and not design.variation.has_named_classes:
+            # Nearly all the parameters are then the groups' own standard normal deviates.
+            return len(design.blocks) * (len(design.basis.names) + design.variation.n_shape_parameters) > _MANY_POOLED
         is_plain = len(design.basis.names) == 1 and not design.variation.varies
         return is_plain and self.model.pooling == "none" and design.sites is None
 
@@ -139,9 +145,26 @@ class Plan:
         return additive_layout(self.design) if len(self.design.blocks) == 1 else None
 
     @cached_property
+    def stacked(self) -> Stacked | None:
+        """Where it would at least halve the work, on a model large enough for that to matter."""
+        design, variation = self.design, self.design.variation
+        is_plain = not (isinstance(variation, Conjugate) or design.about_peaks or len(design.class_columns) > 1)
+        is_large = _terms(design) * variation.n_classes(design.rule()) > _WORTH_STACKING
+        if len(design.blocks) == 1 or self.model.pi_by_group or not (is_plain and is_large):
+            return None
+        wanted = self.share > 0
+        if design.sites is not None:
+            wanted.flat[design.sites.typical] = True
+        if self.augment is not None:
+            wanted.flat[self.unseen_strata] = True
+        stacked = stack(design, wanted)
+        return stacked if 2 * stacked.n_terms <= _terms(design) else None
+
+    @cached_property
     def structure(self) -> Structure:
         design, model, additive = self.design, self.model, self.additive
-        sparse = additive is None and is_sparse(design)
+        stacked = self.stacked is not None
+        sparse = stacked or (additive is None and is_sparse(design))
         return Structure(
             variation=type(design.variation),
             sightings=design.sightings,
@@ -153,6 +176,7 @@ class Plan:
             uniform=self.priors.abundance == "uniform",
             sparse=sparse,
             one_block=(sparse or additive is not None) and len(design.blocks) == 1,
+            stacked=stacked,
             additive=additive is not None,
             always_at_risk=additive is not None and design.n_cells > _MANY_CELLS and bool(additive.at_risk.all()),
             about_peaks=design.about_peaks,
@@ -209,8 +233,8 @@ class Plan:
 
     @cached_property
     def inputs(self) -> dict[str, Array]:
-        design, structure = self.design, self.structure
-        found = likelihood_inputs(design, self.rule, structure.sparse, self.additive)
+        design, structure, stacked = self.design, self.structure, self.stacked
+        found = likelihood_inputs(stacked.design if stacked else design, self.rule, structure.sparse, self.additive)
         found |= population_inputs(design) | site_inputs(design)
         found |= {f"fixed_{name}": self.model.fixed[name] for name in structure.fixed}
         found |= prior_inputs(self.priors_used)
@@ -219,6 +243,8 @@ class Plan:
             found["unseen_strata"] = self.unseen_strata
         elif structure.uniform:
             found |= {"share": self.share, "stratum_group": design.strata.group, "observed": design.observed}
+        if stacked:
+            found = stacked.renumbered(found)
         if self.empty:
             found |= {name: np.zeros_like(value) for name, value in found.items() if counts_animals(name)}
         return {name: plain_array(value) for name, value in found.items()}
@@ -281,6 +307,10 @@ class Plan:
         about = {name: getattr(self, name) for name in ("method", "nodes", "level", "chosen_augment")}
         about |= {"priors": priors_to_dict(self.priors), "augment": self.augmented_sizes}
         return about | {"conventions": self.design.conventions}
+
+
+def _terms(design: Design) -> int:
+    return (design.n_cells + design.n_rows + design.n_strata) * len(design.blocks)
 
 
 def restore_plan(data: Captures, model: Model, about: dict[str, Any]) -> Plan:

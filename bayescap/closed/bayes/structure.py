@@ -22,6 +22,7 @@ class Structure:
     uniform: bool
     sparse: bool
     one_block: bool  # stated only for sparse designs, whose long loops it speeds up
+    stacked: bool
     additive: bool
     always_at_risk: bool  # stated only for large additive designs
     about_peaks: bool

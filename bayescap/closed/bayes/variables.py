@@ -13,7 +13,7 @@ from bayescap.engines.bayes.builder import Builder, log_sum_exp
 from bayescap.variation.base import GraphOffsets
 
 BLOCK = "detection_group"
-_BY_BLOCK = ("statistic", "row_weight", "seen", "cell_exposure")
+_COUNTS = ("row_weight", "seen", "cell_exposure")
 _LONG = {"nodes": 3, "peak_nodes": 3, "steps": 2, "animal_part": 2, "design_table": 2, "grid_features": 2}
 _LONG |= dict.fromkeys(("site_columns", "site_offset", "site_steps"), 2)
 
@@ -31,10 +31,20 @@ class Variables(Builder):
         self.structure = structure
 
     def shaped(self, name: str, value: Any) -> Any:
-        return self.by_block(value, 1) if name in _BY_BLOCK else value
+        if name in _COUNTS:
+            return self.by_column(value)
+        return self.by_block(value, 1) if name == "statistic" else value
 
     def by_block(self, value: Any, axis: int) -> Any:
         return pt.specify_broadcastable(value, axis) if self.structure.one_block else value
+
+    def by_column(self, value: Any) -> Any:
+        """Cells, rows and strata have a column for each block, or one in all if the blocks are stacked."""
+        return pt.specify_broadcastable(value, 1) if self.structure.stacked else self.by_block(value, 1)
+
+    def for_each(self, what: str, by_block: Any) -> Any:
+        """From (block, ...) to what broadcasts against (cell, column, ...); or against rows, or strata."""
+        return by_block[self.data(f"{what}_block")][:, None] if self.structure.stacked else by_block
 
     def varying(self, name: str, prior: str, dims: tuple[str, ...] = (), *, positive: bool = False) -> Any:
         """A value for each block: independent, or under partial pooling normal about a common one."""
