@@ -30,7 +30,8 @@ def effects_in(fit: Any) -> list[str]:
     variables = design.variables
     named = {name for term in variables.terms for factor in term for name in formula.variables(factor)}
     present = {
-        "time": bool(named & {"time", "trend"}),
+        # Batch marks' catches are as large as someone chose, so time there is no finding.
+        "time": bool(named & {"time", "trend"}) and design.data.kind != "batch",
         "behaviour": variables.behaviour,
         "heterogeneity": design.variation.varies,
         "groups": variables.by_group or len(design.blocks) > 1,

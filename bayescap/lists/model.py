@@ -58,7 +58,9 @@ def interactions(formula: str, lists: tuple[str, ...]) -> tuple[Term, ...]:
 
     def stand_in(match: re.Match[str]) -> str:
         if (name := match[1] or match[2]) not in lists:
-            raise ModelError(unknown("list", name, lists))
+            is_part = any(name in other.split() for other in lists)
+            hint = " Put a name with spaces between backticks: `like this`." if is_part else ""
+            raise ModelError(unknown("list", name, lists) + hint)
         return f"x{lists.index(name)}"
 
     text = _NAME.sub(stand_in, formula).replace(".", f"({' + '.join(f'x{j}' for j in range(len(lists)))})")

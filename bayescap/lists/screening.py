@@ -64,7 +64,9 @@ def findings(evidence: Evidence) -> tuple[list[str], list[str]]:
     data = next(iter(evidence.averaged.values())).data
     fitting = [evidence.considered[name] for name in evidence.behind.index[evidence.behind <= _FITS]]
     found = []
-    if len(data.occasions) > 2 and fitting:
+    if data.tally.captures.max(initial=0) < 2:
+        found.append("Found: nothing, since no two lists overlap.")
+    elif len(data.occasions) > 2 and fitting:
         designs = [fit.fitted.design for fit in fitting]
         shared = [designs[0].name_of(term) for term in designs[0].terms if all(term in one.terms for one in designs)]
         sizes = [np.nansum(fit.point_estimates()) for fit in fitting]

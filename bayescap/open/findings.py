@@ -12,7 +12,7 @@ _HOW = {
     "period": "differs between periods",
     "time": "differs between occasions",
     "group": "differs between groups",
-    "behaviour": "responds to capture",
+    "behaviour": "changes once an animal has been caught",
 }
 
 

@@ -14,7 +14,7 @@ from bayescap.open.maximum import Maximum, maximise
 from bayescap.open.model import EMIGRATION, MIXTURE, NORMAL, POPAN, OpenModel, RobustDesign
 from bayescap.records.captures import Captures
 
-PLAUSIBLE, _MOST_SAMPLED = 7.0, 4  # AICc behind the best; and models, before the one that allows for heterogeneity
+PLAUSIBLE, _MOST_SAMPLED = 7.0, 4  # AICc behind the best; and models, before those added for what moves N
 _COVARIATE_GAIN, _MIXTURE_GAIN = 2.0, 5.0  # in AICc; and in deviance over equal catchability
 _MOST_COLUMNS = 60  # for one term
 
@@ -49,6 +49,7 @@ class Screen:
         if not self.fits:
             raise self._refused[Candidate()]
         best = self._climb(self._with_covariates(best))
+        self._passed_over = {name: set(self._covariates) - getattr(best, name) for name in ("phi", "p")}
         varied = min((replace(best, family=family) for family in (NORMAL, MIXTURE)), key=self._score)
         if self._score(varied) < self._score(best):
             self._climb(varied)
@@ -104,10 +105,18 @@ class Screen:
             return True
         return self.fits[plain].neg2loglik - self.fits[one].neg2loglik > _MIXTURE_GAIN
 
+    def _has_earned_its_covariates(self, one: Candidate) -> bool:
+        return not any(getattr(one, name) & terms for name, terms in self._passed_over.items())
+
     def plausible(self) -> dict[OpenModel, float]:
-        ranked = sorted(self.fits, key=self._score)
+        ranked = sorted(filter(self._has_earned_its_covariates, self.fits), key=self._score)
         close = [one for one in ranked if self._score(one) <= self._score(ranked[0]) + PLAUSIBLE]
-        chosen = [one for one in close if self._has_own_case(one)][:_MOST_SAMPLED] or ranked[:1]
+        close = list(filter(self._has_own_case, close))
+        chosen = close[:_MOST_SAMPLED] or ranked[:1]
+        # The best few often differ only in terms that leave N alone, so each side of these questions gets a place.
+        for answer in (_has_response, _has_emigration):
+            if len(set(map(answer, chosen))) == 1:
+                chosen += [one for one in close if answer(one) != answer(chosen[0])][:1]
         # A little heterogeneity cannot be seen, and still moves N.
         if self._score(guarded := replace(chosen[0], family=NORMAL)) < np.inf and guarded not in chosen:
             chosen.append(guarded)
@@ -117,6 +126,14 @@ class Screen:
     def named_fits(self) -> dict[str, Maximum]:
         """Best first."""
         return {str(self.fits[one].model): self.fits[one] for one in sorted(self.fits, key=self._score)}
+
+
+def _has_response(one: Candidate) -> bool:
+    return "behaviour" in one.p
+
+
+def _has_emigration(one: Candidate) -> bool:
+    return one.emigration != "none"
 
 
 def _terms_to_try(data: Captures, is_robust: bool) -> dict[str, list[str]]:

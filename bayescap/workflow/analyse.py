@@ -184,7 +184,8 @@ def _warnings(ranking: Ranking, checks: Sequence[Check]) -> list[BayescapWarning
     if len(vague := answer.index[np.isfinite(answer["upper"]) & too_wide]):
         message = (
             f"The upper limit is over {_TOO_WIDE:.0f} times the estimate{of_groups(vague)}, so the data give little "
-            "more than a lower bound on N. Set limits from the lower end, and add occasions if you can."
+            "more than a lower bound on N. Set limits from the lower end, and add "
+            f"{'lists' if data.are_lists else 'occasions'} if you can."
         )
         found.append(BayescapWarning("imprecise", message))
     return found

@@ -32,4 +32,8 @@ def about_priors(table: pd.DataFrame) -> list[str]:
         return []
     fitted = limits.groupby(level=limits.index.names[:-1]).transform("first")
     median, upper = ((limits - fitted) / fitted.clip(lower=_FEW)).abs().max()
-    return [f"Priors: other reasonable ones move N by up to {median:.0%}, and its upper limit by up to {upper:.0%}."]
+    return [f"Priors: other reasonable ones move N by {_at_most(median)}, and its upper limit by {_at_most(upper)}."]
+
+
+def _at_most(share: float) -> str:
+    return "under 1%" if share <= 0.005 else f"up to {share:.0%}"

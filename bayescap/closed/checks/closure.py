@@ -66,8 +66,8 @@ def closure_check(timing: Timing | None, lead_needed: float) -> Check:
             f"Animals {firmly} arrived or left during the study: each one's captures are too bunched in time, and "
             f"turnover explains that better than time effects or a response to capture do (by {lead:.1f} AIC). N is "
             "then too high for any one occasion.",
-            "For N on each occasion, give the time between occasions (intervals=1 if it is even) and run analyse "
-            "again, or use POPAN() or jolly_seber. Otherwise use a shorter run of occasions.",
+            "For N through time, give the time between occasions (intervals='dates', or intervals=1 if it is even) "
+            "and run analyse again, or use POPAN() or jolly_seber. Otherwise use a shorter run of occasions.",
         )
     if has_response(terms) and timing.fit(*terms).last_coefficient > 0:
         rival = "Turnover explains the timing of captures about as well as a trap-happy response"

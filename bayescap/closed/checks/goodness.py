@@ -66,8 +66,9 @@ def _catches(design: Design, observed: FloatArray, expected: FloatArray) -> list
     shaping = sum("group" not in term for term in design.basis.terms) if design.variables.by_occasion else 1
     if np.isnan(p_value := _pearson(observed, expected, shaping + design.variation.n_shape_parameters)):
         return []
+    catches = ", ".join(f"{catch:.0f}" for catch in observed[:8]) + ("..." if len(observed) > 8 else "")
     failure = (
-        f"The catches ({', '.join(f'{catch:,.0f}' for catch in observed[:8])}) do not fall as the model says ({{p}}), "
+        f"The catches ({catches}) do not fall as the model says ({{p}}), "
         "so capture probability changed between passes. If it fell, N is too low; if it rose, too high."
     )
     remedy = "Give each pass's effort, or fit Schnute, which has a separate first pass, or Mh."
