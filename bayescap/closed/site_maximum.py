@@ -15,10 +15,10 @@ from bayescap._version import FORMAT
 from bayescap.closed.across_groups import labelled_coefficients
 from bayescap.closed.cautions import cautions
 from bayescap.closed.checks.sites import site_checks
-from bayescap.closed.design import make_design
 from bayescap.closed.fitted import Fitted
 from bayescap.closed.labels import reported
 from bayescap.closed.likelihood import Likelihood
+from bayescap.closed.making import make_design
 from bayescap.closed.ml import rules
 from bayescap.closed.ml.goodness import GoodnessOfFit, goodness_of_fit
 from bayescap.closed.ml.parameters import edges_of

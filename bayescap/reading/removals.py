@@ -87,7 +87,7 @@ def _column_per_pass(table: Table, options: Options, passes: list[Column]) -> Ca
     recorded = np.column_stack([~column.missing for column in passes])
     groups = row_by_row(table, options, passes)
     _check_gaps(table, np.column_stack([column.cells for column in passes]), recorded, groups.names)
-    catches = np.column_stack([column.whole_counts(blank=0) for column in passes])
+    catches = np.column_stack([_catches(column) for column in passes])
     if not recorded.any(axis=1).all():
         raise DataError(f"{table.place(int(recorded.any(axis=1).argmin()))} has no catch on any pass. Remove the row.")
     data = site_columns.with_effort_by_pass(_from_catches(options, catches, recorded, groups), table, efforts, recorded)
@@ -151,7 +151,7 @@ def _row_per_pass(table: Table, options: Options, catch: Column, order: Column |
     shape = len(groups.names), int(number.max()) + 1
     check_size(*shape)
     catches, cells = np.zeros(shape, dtype=np.int64), np.full(shape, "", dtype=object)
-    np.add.at(catches, (groups.codes, number), catch.whole_counts(blank=0))
+    np.add.at(catches, (groups.codes, number), _catches(catch))
     cells[groups.codes, number] = catch.cells
     made = _passes_made(columns, groups, number, shape)
     unrecorded = np.zeros(shape, dtype=bool)
@@ -304,3 +304,13 @@ def _with_passes_checked(data: Captures, options: Options) -> Captures:
     if options.n_occasions not in (None, data.n_occasions):
         raise DataError(f"it has {data.n_occasions} passes, not {options.n_occasions}. Correct occasions=.")
     return data
+
+
+def _catches(column: Column) -> IntArray:
+    numbers = np.asarray(pd.to_numeric(column.counts(), errors="coerce"), dtype=float)
+    if (is_fraction := ~column.missing & (numbers > np.floor(numbers))).any():
+        raise DataError(
+            f"{column.cell(int(is_fraction.argmax()))} is not a whole number. Correct it; or, for catches by weight, "
+            "use a unit that makes them whole, and only Leslie's or DeLury's row of estimators."
+        )
+    return column.whole_counts(blank=0)

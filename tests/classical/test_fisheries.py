@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from scipy.special import expit, gammaln, xlogy
 
 import bayescap as bc
-from tests.support import assert_mean, assert_rate, codes, draws, only
+from tests.support import assert_mean, assert_rate, codes, draws, only, read
 
 ROWS = {"CarleStrub": "carle_strub", "ML": "zippin", "Seber2": "seber", "Leslie": "leslie", "DeLury": "delury"}
 
@@ -192,3 +192,13 @@ def test_estimators_say_that_they_ignore_intervals():
     beetles = bc.datasets.load("beetles")
     assert bc.estimators(beetles.with_intervals(1))["note"].str.contains("ignores the intervals").all()
     assert not bc.estimators(beetles)["note"].str.contains("intervals").any()
+
+
+def test_catches_by_weight_are_told_how_to_go_on():
+    with pytest.raises(bc.DataError, match=r"line 3.*by weight"):
+        read("day,catch,effort\n1,4,2\n2,2.75,2\n3,1,2\n")
+
+
+def test_time_is_no_finding_on_batch_marks():
+    data = bc.CaptureData.from_batch_marks([60, 45, 30, 20], [0, 9, 10, 8])
+    assert "occasions" not in " ".join(bc.analyse(data, bayesian=False).findings)

@@ -10,10 +10,10 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import bayescap as bc
-from bayescap.closed.design import make_design
 from bayescap.closed.expected import count_probabilities
 from bayescap.closed.labels import reported
 from bayescap.closed.likelihood import Likelihood
+from bayescap.closed.making import make_design
 from bayescap.closed.ml.objective import Objective
 from bayescap.data.capture_data import captures_of
 from bayescap.engines.ml.information import INVERSE_LINKS

@@ -9,9 +9,9 @@ from scipy.special import expit, log_expit, logsumexp
 import bayescap as bc
 from bayescap.closed.additive import additive_layout
 from bayescap.closed.bayes.plan import Plan, make_plan
-from bayescap.closed.design import make_design
 from bayescap.closed.hazards import ByCell, ByProduct
 from bayescap.closed.likelihood import Likelihood
+from bayescap.closed.making import make_design
 from bayescap.closed.ml.objective import Objective
 from bayescap.closed.sampled import Sampled
 from bayescap.data.capture_data import captures_of

@@ -212,6 +212,19 @@ def test_analyse_carries_dependence(people):
     assert "How N moves" in answer.report("page.html").read_text()
 
 
+@pytest.mark.slow
+def test_lists_that_never_overlap_show_no_dependence():
+    answer = bc.analyse(read("A,B,C,count\n1,0,0,40\n0,1,0,20\n0,0,1,30\n"), seed=1)
+    assert "no two lists overlap" in answer.findings[0] and "no-recaptures" in codes(answer)
+
+
+def test_a_name_with_a_space_needs_backticks():
+    data = read("clinic,night shelter,court,count\n1,0,0,40\n0,1,0,20\n0,0,1,30\n1,1,0,6\n0,1,1,5\n1,0,1,4\n")
+    with pytest.raises(bc.ModelError, match="backticks"):
+        bc.fit_ml(data, bc.LogLinear("night shelter * court"))
+    assert bc.fit_ml(data, bc.LogLinear("`night shelter` * court")).n_parameters == 5
+
+
 def test_command_line(run):
     data = read(TABLE)
     code, out, _ = run("fit", "data.csv", "-m", "clinic * court", "--ml", "--json")

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import bayescap as bc
+from bayescap.data.capture_data import captures_of
+from bayescap.open.screening import Screen
 from tests.support import assert_mean, assert_rate, codes, read
 
 SEASONS = {"N": 300, "periods": 6, "phi": 0.75, "p": 0.45}
@@ -275,6 +277,17 @@ def test_analyse_by_maximum_likelihood_and_its_report():
     table = answer.abundance()
     assert ((table["estimate"] - data.truth["N_by_period"]["all"]).abs() < 3 * table["se"]).all()
     assert "in period 4" in answer.report("page.html").read_text()
+
+
+@pytest.mark.slow
+def test_analyse_samples_both_sides_of_what_moves_n():
+    """These data have no response and no emigration, so a model with either is at most about 2 AICc behind."""
+    truth = {"N": dict.fromkeys("ab", 60), "periods": 3, "occasions": 3, "phi": 0.8, "p": 0.4, "effects": {"p": 0.0}}
+    screen = Screen(captures_of(bc.simulate("seasons", **truth, seed=1)))
+    sampled = list(screen.plausible())
+    assert {"behaviour" in model.formulas["p"] for model in sampled} == {True, False}
+    assert {model.emigration == "none" for model in sampled} == {True, False}
+    assert any("(x)" in name for name in screen.named_fits()) and not any("x)" in str(model) for model in sampled)
 
 
 @pytest.mark.slow

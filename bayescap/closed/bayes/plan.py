@@ -17,6 +17,7 @@ from bayescap._imports import import_pymc
 from bayescap._version import FORMAT
 from bayescap.closed.additive import Additive, additive_layout
 from bayescap.closed.animals import has_room
+from bayescap.closed.bayes import bounds
 from bayescap.closed.bayes.inputs import (
     counts_animals,
     is_sparse,
@@ -28,11 +29,12 @@ from bayescap.closed.bayes.parameters import log_likelihood
 from bayescap.closed.bayes.stacked import Stacked, stack
 from bayescap.closed.bayes.structure import Structure
 from bayescap.closed.cautions import cautions
-from bayescap.closed.design import Design, make_design
+from bayescap.closed.design import Design
 from bayescap.closed.estimability import check_one_schedule
+from bayescap.closed.making import make_design
 from bayescap.closed.model import Model, as_model
 from bayescap.engines.bayes.problem import BUILDER, plain_array
-from bayescap.errors import BayescapWarning, ModelError, check_choice, check_count, listing
+from bayescap.errors import BayescapWarning, ModelError, check_choice, check_count
 from bayescap.priors import (
     Prior,
     Priors,
@@ -353,43 +355,10 @@ def make_plan(
             raise ModelError("With individual covariates, a bound on N needs method='augmentation'.")
         animals = design.animals
         check_one_schedule(design.strata.sampled[animals.stratum], animals.records.group)
-        sizes = _sizes(design, bound)
+        sizes = bounds.augmented_sizes(design, bound)
     elif uniform:
-        _check_proper(design, priors)
+        bounds.check_proper(design, priors)
     nodes = None if nodes is None else check_count("nodes", nodes, 2)
     return Plan(
         design.with_own_nodes(nodes), priors, method, sizes, nodes, chosen_augment=sizes is not None and bound is None
     )
-
-
-def _sizes(design: Design, bound: int | Mapping[str, int] | None) -> IntArray:
-    observed = design.observed.astype(np.int64)
-    if bound is None:
-        # The indicators are summed out, so a generous M costs nothing.
-        return np.maximum(20 * observed, 1000)
-    given = {str(k): v for k, v in bound.items()} if isinstance(bound, Mapping) else dict.fromkeys(design.groups, bound)
-    if missing := [group for group in design.groups if group not in given]:
-        raise ModelError(f"augment has no size for group {listing(missing)}. Give one for each, or one number.")
-    sizes = np.array([check_count("augment", given[group]) for group in design.groups])
-    for group, size, seen in zip(design.groups, sizes, observed, strict=True):
-        if size <= seen:
-            raise ModelError(
-                f"The bound on N, {size}, must exceed the {seen} animals seen in group {group!r}: it is the total "
-                "size of the augmented list. Raise it."
-            )
-    return sizes
-
-
-def _check_proper(design: Design, priors: Priors) -> None:
-    """A flat prior on N multiplies the density by 1 / p_star, and the likelihood must overcome that as p falls."""
-    records = design.animals.records
-    recaptures = np.bincount(design.animals.block, (records.captures - 1.0) * records.frequency, len(design.blocks))
-    groups_per_block = len(design.groups) / len(design.blocks)
-    if design.model.pooling == "partial":
-        recaptures, groups_per_block = recaptures.sum(keepdims=True), len(design.groups)
-    tame = design.variation.allows_flat_prior(priors, shared=groups_per_block > 1)
-    if not tame or design.variables.by_depletion or np.any(recaptures < groups_per_block):
-        raise ModelError(
-            f"With {design.model} and these data, a uniform prior on N can leave the posterior improper. Bound it, "
-            "as in Priors(abundance='uniform', max_abundance=1000), or keep the default 1/N."
-        )

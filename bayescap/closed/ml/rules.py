@@ -6,7 +6,8 @@ import numpy as np
 
 from bayescap._arrays import FloatArray, IntArray
 from bayescap._version import FORMAT
-from bayescap.closed.design import Design, make_design
+from bayescap.closed.design import Design
+from bayescap.closed.making import make_design
 from bayescap.closed.ml.solve import Solution, solve
 from bayescap.closed.model import Model, homogeneous
 from bayescap.engines.ml.ratios import boundary_p_value, variances_p_value

@@ -1,0 +1,212 @@
+"""Makes a Design from the data and a model, step by step."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayescap._arrays import FloatArray, IntArray, distinct_rows
+from bayescap._version import FORMAT
+from bayescap.closed import estimability, reduction
+from bayescap.closed.across_groups import Sites, make_sites
+from bayescap.closed.design import Animals, Design, Rows, Strata
+from bayescap.closed.model import Model, variation_of
+from bayescap.closed.population import population_grid
+from bayescap.closed.variables import Variables, profile_domain, resolve, state_domain, tallied
+from bayescap.formulas.basis import Basis, Linear, make_basis
+from bayescap.records.captures import Captures
+from bayescap.records.sites import group_table
+
+
+def make_design(
+    data: Captures, model: Model, *, keep_empty: bool = False, population: bool = False, conventions: int = FORMAT
+) -> Design:
+    """Reduce the data for a model, refusing what cannot be estimated.
+
+    `keep_empty` keeps groups with no animals where they can borrow detection from the others.
+    `population` adds strata for the covariates of animals never seen.
+    """
+    estimability.check_data(data, model)
+    variables = resolve(data, model)
+    estimability.check_model(data, model, variables)
+    if model.abundance:
+        estimability.check_across_groups(data, model, variables)
+    builder = _Builder(data, model, variables, keep_empty, population)
+    builder.find_histories_and_strata()
+    basis = builder.estimable_basis(conventions)
+    x = basis.linear(builder.cells.profile, builder.cells.state)
+    statistic = builder.statistic(x)
+    rows, row = builder.rows(statistic[:, basis.by_class & builder.variation.has_offsets])
+    history, in_block = builder.history, builder.in_blocks(builder.history)
+    animals = Animals(
+        builder.records,
+        builder.block,
+        row[history],
+        builder.stratum,
+        statistic[history],
+        builder.counted.constant[history],
+    )
+    return Design(
+        data=data,
+        model=model,
+        variation=builder.variation,
+        variables=variables,
+        groups=builder.groups,
+        blocks=builder.blocks,
+        basis=basis,
+        states=builder.states,
+        group_profile=builder.average_profiles(basis),
+        x=x,
+        statistic=(in_block.T @ statistic).T,
+        constant=in_block.T @ builder.counted.constant,
+        rows=rows,
+        strata=(strata := builder.strata()),
+        animals=animals,
+        population=builder.grid,
+        conventions=conventions,
+        sites=builder.sites(strata),
+    )
+
+
+class _Builder:
+    """The steps of `make_design`, in order."""
+
+    def __init__(self, data: Captures, model: Model, variables: Variables, keep_empty: bool, population: bool) -> None:
+        """Finds the groups and blocks, the distinct animals, and their profiles and states."""
+        self.data, self.model, self.variables, self.variation = data, model, variables, variation_of(model)
+        self.records, covariates = tallied(data, variables)
+        borrows = model.pooling != "none" and not (variables.by_group or variables.individual or model.pi_by_group)
+        fitted = (data.observed.to_numpy() > 0) | (keep_empty and borrows) | bool(model.abundance)
+        self.places = np.flatnonzero(fitted)
+        self.groups = tuple(name for name, kept in zip(data.groups, fitted, strict=True) if kept)
+        self.pooled = model.pooling == "complete" or len(self.groups) == 1
+        self.blocks = ("all",) if self.pooled and len(self.groups) > 1 else self.groups
+        self.group = (np.cumsum(fitted) - 1)[self.records.group]
+        self.block = _if(not self.pooled, self.group)
+        self.grid = None
+        if population and variables.individual:
+            self.grid = population_grid(covariates, self.records.frequency, variables.terms)
+        members = self.members = self._members(covariates)
+        own_group = _if(variables.by_group, members.group)
+        known = self._with_group_covariates(members)
+        self.profiles, self.profile = profile_domain(known, own_group, members.weight, self.groups)
+        effort = reduction.relative_effort(data)
+        self.effort = None if effort is None else effort[self.places[members.group]]
+        self.state_domain, self.states = state_domain(data, variables)
+        self.pi_set = _if(model.pi_by_group, members.group)
+
+    def _members(self, covariates: pd.DataFrame) -> reduction.Members:
+        sampled, no_point = reduction.sampled_occasions(self.records, self.data), np.full(len(self.group), -1)
+        seen = reduction.Members(self.group, self.records.frequency * 1.0, sampled, no_point, covariates)
+        if self.model.abundance:
+            return reduction.with_typical_animals(seen, self.data)
+        return reduction.with_stand_ins(seen, self.data, self.places, self.grid, self.pooled)
+
+    def _with_group_covariates(self, members: reduction.Members) -> pd.DataFrame:
+        if not self.variables.of_group:
+            return members.covariates
+        table = group_table(self.data)[list(self.variables.of_group)].iloc[self.places[members.group]]
+        return pd.concat([table.reset_index(drop=True), members.covariates], axis=1)
+
+    def find_histories_and_strata(self) -> None:
+        """Groups that are fitted apart still share the work on each distinct history, and on each stratum."""
+        records, members, seen = self.records, self.members, slice(len(self.group))
+        effort = np.zeros((0, len(members.group))) if self.effort is None else self.effort.T
+        self.first_with_history, self.history = distinct_rows(
+            [
+                self.profile[seen],
+                self.pi_set[seen],
+                records.captures,
+                records.lost,
+                *records.histories.T,
+                *effort[:, seen],
+            ]
+        )
+        self.histories, self.history_profile = (
+            records.take(self.first_with_history),
+            self.profile[self.first_with_history],
+        )
+        self.counted = reduction.count_by_state(self.histories, self.data, self.model, self.states)
+        self.first_in_stratum, stratum = distinct_rows(
+            [_if(self.pooled, members.group), members.point, self.profile, *members.sampled.T, *effort]
+        )
+        self.stratum, self.stratum_profile = stratum[seen], self.profile[self.first_in_stratum]
+        self.stand_in_stratum, exposure = stratum[seen.stop :], members.sampled if self.effort is None else self.effort
+        self.missed = reduction.trials_if_never_caught(exposure[self.first_in_stratum], self.states)
+        self.cells = reduction.Cells(
+            (len(self.profiles.weights), len(self.state_domain.weights)),
+            [(self.history_profile, self.counted.trials), (self.stratum_profile, self.missed)],
+        )
+
+    def estimable_basis(self, conventions: int) -> Basis:
+        basis = make_basis(self.variables.terms, self.profiles, self.state_domain, conventions)
+        has_animals = self.profiles.weights[self.cells.profile] > 0
+        profile, state = self.cells.profile[has_animals], self.cells.state[has_animals]
+        basis = estimability.estimable_basis(basis, profile, state)
+        if self.variables.by_occasion and self.variables.by_depletion:
+            last = self.states[np.flatnonzero(self.members.sampled.any(axis=0))[-1], 0]
+            estimability.check_last_occasion(basis, profile, state, last, self.model)
+        return basis
+
+    def statistic(self, x: Linear) -> FloatArray:
+        """captures * X for each history. There is no such term with a conjugate distribution, or with effort."""
+        statistic = (self.cells.matrix(self.history_profile, self.counted.captures) @ x.gather) @ x.table
+        is_conjugate = self.variation.varies and not self.variation.has_offsets
+        return np.zeros_like(statistic) if is_conjugate or self.effort is not None else statistic
+
+    def rows(self, class_captures: FloatArray) -> tuple[Rows, IntArray]:
+        """The rows, and each history's."""
+        counted, profile, pi_set = self.counted, self.history_profile, self.pi_set[self.first_with_history]
+        misread = self.model.misidentification
+        captures = reduction.captures_that_matter(counted, self.histories, self.variation.varies, misread)
+        removal = None
+        if self.effort is not None:
+            on_its_pass = (self.effort[self.first_with_history] * (self.histories.histories == 1)).sum(axis=1)
+            removal = counted.captures * on_its_pass[:, None]
+        differences = class_captures if removal is None else removal
+        first, row = reduction.alike_in_likelihood(profile, counted, pi_set, captures, differences)
+        trials = self.cells.matrix(profile[first], counted.trials[first])
+        to_first = self.cells.matrix(profile[first], counted.trials_to_first[first]) if misread else trials
+        weight = self.in_blocks(row[self.history]).toarray()
+        removed = None if removal is None else self.cells.matrix(profile[first], removal[first])
+        return Rows(trials, to_first, captures[first], class_captures[first], pi_set[first], weight, removed), row
+
+    def strata(self) -> Strata:
+        first, members = self.first_in_stratum, self.members
+        seen = self.in_blocks(self.stratum, len(first)).toarray()
+        group = members.group[first, None] if self.pooled else np.arange(len(self.groups))
+        return Strata(
+            self.cells.matrix(self.stratum_profile, self.missed),
+            self.pi_set[first],
+            self.stratum_profile,
+            members.sampled[first],
+            seen,
+            np.broadcast_to(group, seen.shape),
+            members.point[first],
+            None if self.effort is None else self.effort[first],
+        )
+
+    def sites(self, strata: Strata) -> Sites | None:
+        if not self.model.abundance:
+            return None
+        typical = self.stand_in_stratum * len(self.blocks) + _if(not self.pooled, np.arange(len(self.groups)))
+        share = strata.seen.ravel() / self.data.n_observed if self.variables.individual else None
+        return make_sites(self.data, self.model, typical, strata.group.ravel(), share)
+
+    def in_blocks(self, place: IntArray, size: int | None = None) -> sparse.csr_array:
+        """The number of animals in each (place, block), given each distinct animal's place."""
+        shape = (size or int(place.max()) + 1, len(self.blocks))
+        return sparse.csr_array((self.records.frequency * 1.0, (place, self.block)), shape)
+
+    def average_profiles(self, basis: Basis) -> FloatArray:
+        average = np.tile(basis.profile_part[-1], (len(self.groups), 1))
+        if self.variables.by_group:
+            cells = (self.group, self.profile[: len(self.group)])
+            members = sparse.csr_array((self.records.frequency * 1.0, cells), (len(average), len(basis.profile_part)))
+            of_group = ["group" in term for term in basis.terms]
+            average[:, of_group] = (members @ basis.profile_part[:, of_group]) / members.sum(axis=1)[:, None]
+        return average
+
+
+def _if(matters: bool, index: IntArray) -> IntArray:
+    """The index, or all zeros where it should tell nothing apart."""
+    return index if matters else np.zeros_like(index)
