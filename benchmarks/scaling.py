@@ -20,6 +20,7 @@ CASES = {
     "reading long records": (100_000, 1_000_000),
     "reading a raw export, with a filter, three grouping columns and weekly bins": (100_000, 1_000_000),
     "Mh, partial pooling over groups of 60": (10, 50),
+    "`analyse`, removal sites that each have their own effort": (20, 100),
 }
 
 
@@ -34,6 +35,14 @@ def raw_export(size: int) -> pd.DataFrame:
     )
 
 
+def with_own_effort(sites: int) -> bc.CaptureData:
+    rng = np.random.default_rng(1)
+    seconds = rng.uniform(400, 900, (sites, 3))
+    left = np.exp(-np.cumsum(np.pad(seconds, ((0, 0), (1, 0))), axis=1) / 1000)
+    catches = rng.poisson(-12 * np.diff(left))
+    return bc.CaptureData.from_removals(dict(enumerate(catches)), effort=dict(enumerate(seconds)))
+
+
 def job(case: str, size: int, folder: Path) -> Callable[[], object]:
     if "raw export" in case:
         raw_export(size).to_csv(folder / "raw.csv", index=False)
@@ -45,6 +54,9 @@ def job(case: str, size: int, folder: Path) -> Callable[[], object]:
         table = pd.DataFrame({"id": animal, "occasion": rng.integers(1, 11, size), "group": animal % 3})
         table.to_csv(folder / "long.csv", index=False)
         return lambda: bc.read(folder / "long.csv")
+    if "effort" in case:
+        bc.analyse(with_own_effort(20), seed=1, progress=False)  # compiles
+        return lambda: bc.analyse(with_own_effort(size), seed=1, progress=False)
     model = bc.Model("Mh", pooling="partial" if "partial" in case else None)
     if "time + x" in case:
         data = bc.simulate(N=size, occasions=20, p=0.15, covariates={"x": (0, 1)}, effects={"x": 0.5}, seed=1)

@@ -1,5 +1,6 @@
 """Plots of N across groups, models and time. They use only what users can see of a result."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,8 @@ def difference(result: Any, a: object, b: object, *, quantity: str = "N", level:
 
 def _intervals(ax: Any, table: pd.DataFrame, level: float) -> Any:
     """A row for each estimate. An arrow marks a limit that is infinite, or far beyond the others."""
-    ax, at = axes(ax, 1.3 + 0.28 * len(table)), np.arange(len(table))
+    lines = 1 + max(str(label).count("\n") for label in table.index)
+    ax, at = axes(ax, 1.3 + (0.1 + 0.18 * lines) * len(table)), np.arange(len(table))
     values = table[["observed", "estimate", "lower", "upper"]].to_numpy(float)
     finite = values[np.isfinite(values)]
     typical = table["estimate"][np.isfinite(table["estimate"])]
@@ -112,7 +114,7 @@ def abundance(result: Any, *, level: float = 0.95, ax: Any = None) -> Any:
 def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: Any = None) -> Any:
     """One group's N (by default the total) under each model and their average, with the models' weights."""
     observed, weights = comparison.data.observed, comparison.table["weight"]
-    results = {f"{name} ({weights[name]:.2f})": fit for name, fit in comparison.fits.items()}
+    results = {_wrapped(f"{name} ({weights[name]:.2f})"): fit for name, fit in comparison.fits.items()}
     results["Average"] = comparison.average()
     if (by_period := results["Average"].abundance()).index.nlevels > 1:
         table = comparison.overall(level).set_axis(list(results))
@@ -130,6 +132,10 @@ def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: An
     suffix = f", {plain(group)}" if group is not None else (", all groups" if len(groups) > 1 else "")
     ax.set(xlabel=f"Abundance N{suffix}", ylabel="Model (weight)")
     return ax
+
+
+def _wrapped(label: str) -> str:
+    return textwrap.fill(label, 46, break_long_words=False, break_on_hyphens=False)
 
 
 def profile(fit: Any, group: object = None, *, level: float = 0.95, ax: Any = None) -> Any:

@@ -174,10 +174,9 @@ def _models(analysis: Any, notation: str) -> str:
     )
     text += table_html(caption, table.filter(["weight", *_LIMITS, "delta"]).head(_MOST_MODELS))
     if len(table) <= _MOST_MODELS and "estimate" in table:
-        width = max(5.2, 3.8 + 0.08 * min(max(map(len, table.index)), 80))
-        text += _figure(
-            partial(abundance_plots.models, comparison), "N under each model.", 1.6 + 0.27 * len(table), width
-        )
+        longest = max(map(len, table.index))
+        height, width = 1.6 + (0.27 if longest < 40 else 0.55) * len(table), max(5.2, 3.8 + 0.08 * min(longest, 40))
+        text += _figure(partial(abundance_plots.models, comparison), "N under each model.", height, width)
     if len(analysis.screen) > 1 and analysis.data.kind == "lists":
         text += _figure(partial(list_plots.structures, analysis), "How N moves among the models that fit.", 3.4, 6)
     if len(analysis.screen):
@@ -214,7 +213,9 @@ def _checks(analysis: Any, bayesian: bool) -> str:
 
 def _priors(analysis: Any) -> str:
     sensitivity = analysis.prior_sensitivity()
-    shown = sensitivity.table[_LIMITS].loc[list(analysis.data.groups[:_MOST_GROUPS_IN_WORDS])]
+    groups = sensitivity.table.index.unique("group")
+    total = groups.difference(analysis.data.groups)  # it is there only under a model for N across groups
+    shown = sensitivity.table[_LIMITS].loc[list(total if len(total) else groups[:_MOST_GROUPS_IN_WORDS])]
     if shown.index.nlevels > 2 and len(known := shown.dropna()):
         shown = shown[shown.index.get_level_values("period") == known.index.get_level_values("period").max()]
     return table_html("The averaged N under other reasonable priors", shown) + _paragraphs(*sensitivity.summary().notes)

@@ -8,6 +8,7 @@ import pandas as pd
 from bayescap.data.capture_data import captures_of
 from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, plain
 from bayescap.errors import ModelError, check_choice, silenced
+from bayescap.formulas.regression import names_in
 from bayescap.records import values
 from bayescap.records.sites import group_table, size_covariates
 
@@ -55,11 +56,12 @@ def effect(result: Any, covariate: str, *, per: str | None = None, level: float 
         if per
         else predicted.abundance(level, quantity="N_expected")
     )
-    own, ax, label = (
-        result.density(per, level) if per else result.abundance(level),
-        axes(ax),
-        f"Expected, {level:.0%} interval",
-    )
+    own, ax = result.density(per, level) if per else result.abundance(level), axes(ax)
+    label = f"Expected, {level:.0%} interval"
+    held = [name for name in _in_formula(result) if name in typical and name not in (covariate, per)]
+    if held:
+        shown = [f"{typical[name]:.3g}" if sites[name].dtype == float else typical[name] for name in held]
+        label += plain("\nwith " + ", ".join(f"{name} = {value}" for name, value in zip(held, shown, strict=True)))
     if is_number:
         ax.fill_between(grid, curve["lower"], curve["upper"], color=PALE, linewidth=0)
         ax.plot(grid, curve["estimate"], color=BLUE, label=label)
@@ -72,3 +74,10 @@ def effect(result: Any, covariate: str, *, per: str | None = None, level: float 
     ax.set(xlabel=plain(covariate), ylabel=f"N per unit of {plain(per)}" if per else "Abundance N", ylim=(0, None))
     legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     return ax
+
+
+def _in_formula(result: Any) -> list[str]:
+    """The covariates of N. An analysis's models all have the same."""
+    fit = next(iter(result.comparison.fits.values())) if hasattr(result, "comparison") else result
+    formula = getattr(getattr(fit, "model", None), "abundance", None)
+    return list(names_in(formula)) if formula else []

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayescap._arrays import FloatArray
 from bayescap._summary import Summarised, Summary
 from bayescap.errors import BayescapWarning, ModelError, emit, of_groups
 from bayescap.priors import Prior, Priors
+from bayescap.results.sampled import summarise
 from bayescap.workflow.runs import Run
 from bayescap.workflow.sampling import run
 
-AS_FITTED = "as fitted"
+AS_FITTED, TOTAL = "as fitted", "(total)"
 # The prior drives an answer if the median moves by this share of the interval, or the upper limit by that.
 _MEDIAN_SHIFT, _UPPER_SHIFT = 0.15, 0.5
 
@@ -25,7 +27,7 @@ class Sensitivity(Summarised):
     ----------
     table
         Indexed by (group, prior): the median, the HPD limits, and the shifts of the median and of the upper
-        limit as shares of the fitted interval's width.
+        limit as shares of the fitted interval's width. Under a model for N across groups, "(total)" is one more group.
     prior_driven
         The groups whose answer the prior drives.
     """
@@ -79,6 +81,15 @@ def refitted(post: Run, priors: Priors, effort: float | None = None) -> Run:
     return run(other, seed=seed, backend=backend, progress=False, effort=effort)
 
 
+def table_of(size: FloatArray, fit: Run) -> pd.DataFrame:
+    """From draws of N for that fit's data. Shifts of under one animal at each of many sites add up in their total."""
+    index = fit.data.units.index
+    size = size.reshape(-1, len(index))
+    if getattr(fit.model, "abundance", None):
+        size, index = np.column_stack([size.sum(axis=1), size]), index.insert(0, TOTAL)
+    return pd.DataFrame([summarise(column, 0.95) for column in size.T], index)
+
+
 def check_alternatives(alternatives: object) -> None:
     if not isinstance(alternatives, Mapping) or not all(isinstance(one, Priors) for one in alternatives.values()):
         raise ModelError("Give alternatives as a dict of names and Priors.")
@@ -88,7 +99,7 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
     check_alternatives({} if alternatives is None else alternatives)
     if np.isnan(post.settings.target_accept):
         raise ModelError("This posterior came from your own trace, so it cannot be refitted here. Use fit.")
-    tables, unsettled = {AS_FITTED: post.abundance()}, []
+    tables, unsettled = {AS_FITTED: table_of(post.abundances["N"], post)}, []
     plan = post.plan
     chosen = (
         reasonable_priors(plan.priors, plan.priors_used, plan.has_prior_on_n) if alternatives is None else alternatives
@@ -107,7 +118,7 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
             except ModelError:
                 unsettled.append(f"{name} (not possible for this model)")
                 continue
-        tables[name] = refit.abundance()
+        tables[name] = table_of(refit.abundances["N"], post)
         if not refit.mixing.mixed:
             unsettled.append(f"{name} (its chains did not mix)")
     result = tabulated(tables, unsettled)
@@ -133,8 +144,9 @@ def tabulated(
     driven = tuple(base.index[moved.to_numpy().reshape(len(base), -1).any(axis=1)])
     found = []
     if driven:
+        where = " for the total" if TOTAL in driven else of_groups(driven)
         message = (
-            f"Reasonable priors give clearly different answers{of_groups(driven)}, so the data alone do not settle N. "
+            f"Reasonable priors give clearly different answers{where}, so the data alone do not settle N. "
             "Report the range, justify a prior from other studies, or collect more occasions."
         )
         found.append(BayescapWarning("prior-driven", message))

@@ -242,11 +242,21 @@ def test_refusals(make, words):
         make(reaches())
 
 
+@pytest.mark.slow
+def test_a_prior_that_moves_the_total_is_seen_though_no_site_moves_much():
+    """Three passes cannot measure sigma, so its prior decides how many are thought unseen."""
+    post = bc.fit(reaches(sites=80, mean=0.015), Model("Mh", abundance="~ 1"), seed=1)
+    found = post.prior_sensitivity({"wide": bc.Priors(sigma=bc.Prior("Uniform", lower=2.5, upper=3))})
+    assert found.table.loc[("(total)", "as fitted"), "estimate"] == post.total().estimate
+    assert "(total)" in found.prior_driven and "for the total" in found.warnings[0].message
+
+
 def test_plots_warnings_and_studies():
     data = reaches(group_covariates={"cover": (0, 1), "bank": ["left", "right"]})
     fit = bc.fit_ml(data, Model("M0", abundance="~ cover + bank + offset(log(area))"))
     assert bc.plot.effect(fit, "cover").get_ylabel() == "N per unit of area"
     assert [label.get_text() for label in bc.plot.effect(fit, "bank").get_xticklabels()] == ["left", "right"]
+    assert "with bank = " in bc.plot.effect(fit, "cover").get_legend().get_texts()[0].get_text()
     assert len(bc.plot.coefficients(fit).get_yticks()) == 2
     assert codes(fit.predict({"cover": [9], "bank": ["left"], "area": [1e4]})) == ["extrapolation"]
     assert "abundance='~ 1'" in next(w.message for w in bc.fit_ml(data).warnings if w.code == "empty-group")

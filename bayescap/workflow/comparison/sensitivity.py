@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from bayescap.errors import ModelError
 from bayescap.priors import Priors
 from bayescap.results.averages import mixture
-from bayescap.results.sampled import summarise
 from bayescap.workflow.comparison.ranking import Ranking
-from bayescap.workflow.sensitivity import AS_FITTED, Sensitivity, reasonable_priors, refitted, tabulated
+from bayescap.workflow.sensitivity import AS_FITTED, Sensitivity, reasonable_priors, refitted, table_of, tabulated
 
 _WORTH_REFITTING = 0.1  # a weight
 # An average always holds a model whose upper tail is largely its prior's, so that limit has more room than one fit's.
@@ -25,18 +23,17 @@ def average_sensitivity(ranking: Ranking, alternatives: Mapping[str, Priors] | N
         # A uniform prior on N is improper under most of these models, and inflates many groups.
         plan = ranking.best.plan
         alternatives = reasonable_priors(plan.priors, used, plan.has_prior_on_n and plan.priors.abundance != "1/N")
-    tables, unsettled = {AS_FITTED: ranking.average().abundance()}, []
+    as_fitted = [fit.abundances["N"].reshape(-1, len(groups)) for fit in fits.values()]
+    tables, unsettled = {AS_FITTED: table_of(mixture(as_fitted, np.asarray(weights)), ranking.best)}, []
     for label, priors in alternatives.items():
         parts = []
-        for name, fit in fits.items():
-            as_fitted = fit.abundances["N"].reshape(-1, len(groups))
-            draws = fit.draws.reweighted(as_fitted, priors)
+        for (name, fit), size in zip(fits.items(), as_fitted, strict=True):
+            draws = fit.draws.reweighted(size, priors)
             if draws is None and weights[name] >= _WORTH_REFITTING:
                 try:
                     draws = refitted(fit, priors, effort=0.2).abundances["N"]
                 except ModelError:
                     unsettled.append(f"{label} (not possible for {name})")
-            parts.append(as_fitted if draws is None else draws.reshape(-1, len(groups)))
-        mixed = mixture(parts, np.asarray(weights))
-        tables[label] = pd.DataFrame([summarise(column, 0.95) for column in mixed.T], groups)
+            parts.append(size if draws is None else draws.reshape(-1, len(groups)))
+        tables[label] = table_of(mixture(parts, np.asarray(weights)), ranking.best)
     return tabulated(tables, unsettled, _UPPER_SHIFT)
