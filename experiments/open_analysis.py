@@ -36,7 +36,7 @@ def replicate(truth: str, number: int) -> tuple[float, float, float, bool]:
 
 
 def main() -> None:
-    given, rows = options(12), list[dict[str, object]]()
+    given, rows = options(24), list[dict[str, object]]()
     with joblib.Parallel(given.workers or -1) as parallel:
         for truth in TRUTHS:
             found = parallel(joblib.delayed(replicate)(truth, number) for number in range(given.replicates))

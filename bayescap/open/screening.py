@@ -112,11 +112,13 @@ class Screen:
         ranked = sorted(filter(self._has_earned_its_covariates, self.fits), key=self._score)
         close = [one for one in ranked if self._score(one) <= self._score(ranked[0]) + PLAUSIBLE]
         close = list(filter(self._has_own_case, close))
-        chosen = close[:_MOST_SAMPLED] or ranked[:1]
-        # The best few often differ only in terms that leave N alone, so each side of these questions gets a place.
-        for answer in (_has_response, _has_emigration):
-            if len(set(map(answer, chosen))) == 1:
-                chosen += [one for one in close if answer(one) != answer(chosen[0])][:1]
+        # The best few often differ only in terms that leave N alone. A response to capture moves it, so the models
+        # with and without one take turns, and emigration too has a model on each side.
+        sides = {side: [one for one in close if _has_response(one) == side] for side in (True, False)}
+        in_turn = sorted(close, key=lambda one: sides[_has_response(one)].index(one))
+        chosen = in_turn[:_MOST_SAMPLED] or ranked[:1]
+        if len(set(map(_has_emigration, chosen))) == 1:
+            chosen += [one for one in close if _has_emigration(one) != _has_emigration(chosen[0])][:1]
         # A little heterogeneity cannot be seen, and still moves N.
         if self._score(guarded := replace(chosen[0], family=NORMAL)) < np.inf and guarded not in chosen:
             chosen.append(guarded)
