@@ -30,12 +30,14 @@ def effects_in(fit: Any) -> list[str]:
     variables = design.variables
     named = {name for term in variables.terms for factor in term for name in formula.variables(factor)}
     present = {
-        # Batch marks' catches are as large as someone chose, so time there is no finding.
-        "time": bool(named & {"time", "trend"}) and design.data.kind != "batch",
+        "time": bool(named & {"time", "trend"}),
         "behaviour": variables.behaviour,
         "heterogeneity": design.variation.varies,
         "groups": variables.by_group or len(design.blocks) > 1,
     }
+    if design.data.kind == "batch":
+        # Each day's catch, and each lake's, is as large as someone chose to make it, which is no finding.
+        present |= {"time": False, "groups": False}
     return [name for name, has in present.items() if has] + [repr(name) for name in sorted(named - {*formula.BUILT_IN})]
 
 

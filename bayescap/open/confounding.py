@@ -96,9 +96,11 @@ def as_warning(design: Design, found: Confounding) -> list[BayescapWarning]:
     names = [listing([name for name in every if not labels.is_derived(name)] or every)] if every else []
     if found.abundance.any():
         names.append("N" + of_groups(design.data.units.index[found.abundance.ravel()]))
+    remedy = "let a parameter that varies by period be constant, or follow a covariate"
+    if len(design.data.occasions) == 2:
+        remedy = "add a third occasion; or, if few animals came or went, fit a closed model"
     message = (
         f"No data of this design can estimate {', or '.join(names)}: they are confounded, and are left blank. The "
-        "other estimates do not depend on them. To get them too, let a parameter that varies by period be constant, "
-        "or follow a covariate."
+        f"other estimates do not depend on them. To get them too, {remedy}."
     )
     return [BayescapWarning("confounded", message)] if names else []
