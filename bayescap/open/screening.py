@@ -17,6 +17,7 @@ from bayescap.records.captures import Captures
 PLAUSIBLE, _MOST_SAMPLED = 7.0, 4  # AICc behind the best; and models, before those added for what moves N
 _COVARIATE_GAIN, _MIXTURE_GAIN = 2.0, 5.0  # in AICc; and in deviance over equal catchability
 _MOST_COLUMNS = 60  # for one term
+_ENOUGH_FOR_A_RESPONSE = 4  # periods of one occasion; with fewer it cannot be told from survival
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,13 @@ class Screen:
             self._climb(varied)
 
     def _climb(self, start: Candidate) -> Candidate:
-        while (best := min([start, *self._neighbours(start)], key=self._score)) != start:
+        while (best := min([start, *filter(self._is_worth_trying, self._neighbours(start))], key=self._score)) != start:
             start = best
         return start
+
+    def _is_worth_trying(self, one: Candidate) -> bool:
+        """With one occasion a period, a response on top of p by period leaves N unknown in several of them."""
+        return self._is_robust or not {"behaviour", "period"} <= one.p
 
     def _neighbours(self, one: Candidate) -> Iterator[Candidate]:
         for name, terms in self._terms.items():
@@ -148,7 +153,8 @@ def _terms_to_try(data: Captures, is_robust: bool) -> dict[str, list[str]]:
         crossed = ["period:time"] if len(data.occasions) <= _MOST_COLUMNS else []
         return {"phi": general, "p": [*general, "behaviour", "time", *crossed], "pent": []}
     crossed = ["group:period"] if n_groups > 1 and n_groups * data.n_periods <= _MOST_COLUMNS else []
-    return {"phi": general, "p": general, "pent": [*general, *crossed]}
+    response = ["behaviour"] if data.n_periods >= _ENOUGH_FOR_A_RESPONSE else []
+    return {"phi": general, "p": [*general, *response], "pent": [*general, *crossed]}
 
 
 def _is_of_intervals(data: Captures, name: str) -> bool:

@@ -291,6 +291,16 @@ def test_analyse_samples_both_sides_of_what_moves_n():
 
 
 @pytest.mark.slow
+def test_analyse_allows_for_a_response_between_periods():
+    data = bc.simulate("seasons", N=1500, periods=6, phi=0.75, p=0.4, behaviour=1.0, seed=1)
+    size, plain = data.truth["N_by_period"]["all"][3], bc.fit_ml(data, bc.POPAN(pent="~ period"))
+    answer = bc.analyse(data, bayesian=False)
+    row = answer.abundance().iloc[3]
+    assert plain.abundance().iloc[3]["upper"] < size and row["lower"] <= size <= row["upper"]
+    assert "just after an animal is caught" in answer.findings[0]
+
+
+@pytest.mark.slow
 def test_analyse_allows_for_heterogeneity():
     data = bc.simulate("seasons", **SEASONS | {"N": 500, "periods": 7}, sigma=1.2, seed=1)
     answer, size = bc.analyse(data, seed=1), data.truth["N_by_period"]["all"][3]
