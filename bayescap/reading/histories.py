@@ -73,8 +73,6 @@ def read_histories(table: Table, options: Options) -> Captures:
     else:
         matrix, labels = _marks(table, options, used), [column.name for column in used] * table.has_header
         layout = f"a column for each occasion, {used[0].name!r} to {used[-1].name!r}"
-    if isinstance(options.occasions, list):
-        labels = [values.label(label) for label in options.occasions]
     if not table.has_header:
         table.use(parts.covariates, "left out")
         parts = roles.name_unlabelled(parts, options, repeated=len(np.unique(matrix, axis=0)) < len(matrix))

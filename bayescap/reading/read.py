@@ -1,5 +1,6 @@
 """Works out a file's layout, and hands it to that layout's reader."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bayescap._files import PathLike
-from bayescap.errors import BayescapWarning, DataError
+from bayescap.errors import BayescapWarning, DataError, listing
 from bayescap.reading import selection, sources, splitting, workbooks
 from bayescap.reading.batch import read_batch
 from bayescap.reading.frequencies import history_headers, read_counts, read_history_headers
@@ -23,6 +24,7 @@ from bayescap.reading.species import read_abundance
 from bayescap.reading.table import Table, from_frame
 from bayescap.records.captures import Captures
 from bayescap.records.periods import with_intervals
+from bayescap.records.values import label
 
 _READERS: dict[str, Callable[[Table, Options], Captures]] = {
     "histories": read_histories,
@@ -85,8 +87,23 @@ def _with_dots(text: str, options: Options) -> str:
 
 def _read_file(path: Path, options: Options) -> Captures:
     contents, found = _contents(path, options)
-    data = read_inp(contents, options) if isinstance(contents, str) else _read_table(contents, options)
+    if isinstance(contents, str):
+        data = _with_stated_occasions(read_inp(contents, options), options)
+    else:
+        data = _read_table(contents, options)
     return replace(data, warnings=(*found, *data.warnings))
+
+
+def _with_stated_occasions(data: Captures, options: Options) -> Captures:
+    """Checks the number of occasions against `occasions=`, and takes their names from it if it is a list."""
+    if options.n_occasions not in (None, data.n_occasions):
+        raise DataError(f"it has {data.n_occasions} occasions, not {options.n_occasions}. Correct occasions=.")
+    if not isinstance(options.occasions, list):
+        return data
+    names = tuple(map(label, options.occasions))
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise DataError(f"occasions= has {listing(repeated)} more than once. Give each occasion a name of its own.")
+    return replace(data, occasions=names)
 
 
 def read_numbers(path: PathLike, **given: Any) -> pd.DataFrame | None:
@@ -120,6 +137,8 @@ def _read_table(source: Table, options: Options) -> Captures:
     layout = options.layout or choose_layout(table, options)
     by_header = layout == "histories" and options.history is None and history_headers(table)
     data = (read_history_headers if by_header else _READERS[layout])(table, options)
+    if layout != "long":  # there the occasions are matched with each row's own
+        data = _with_stated_occasions(data, options)
     return replace(
         data,
         layout="; ".join([data.layout, *table.notes]),

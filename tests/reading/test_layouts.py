@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayescap as bc
+from tests.support import read
 
 SITES = ("east", "west")
 UNRELATED = {
@@ -146,3 +147,24 @@ def test_species_tables_come_back_whole(species_down):
         assert found(by_sample) == sorted((site, n) for (site, _), n in counts.stack().items() if n)
         overall = bc.CaptureData.from_frame(table, presence=True).to_frame()["ch"]
         assert sorted(overall) == sorted(ch for ch in (counts > 0).astype(int).astype(str).sum() if "1" in ch)
+
+
+STATED = {
+    "a.inp": "101 2;\n011 1;\n110 4;\n",
+    "histories.csv": "ch,freq\n101,2\n011,1\n110,4\n",
+    "headers.csv": "site,X101,X011,X110\nnorth,2,1,4\n",
+    "removals.csv": "pass,catch\n1,30\n2,12\n3,5\n",
+    "batch.csv": "occasion,caught,recaptured\n1,30,0\n2,28,9\n3,33,15\n",
+}
+
+
+@pytest.mark.parametrize("name", STATED)
+def test_stated_occasions_are_used_in_every_layout(name):
+    assert read(STATED[name], name, occasions=[2019, 2020, 2022]).occasions == ("2019", "2020", "2022")
+    for wrong in (2, ["a", "b"], ["a", "b", "a"]):
+        with pytest.raises(bc.DataError, match="occasions="):
+            read(STATED[name], name, occasions=wrong)
+
+
+def test_a_mark_file_takes_its_intervals_from_the_stated_occasions():
+    assert read(STATED["a.inp"], "a.inp", occasions=[2019, 2020, 2022], intervals="dates").intervals == (1, 2)
