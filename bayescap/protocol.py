@@ -249,6 +249,9 @@ class Draws(Pointwise, Protocol):
     def labelled(self, most: int | None = None) -> dict[tuple[str, str], FloatArray]:
         """The draws of each (group, parameter) on its natural scale; none if there would be over `most`."""
 
+    def survival(self) -> dict[tuple[str, str], FloatArray]:
+        """The draws of each (group, parameter) that is an estimated survival. A closed population has none."""
+
     def derived(self, most: int) -> Arrays:
         """The same as (draw, ...) arrays; none if there would be over `most` values."""
 

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 from scipy import stats
 from scipy.special import expit, logit
 
@@ -152,3 +153,41 @@ def test_cjs_equals_the_fitted_likelihood_and_draws_from_it(family):
     assert -2 * pm.logp(records, y).eval().sum() == pytest.approx(fit.neg2loglik, abs=0.01)
     never = np.exp(pm.logp(alike, np.tile([0, 0, 1, 0, 0], (4000, 1))).eval()[0])
     assert_rate(pm.draw(alike, random_seed=1).sum(axis=1) == 1, never)
+
+
+def per_animal(*draws):
+    return np.broadcast_to(np.repeat([0.4, 0.95], [60, 140]), (*draws, 200))
+
+
+@pytest.mark.parametrize(
+    ("p_star", "n"),
+    [
+        (per_animal(2, 500), [60, 140]),
+        (per_animal(500), [60, 140]),
+        (per_animal(100), [60, 140]),
+        (xr.DataArray(per_animal(50).T, dims=["animal", "draw"]), [60, 140]),
+        (np.full((2, 500, 3), 0.5), [60, 140]),
+        (np.full((1000, 3), 0.5), [60, 140]),
+        (per_animal(1000), 150),
+        ("high", 150),
+        (np.full(100, 0.5), [[60], [70, 70]]),
+    ],
+)
+def test_draw_abundance_refuses_shapes_that_do_not_go_together(p_star, n):
+    with pytest.raises(bc.ModelError, match="p_star"):
+        bc.draw_abundance(p_star, n, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("p_star", "expected"),
+    [
+        (np.full((2, 2000), 0.5), [120, 280]),
+        (np.full((2, 2000, 1), 0.5), [120, 280]),
+        (np.broadcast_to([0.4, 0.8], (2, 2000, 2)), [150, 175]),
+        (xr.DataArray(np.broadcast_to([0.4, 0.8], (2, 2000, 2)).T, dims=["site", "draw", "chain"]), [150, 175]),
+    ],
+)
+def test_draw_abundance_gives_each_site_its_own_n(p_star, expected):
+    size = bc.draw_abundance(p_star, [60, 140], seed=1)
+    assert size.shape == (2, 2000, 2)
+    assert (np.abs(size.mean(axis=(0, 1)) - expected) < 4 * size.std(axis=(0, 1)) / np.sqrt(4000)).all()

@@ -38,6 +38,7 @@ class Sites:
     typical: IntArray  # (site,): the stratum of a typical animal there
     site: IntArray  # (stratum,)
     share: FloatArray | None  # (stratum,): of all the animals seen; None without individual covariates
+    conventions: int
 
     def log_p_star(self, by_stratum: FloatArray) -> FloatArray:
         """(site, batch), from the log of each stratum's."""
@@ -68,13 +69,16 @@ class Sites:
         return np.exp(np.minimum(by_stratum[self.typical[self.site]] - by_stratum, 300))
 
     def at(self, new: Captures) -> Regression:
-        return regression(self.formula, self.table, new.group_covariates.set_axis(list(new.groups)))
+        return regression(self.formula, self.table, new.group_covariates.set_axis(list(new.groups)), self.conventions)
 
 
-def make_sites(data: Captures, model: Model, typical: IntArray, site: IntArray, share: FloatArray | None) -> Sites:
+def make_sites(
+    data: Captures, model: Model, typical: IntArray, site: IntArray, share: FloatArray | None, conventions: int
+) -> Sites:
     formula, table = str(model.abundance), group_table(data).set_axis(list(data.groups))
     overdispersed, seen = model.abundance_family == "negative-binomial", data.observed.to_numpy()
-    return Sites(formula, table, regression(formula, table), seen, overdispersed, typical, site, share)
+    fitted = regression(formula, table, conventions=conventions)
+    return Sites(formula, table, fitted, seen, overdispersed, typical, site, share, conventions)
 
 
 def log_counts(seen: IntArray, log_mean: FloatArray, dispersion: FloatArray) -> Derivatives:
@@ -92,6 +96,6 @@ def unseen_mean_and_dispersion(
 
 def labelled_coefficients(sites: Sites, b: FloatArray, alpha: FloatArray) -> dict[str, FloatArray]:
     """In the user's units. The formula is fitted to identities, of which alpha are animals."""
-    found = dict(zip(sites.regression.user_names, sites.regression.in_user_units(b), strict=True))
+    found = dict(zip(sites.regression.basis.user_names, sites.regression.in_user_units(b), strict=True))
     found["intercept"] = found["intercept"] + np.log(alpha)
     return {f"abundance[{name}]": value for name, value in found.items()}

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from bayescap._arrays import FloatArray, IntArray
+from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.closed.design import Design
 from bayescap.closed.dots import informative_dots
+from bayescap.closed.labels import aliased_coefficients
 from bayescap.closed.model import estimates_alpha
 from bayescap.errors import BayescapWarning, of_groups
+from bayescap.formulas.aliasing import aliased_warning
 from bayescap.records.statistics import caught_before, group_totals
 from bayescap.records.values import NOT_SAMPLED
 
@@ -21,16 +23,10 @@ def _fall(catches: IntArray, effort: FloatArray) -> FloatArray:
     return (catches * (effort.sum(axis=1, keepdims=True) + effort - 2 * effort.cumsum(axis=1))).sum(axis=1).round(9)
 
 
-def cautions(design: Design) -> list[BayescapWarning]:
+def cautions(design: Design, borrowing: BoolArray | None = None) -> list[BayescapWarning]:
+    """`borrowing` marks the groups with no animals that were given an N near 0 on the others' detection."""
     data, model = design.data, design.model
-    found = list(data.warnings)
-    if empty := [group for group in data.groups if group not in design.groups]:
-        message = (
-            f"No animal was seen{of_groups(empty)}, so N is not estimated there; that does not mean that it is 0. "
-            "Total the other groups by name, or give it an estimate with a model for N across groups, such as "
-            "Model('M0', abundance='~ 1', abundance_family='negative-binomial')."
-        )
-        found.append(BayescapWarning("empty-group", message))
+    found = [*data.warnings, *_empty_groups(design, borrowing)]
     if design.data.intervals is not None:
         message = (
             "These data have intervals, and a closed model ignores them: it takes the population to be the same "
@@ -52,8 +48,25 @@ def cautions(design: Design) -> list[BayescapWarning]:
             "See how far with simulate(..., alpha=, misread='every'), and resolve doubtful identities first."
         )
         found.append(BayescapWarning("misreads", message))
-    found += informative_dots(data)
+    found += aliased_warning(aliased_coefficients(design)) + informative_dots(data)
     return found + (_depletion(design) if design.variables.by_depletion else _recaptures(design))
+
+
+def _empty_groups(design: Design, borrowing: BoolArray | None) -> list[BayescapWarning]:
+    groups, sentences = design.data.observed.index, []
+    borrowing = np.zeros(len(groups), dtype=bool) if borrowing is None else borrowing
+    if len(blank := groups[~groups.isin(design.groups) & ~borrowing]):
+        sentences.append(
+            f"No animal was seen{of_groups(blank)}, so N is not estimated there; that does not mean that it is 0. "
+            "Total the other groups by name, share detection with pooling='complete', or give it an estimate with a "
+            "model for N across groups, such as Model('M0', abundance='~ 1', abundance_family='negative-binomial')."
+        )
+    if borrowing.any():
+        sentences.append(
+            f"No animal was seen{of_groups(groups[borrowing])}. N there takes capture probability from the other "
+            "groups, so the empty catch counts as evidence of few animals. Leave out any group that was not sampled."
+        )
+    return [BayescapWarning("empty-group", " ".join(sentences))] if sentences else []
 
 
 def apart_by_group(design: Design) -> bool:

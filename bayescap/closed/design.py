@@ -30,6 +30,7 @@ from bayescap.closed.across_groups import Sites
 from bayescap.closed.model import Model
 from bayescap.closed.population import PopulationGrid
 from bayescap.closed.variables import Variables
+from bayescap.formulas.aliasing import is_estimable, null_space
 from bayescap.formulas.basis import Basis, Linear
 from bayescap.records.captures import Captures, Records
 from bayescap.variation.base import Shape, Variation
@@ -146,6 +147,21 @@ class Design:
     @cached_property
     def observed(self) -> FloatArray:
         return self.by_group(self.strata.seen)
+
+    @cached_property
+    def aliased(self) -> list[frozenset[str]]:
+        """For each block, the user names of the coefficients that its own data cannot estimate.
+
+        A group that is fitted alone may lack a level of a covariate, or an occasion, that the other groups have.
+        """
+        groups_differ = bool(self.variables.individual) or self.data.schedule is not None
+        if self.model.pooling != "none" or len(self.blocks) == 1 or not groups_differ or self.conventions < 4:
+            return [self.basis.aliased] * len(self.blocks)
+        trials, names, found = self.rows.trials.T @ self.rows.weight, np.array(self.basis.user_names), []
+        for in_block in trials.T:
+            directions = null_space(self.x.gram((in_block > 0) * 1.0))
+            found.append(self.basis.aliased.union(names[~is_estimable(self.basis.to_user, directions)].tolist()))
+        return found
 
     def by_group(self, values: FloatArray) -> FloatArray:
         """Sum (stratum, block, ...) values into (group, ...)."""

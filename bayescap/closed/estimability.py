@@ -6,8 +6,10 @@ from bayescap._arrays import BoolArray, IntArray, distinct_rows
 from bayescap.closed.model import Model, estimates_alpha, variation_of
 from bayescap.closed.variables import Variables
 from bayescap.errors import DataError, ModelError
-from bayescap.formulas.basis import Basis, independent_columns
+from bayescap.formulas.basis import Basis
+from bayescap.formulas.formula import written_as_factors
 from bayescap.records.captures import Captures
+from bayescap.records.sites import group_table
 from bayescap.records.values import NOT_SAMPLED
 
 
@@ -69,17 +71,30 @@ def check_across_groups(data: Captures, model: Model, variables: Variables) -> N
         )
 
 
+def can_borrow_detection(
+    data: Captures, model: Model, variables: Variables, population: bool, conventions: int
+) -> BoolArray:
+    """Whether each group's detection would follow from the other groups', if it had no animals of its own.
+
+    `population` says that the covariates of the unseen are modelled, which takes some animals in each group.
+    """
+    shares = model.pooling != "none" and not variables.by_group and not model.pi_by_group
+    if variables.individual and (population or conventions < 4):
+        shares = False
+    can_borrow = np.full(len(data.groups), shares)
+    factors, table = written_as_factors(variables.terms), group_table(data)
+    for name in variables.of_group if conventions >= 4 else ():
+        if name in factors or table[name].dtype == object:
+            can_borrow &= table[name].isin(table[name][data.observed.to_numpy() > 0]).to_numpy()
+    return can_borrow
+
+
 def check_one_schedule(sampled: BoolArray, group: IntArray) -> None:
     if len(distinct_rows([group, *sampled.T])[0]) > len(np.unique(group)):
         raise ModelError(
             "Data augmentation, and a bound on N, need to know when the unseen animals could have been caught, but "
             "the '.' occasions differ between animals. Use method='conditional' with no bound."
         )
-
-
-def estimable_basis(basis: Basis, profile: IntArray, state: IntArray) -> Basis:
-    """Drop columns that repeat others, such as a recapture on the first occasion; refuse a whole such term."""
-    return basis.keep(independent_columns(basis.linear(profile, state).gram(), basis.terms))
 
 
 def check_last_occasion(basis: Basis, profile: IntArray, state: IntArray, last: int, model: Model) -> None:

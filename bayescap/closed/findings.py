@@ -1,6 +1,5 @@
 """What an analysis found, and what it still assumes, in plain words."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from bayescap._summary import number
@@ -98,7 +97,9 @@ def about_families(evidence: Evidence) -> list[str]:
     return [f"{'Total N' if several_groups else 'N'} by kind of heterogeneity: {listed}."]
 
 
-def still_assumed(considered: Mapping[str, Any], left_out: Mapping[str, str]) -> list[str]:
+def still_assumed(evidence: Evidence) -> list[str]:
+    # A model that was set aside has no weight at all, and so allows for nothing.
+    considered = {name: fit for name, fit in evidence.considered.items() if evidence.weights.get(name) != 0}
     tried = {effect for fit in considered.values() for effect in effects_in(fit)}
     data = next(iter(considered.values())).data
     assumed = ["a closed population"]
@@ -114,4 +115,4 @@ def still_assumed(considered: Mapping[str, Any], left_out: Mapping[str, str]) ->
         assumed.append("the same effort on every pass")
     elif "behaviour" not in tried and data.kind != "removals":
         assumed.append("no response to capture")
-    return [*left_out_covariates(left_out), f"Still assumed: {'; '.join(assumed)}."]
+    return [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]

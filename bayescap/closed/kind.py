@@ -77,4 +77,4 @@ class Closed:
             *findings.about_abundance(evidence),
             *findings.about_families(evidence),
         ]
-        return found, findings.still_assumed(evidence.considered, evidence.left_out)
+        return found, findings.still_assumed(evidence)

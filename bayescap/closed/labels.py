@@ -1,6 +1,9 @@
 """The parameters that users are shown, labelled, for either engine."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.special import log_expit
 
 from bayescap._arrays import FloatArray
 from bayescap.closed.design import Design
@@ -15,15 +18,39 @@ def reported(design: Design, parameters: Parameters, block: int) -> list[Reporte
     name = design.blocks[block]
     with np.errstate(divide="ignore"):
         others = _other_parameters(design, parameters, name)
-    return [*_capture_probabilities(design, parameters, name), *others, *_coefficients(design, parameters, name)]
+    return [*_capture_probabilities(design, parameters, block), *others, *_coefficients(design, parameters, block)]
 
 
-def _capture_probabilities(design: Design, parameters: Parameters, name: str) -> list[Reported]:
+def logits_shown(design: Design, parameters: Parameters, block: int) -> FloatArray:
+    """The logits of an average animal, for the block or for each of its groups, laid out as `logits` gives them.
+
+    They are NaN on an occasion that was not sampled, unless the formula carries an estimate over to it.
+    """
+    n_owners = len(design.groups) if design.variables.by_group else 1
+    eta = logits(design, parameters, design.group_profile[:n_owners])
+    if design.aliased[block] and design.variables.by_occasion:
+        sampled = design.data.sampled[design.group_places][design.group_block == block]
+        eta[~(sampled if design.variables.by_group else sampled.any(axis=0, keepdims=True))] = np.nan
+    return eta
+
+
+def aliased_coefficients(design: Design) -> list[str]:
+    """The labels of the coefficients that are shown blank, because the data cannot estimate them."""
+    labels = []
+    if _shows_coefficients(design):
+        labels += [f"beta[{name}]" for name in design.basis.user_names if any(name in own for own in design.aliased)]
+    if design.sites is not None:
+        basis = design.sites.regression.basis
+        labels += [f"abundance[{name}]" for name in basis.user_names if name in basis.aliased]
+    return labels
+
+
+def _capture_probabilities(design: Design, parameters: Parameters, block: int) -> list[Reported]:
     variables, by_class = design.variables, design.variation.has_named_classes
     if not by_class:
         parameters = parameters._replace(gamma=0 * parameters.gamma[:, :1])
-    members = design.groups if variables.by_group else (name,)
-    eta = logits(design, parameters, design.group_profile[: len(members)])
+    members = design.groups if variables.by_group else (design.blocks[block],)
+    eta = logits_shown(design, parameters, block)
     first_capture, link = detection_symbol(design), "log" if design.sightings else "logit"
     symbols = [first_capture, "c"] if variables.behaviour else [first_capture]
     found = []
@@ -36,7 +63,7 @@ def _capture_probabilities(design: Design, parameters: Parameters, name: str) ->
             found.append(Reported(members[g], label, link, eta[g, t, before, k]))
             if (effort := design.data.effort) is not None:
                 # p is at the mean effort.
-                q = np.logaddexp(0, eta[g, t, before, k]) / effort[effort > 0].mean()
+                q = -log_expit(-eta[g, t, before, k]) / effort[effort > 0].mean()
                 found.append(Reported(members[g], f"q{label[1:]}", "log", np.log(np.maximum(q, 1e-300))))
     return found
 
@@ -54,11 +81,15 @@ def _other_parameters(design: Design, parameters: Parameters, name: str) -> list
     return found
 
 
-def _coefficients(design: Design, parameters: Parameters, name: str) -> list[Reported]:
-    if not design.model.name.startswith("~") or len(design.basis.names) == 1:
+def _shows_coefficients(design: Design) -> bool:
+    return design.model.name.startswith("~") and len(design.basis.names) > 1
+
+
+def _coefficients(design: Design, parameters: Parameters, block: int) -> list[Reported]:
+    if not _shows_coefficients(design):
         return []
-    coefficients = zip(design.basis.user_names, user_coefficients(design, parameters), strict=True)
-    return [Reported(name, f"beta[{column}]", "identity", value) for column, value in coefficients]
+    coefficients = zip(design.basis.user_names, user_coefficients(design, parameters, block), strict=True)
+    return [Reported(design.blocks[block], f"beta[{column}]", "identity", value) for column, value in coefficients]
 
 
 def detection_symbol(design: Design) -> str:
@@ -67,9 +98,9 @@ def detection_symbol(design: Design) -> str:
     return "mu" if isinstance(design.variation, Conjugate) else "p"
 
 
-def user_coefficients(design: Design, parameters: Parameters) -> FloatArray:
+def user_coefficients(design: Design, parameters: Parameters, block: int) -> FloatArray:
     """In the user's units, and averaged over any classes: (coefficient, batch)."""
     beta = parameters.beta.copy()
     if design.variation.has_named_classes:
         beta[design.class_columns] += parameters.gamma.mean(axis=1)
-    return design.basis.to_user @ beta
+    return replace(design.basis, aliased=design.aliased[block]).in_user_units(beta)

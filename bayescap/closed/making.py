@@ -12,6 +12,7 @@ from bayescap.closed.design import Animals, Design, Rows, Strata
 from bayescap.closed.model import Model, variation_of
 from bayescap.closed.population import population_grid
 from bayescap.closed.variables import Variables, profile_domain, resolve, state_domain, tallied
+from bayescap.formulas.aliasing import estimable
 from bayescap.formulas.basis import Basis, Linear, make_basis
 from bayescap.records.captures import Captures
 from bayescap.records.sites import group_table
@@ -30,7 +31,7 @@ def make_design(
     estimability.check_model(data, model, variables)
     if model.abundance:
         estimability.check_across_groups(data, model, variables)
-    builder = _Builder(data, model, variables, keep_empty, population)
+    builder = _Builder(data, model, variables, keep_empty, population, conventions)
     builder.find_histories_and_strata()
     basis = builder.estimable_basis(conventions)
     x = basis.linear(builder.cells.profile, builder.cells.state)
@@ -63,19 +64,22 @@ def make_design(
         animals=animals,
         population=builder.grid,
         conventions=conventions,
-        sites=builder.sites(strata),
+        sites=builder.sites(strata, conventions),
     )
 
 
 class _Builder:
     """The steps of `make_design`, in order."""
 
-    def __init__(self, data: Captures, model: Model, variables: Variables, keep_empty: bool, population: bool) -> None:
+    def __init__(
+        self, data: Captures, model: Model, variables: Variables, keep_empty: bool, population: bool, conventions: int
+    ) -> None:
         """Finds the groups and blocks, the distinct animals, and their profiles and states."""
         self.data, self.model, self.variables, self.variation = data, model, variables, variation_of(model)
         self.records, covariates = tallied(data, variables)
-        borrows = model.pooling != "none" and not (variables.by_group or variables.individual or model.pi_by_group)
-        fitted = (data.observed.to_numpy() > 0) | (keep_empty and borrows) | bool(model.abundance)
+        fitted = (data.observed.to_numpy() > 0) | bool(model.abundance)
+        if keep_empty and not fitted.all():
+            fitted |= estimability.can_borrow_detection(data, model, variables, population, conventions)
         self.places = np.flatnonzero(fitted)
         self.groups = tuple(name for name, kept in zip(data.groups, fitted, strict=True) if kept)
         self.pooled = model.pooling == "complete" or len(self.groups) == 1
@@ -141,7 +145,7 @@ class _Builder:
         basis = make_basis(self.variables.terms, self.profiles, self.state_domain, conventions)
         has_animals = self.profiles.weights[self.cells.profile] > 0
         profile, state = self.cells.profile[has_animals], self.cells.state[has_animals]
-        basis = estimability.estimable_basis(basis, profile, state)
+        basis = estimable(basis, basis.linear(profile, state).gram(), conventions)[0]
         if self.variables.by_occasion and self.variables.by_depletion:
             last = self.states[np.flatnonzero(self.members.sampled.any(axis=0))[-1], 0]
             estimability.check_last_occasion(basis, profile, state, last, self.model)
@@ -185,12 +189,12 @@ class _Builder:
             None if self.effort is None else self.effort[first],
         )
 
-    def sites(self, strata: Strata) -> Sites | None:
+    def sites(self, strata: Strata, conventions: int) -> Sites | None:
         if not self.model.abundance:
             return None
         typical = self.stand_in_stratum * len(self.blocks) + _if(not self.pooled, np.arange(len(self.groups)))
         share = strata.seen.ravel() / self.data.n_observed if self.variables.individual else None
-        return make_sites(self.data, self.model, typical, strata.group.ravel(), share)
+        return make_sites(self.data, self.model, typical, strata.group.ravel(), share, conventions)
 
     def in_blocks(self, place: IntArray, size: int | None = None) -> sparse.csr_array:
         """The number of animals in each (place, block), given each distinct animal's place."""

@@ -15,6 +15,7 @@ from bayescap.closed.fitted import Fitted
 from bayescap.closed.likelihood import Likelihood, Parameters
 from bayescap.closed.ml import rules
 from bayescap.closed.ml.cautions import about_abundance, about_parameters, about_quadrature
+from bayescap.closed.ml.empty_groups import chance_missed
 from bayescap.closed.ml.goodness import GoodnessOfFit, goodness_of_fit
 from bayescap.closed.ml.parameters import parameter_table
 from bayescap.closed.ml.profile import Profile, can_profile, profile_limits
@@ -44,7 +45,7 @@ class Maximum(protocol.Maximum):
         self.condition_number = float(solution.condition.max())
         self.estimates, self.fitted = self._collect(), Fitted(solution.likelihood, self._of_block)
         self.warnings = (
-            *cautions(design),
+            *cautions(design, borrowing=np.asarray(self.estimates.chance_missed) > 0),
             *about_abundance(solution, np.diag(self.estimates.covariance_of("N"))[self._places]),
             *about_parameters(solution),
             *(separate_estimates(self.lognormal_table()) if apart_by_group(design) else ()),
@@ -105,8 +106,8 @@ class Maximum(protocol.Maximum):
 
     def runs_away_idly(self) -> bool:
         with np.errstate(invalid="ignore"):
-            vague = np.diag(self.estimates.covariance_of("N")) > (0.5 * self.estimates.value) ** 2
-        return rules.runs_away_idly(self, self._design, bool(vague.any()))
+            cv = np.sqrt(np.diag(self.estimates.covariance_of("N"))) / self.estimates.value
+        return rules.runs_away_idly(self, self._design, float(np.fmax.reduce(cv, initial=0)))
 
     def saved(self) -> tuple[dict[str, Any], dict[str, Any]]:
         about: dict[str, Any] = {"likelihood": self.likelihood, "nodes": self.nodes, "c_hat": self.c_hat}
@@ -140,12 +141,17 @@ class Maximum(protocol.Maximum):
         within = solution.abundance_covariance
         covariance = np.full((size, size), np.nan)
         covariance[np.ix_(fitted, fitted)] = within[:, :, 0] if within.shape[2] == 1 else np.diag(within[0, 0])
+        missed = np.zeros(size) if (solution.infinite | solution.ridge).any() else chance_missed(solution)
+        has_estimate = spread_out(np.ones(len(fitted), dtype=bool), False) | (missed > 0)
+        covariance[np.outer(has_estimate, has_estimate) & np.logical_or.outer(missed, missed)] = 0
+        if_empty = np.where(missed > 0, 0.0, np.nan)
         return Estimates(
-            spread_out(np.where(solution.infinite, np.inf, solution.abundance)),
+            spread_out(np.where(solution.infinite, np.inf, solution.abundance), if_empty),
             covariance * self.c_hat,
-            spread_out(solution.sampling) * self.c_hat,
-            spread_out(rules.least_abundance(self._design)),
+            spread_out(solution.sampling, if_empty) * self.c_hat,
+            spread_out(rules.least_abundance(self._design), if_empty),
             spread_out(solution.infinite | solution.ridge, False),
+            chance_missed=missed ** (1 / self.c_hat),
         )
 
 

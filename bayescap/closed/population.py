@@ -37,7 +37,7 @@ def population_grid(covariates: pd.DataFrame, weights: Array, terms: tuple[Term,
     for key, column in covariates.items():
         name, value = str(key), column.to_numpy()
         levels, codes = np.unique(value, return_inverse=True)
-        if value.dtype == object or len(levels) <= 2 or {f"C({name})", f"factor({name})"} & expressions:
+        if value.dtype == object or len(levels) <= 2 or name in formula.written_as_factors(terms):
             axes[name], contrast_rows[name] = levels, zero_sum_basis(len(levels))
             seen_contrasts.append(contrast_rows[name][codes])
             contrast_names += [f"{name}[contrast {j}]" for j in range(1, len(levels))]

@@ -73,7 +73,7 @@ def with_stand_ins(
     """Adds one for each group with no animals or, with a grid, for each point on it. `places` are the groups'."""
     if grid is None:
         group = np.setdiff1d(np.arange(len(places)), seen.group)
-        return _with(seen, group, data.sampled[places[group]], np.full(len(group), -1), seen.covariates.iloc[:0])
+        return _with(seen, group, data.sampled[places[group]], np.full(len(group), -1), _typical(seen, len(group)))
     estimability.check_one_schedule(seen.sampled, seen.group if pooled else np.zeros_like(seen.group))
     group, point = np.indices((len(places) if pooled else 1, len(grid.points))).reshape(2, -1)
     return _with(seen, group, seen.sampled[np.searchsorted(seen.group, group)], point, grid.points.iloc[point])
@@ -81,10 +81,17 @@ def with_stand_ins(
 
 def with_typical_animals(seen: Members, data: Captures) -> Members:
     """Adds one for every group, with the covariates of the animal that is nearest to the average."""
-    numbers = seen.covariates.select_dtypes(float)
-    typical = int((((numbers - numbers.mean()) / numbers.std()) ** 2).sum(axis=1).argmin())
     group = np.arange(len(data.groups))
-    return _with(seen, group, data.sampled, np.full(len(group), -1), seen.covariates.iloc[[typical] * len(group)])
+    return _with(seen, group, data.sampled, np.full(len(group), -1), _typical(seen, len(group)))
+
+
+def _typical(seen: Members, copies: int) -> pd.DataFrame:
+    """So many copies of the covariates of the animal that is nearest to the average."""
+    if not copies:
+        return seen.covariates.iloc[:0]
+    numbers = seen.covariates.select_dtypes(float)
+    nearest = int((((numbers - numbers.mean()) / numbers.std()) ** 2).sum(axis=1).argmin())
+    return seen.covariates.iloc[[nearest] * copies]
 
 
 def _with(seen: Members, group: IntArray, sampled: BoolArray, point: IntArray, covariates: pd.DataFrame) -> Members:

@@ -90,6 +90,9 @@ class Sampled(Draws):
                     found[group, f"sd[{name}]"] = spread * self.values["covariate_sd"][:, g, j]
         return found if most is None or len(found) <= most else {}
 
+    def survival(self) -> dict[tuple[str, str], FloatArray]:
+        return {}
+
     def log_likelihoods(self) -> Iterator[tuple[IntArray, FloatArray]]:
         animals = self.design.animals
         for block in np.unique(animals.block):

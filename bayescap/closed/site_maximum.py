@@ -158,7 +158,7 @@ class SiteMaximum(protocol.Maximum):
 
     def runs_away_idly(self) -> bool:
         total = self.total(None)
-        return rules.runs_away_idly(self, self._design, not total.se < 0.5 * total.estimate)
+        return rules.runs_away_idly(self, self._design, np.nan_to_num(total.se / total.estimate, nan=np.inf))
 
     def saved(self) -> tuple[dict[str, Any], dict[str, Any]]:
         about = {name: getattr(self._solution, name) for name in ("loglik", "converged", "quadrature_error")}

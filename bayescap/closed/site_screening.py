@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayescap.closed.findings import design_of
 from bayescap.closed.screening import Candidate, Screen
 from bayescap.formulas.formula import as_term
 from bayescap.formulas.usable import usable_of_groups
@@ -41,6 +42,11 @@ class SiteScreen(Screen):
         start = self._add_one_by_one(start, "abundance", tuple(as_term(name) for name in names if name not in sizes))
         self._abundance = start.abundance
         super()._search(start)
+
+    def _score(self, candidate: Candidate) -> float:
+        """A model is passed over if it would leave some of the effects on N blank."""
+        score, fit = super()._score(candidate), self.fits.get(candidate)
+        return np.inf if fit is not None and design_of(fit).sites.regression.basis.aliased else score  # type: ignore[union-attr]
 
     def _least_gain(self, field: str, name: str) -> float:
         """A site's covariate can stand in for its effect on N, so in detection it must earn more."""

@@ -57,8 +57,9 @@ def resolve(data: Captures, model: Model) -> Variables:
         raise ModelError(
             f"With pooling='none' each group has its own detection, so {of_group[0]!r} adds nothing. Drop one."
         )
+    factors = formula.written_as_factors(terms)
     if of_group:
-        check_complete(group_table(data).set_axis(list(data.groups)), of_group)
+        check_complete(group_table(data).set_axis(list(data.groups)), of_group, factors)
     if data.kind == "counts" and (by_occasion or "behaviour" in used or model.misidentification or "c" in model.fixed):
         raise ModelError(
             f"{model} needs to know on which occasions animals were caught, but these data hold only how often. "
@@ -68,7 +69,7 @@ def resolve(data: Captures, model: Model) -> Variables:
         raise ModelError(f"pooling={model.pooling!r} already lets groups differ. Drop 'group' from the formula.")
     for table, what in ((data.covariates, "row"), (data.occasion_covariates, "occasion")):
         for name in sorted(used & set(table.columns) - set(formula.BUILT_IN)):
-            check_column(table[name], what, any(f"C({name})" in term for term in terms))
+            check_column(table[name], what, name in factors)
     chosen = tuple(name for name in individual if name in used and name not in formula.BUILT_IN)
     behaviour = "behaviour" in used
     return Variables(terms, chosen, "group" in used, by_occasion, behaviour, removal or behaviour, of_group)

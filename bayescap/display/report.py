@@ -168,8 +168,7 @@ def _models(analysis: Any, notation: str) -> str:
     shown = comparison.summary()
     caption, table = next(iter(shown.tables.items()))
     text = _paragraphs(
-        "Models are listed from the best predictor down, and the weights say how much each adds to the average. "
-        + notation,
+        "The weights say how much each model adds to the average, and the best model is listed first. " + notation,
         *shown.notes,
     )
     text += table_html(caption, table.filter(["weight", *_LIMITS, "delta"]).head(_MOST_MODELS))
@@ -213,6 +212,9 @@ def _checks(analysis: Any, bayesian: bool) -> str:
 
 def _priors(analysis: Any) -> str:
     sensitivity = analysis.prior_sensitivity()
+    if "parameter" in sensitivity.table.index.names:
+        caption = "The best model's survival under other reasonable priors"
+        return table_html(caption, sensitivity.table[_LIMITS]) + _paragraphs(*sensitivity.summary().notes)
     groups = sensitivity.table.index.unique("group")
     total = groups.difference(analysis.data.groups)  # it is there only under a model for N across groups
     shown = sensitivity.table[_LIMITS].loc[list(total if len(total) else groups[:_MOST_GROUPS_IN_WORDS])]

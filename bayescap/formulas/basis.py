@@ -63,6 +63,12 @@ class Basis:
     by_class: Array  # (column,) whether its coefficient differs between mixture classes
     user_names: tuple[str, ...]
     to_user: FloatArray  # (user name, column): fitted coefficients to the user's units
+    aliased: frozenset[str] = frozenset()  # the user names of the coefficients that the data cannot estimate
+
+    def in_user_units(self, coefficients: FloatArray) -> FloatArray:
+        """The (user name, batch) values of (column, batch) fitted coefficients. Those that are aliased are NaN."""
+        is_aliased = np.array([name in self.aliased for name in self.user_names])
+        return np.where(is_aliased[:, None], np.nan, self.to_user @ coefficients)
 
     def rows(self, profile: IntArray, state: IntArray) -> FloatArray:
         return self.profile_part[profile] * self.state_part[state]
@@ -207,19 +213,3 @@ def _in_user_units(picked: Sequence[tuple[str, Factor, int]]) -> dict[str, float
         )
         for parts in itertools.product(*options)
     }
-
-
-def independent_columns(gram: FloatArray, terms: Sequence[Term]) -> IntArray:
-    """The columns that do not repeat earlier ones, from X'X. A term that has no such column is refused."""
-    remainder, size, kept = gram.copy(), np.diag(gram), []
-    for j in range(len(size)):
-        if remainder[j, j] > 1e-9 * size[j]:
-            kept.append(j)
-            remainder -= np.outer(remainder[:, j], remainder[j]) / remainder[j, j]
-    for term in dict.fromkeys(terms):
-        if term not in {terms[j] for j in kept}:
-            raise ModelError(
-                f"In these data {':'.join(term)!r} tells nothing that the terms before it do not, so its effect cannot "
-                "be estimated. Drop it or one of them."
-            )
-    return np.array(kept)

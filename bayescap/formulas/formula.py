@@ -3,7 +3,7 @@
 import ast
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -123,6 +123,18 @@ def variables(expression: str) -> set[str]:
     called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     names = [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and id(node) not in called]
     return {quoted.get(name) or ALIASES.get(name, name) for name in names}
+
+
+def written_as_factors(terms: Iterable[Term]) -> set[str]:
+    """The covariates that these terms turn into factors, by C(x) or factor(x)."""
+    names = set()
+    for expression in {expression for term in terms for expression in term}:
+        tree, quoted = _tree(expression)
+        for node in ast.walk(tree):
+            match node:
+                case ast.Call(func=ast.Name(id="C" | "factor"), args=[ast.Name(id=name)]):
+                    names.add(quoted.get(name) or ALIASES.get(name, name))
+    return names
 
 
 def degree(expression: str) -> float:

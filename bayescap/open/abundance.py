@@ -10,9 +10,7 @@ from bayescap._arrays import FloatArray, carried_forward
 from bayescap.open.algebra import added_up
 from bayescap.open.design import Design, Rows
 from bayescap.open.likelihood import Likelihood, Paths
-from bayescap.results.unseen import HUGE, poisson
-
-_JEFFREYS = 0.5  # so that a period with no new animal may still have had some
+from bayescap.results.unseen import HUGE, JEFFREYS, poisson
 
 
 def by_group(design: Design, rows: Rows, values: FloatArray) -> FloatArray:
@@ -51,6 +49,12 @@ def recruits_and_size(design: Design, at: Likelihood, ever: FloatArray, losses: 
     return recruits, carried_forward(survives[:, None, None], change[:, None])[:, 0]
 
 
+def gross_recruits(at: Likelihood, recruits: FloatArray) -> FloatArray:
+    """The (period, stratum, batch) recruits, with those that arrived evenly and died between two periods added."""
+    survives = np.clip(at.survives("stratum")[:-1, :, 0], 1e-300, 1 - 1e-12)
+    return recruits * np.concatenate([np.ones_like(recruits[:1]), np.log(survives) / (survives - 1)])
+
+
 def expected(design: Design, at: Likelihood) -> FloatArray:
     if design.is_given_first_period:
         return horvitz_thompson(design, at)
@@ -69,10 +73,13 @@ def realised(design: Design, at: Likelihood, rng: np.random.Generator | None) ->
     Each case draws its classes, which gives the count of every piece in every class. The paths of those pieces are
     then drawn backwards from their ends, as counts, so that the time does not depend on the number of animals.
     """
+    group = design.group_of(design.strata)
+    prior_count = JEFFREYS * design.seen / design.data.observed.to_numpy()[group] * (rng is not None)
     if design.is_closed_within_periods:
         marked = _beside_those_caught(rng, design.recaught, at.averaged(at.caught("release")))
-        unmarked = _beside_those_caught(rng, design.newly_caught, at.averaged(at.caught("stratum")))
-        return _with_those_caught(design, marked, unmarked)
+        count = design.newly_caught + prior_count * design.empty.is_empty[group].T
+        unmarked = _beside_those_caught(rng, count, at.averaged(at.caught("stratum")))
+        return _with_those_caught(design, marked, unmarked) + design.empty.known_present[..., None]
     split = _splitter(rng)
     shares = softmax(at.log_joint, axis=1)
     members = design.cases["case_weight"][:, None, None] * shares
@@ -95,9 +102,8 @@ def realised(design: Design, at: Likelihood, rng: np.random.Generator | None) ->
         never = _poisson(rng, size[:, None] * np.exp(at.log_weight) * at.strata.ends.sum(axis=(0, 1)))
         unmarked = _missed(at.strata, count_of("arrival", *design.newly_caught.shape), never, split)
     else:
-        share = design.seen / design.data.observed.to_numpy()[design.group_of(design.strata)]
-        count = design.newly_caught + _JEFFREYS * share * (rng is not None)
-        unmarked = _beside_those_caught(rng, count, at.averaged(at.caught("stratum")))
+        # The prior's count lets a period with no new animal have had some.
+        unmarked = _beside_those_caught(rng, design.newly_caught + prior_count, at.averaged(at.caught("stratum")))
     return _with_those_caught(design, marked, unmarked)
 
 

@@ -90,9 +90,7 @@ def individual_covariates(data: Captures, model: OpenModel) -> list[str]:
 
 
 def is_factor(model: OpenModel, name: str) -> bool:
-    return any(
-        f"{call}({formula.as_term(name)})" in text for text in model.formulas.values() for call in ("C", "factor")
-    )
+    return any(name in formula.written_as_factors(terms_of(model, parameter)) for parameter in model.formulas)
 
 
 def animals_of(data: Captures, model: OpenModel) -> Animals:
@@ -106,7 +104,7 @@ def animals_of(data: Captures, model: OpenModel) -> Animals:
     of_groups = group_table(data).set_axis(list(data.groups))
     used = set().union(*(names_in(model, parameter) for parameter in model.formulas))
     for name in sorted(used & set(of_groups) - {*individual, *data.occasion_covariates, "group", *OF_PERIODS}):
-        check_complete(of_groups, [name])
+        check_complete(of_groups, [name], [name] if is_factor(model, name) else [])
         table[name] = of_groups[name].to_numpy()[records.group]
     table["group"] = pd.Series(np.array(data.groups, dtype=object)[records.group], dtype=object)
     history, occasion = by_period(data, records, pooled=isinstance(model, CJS))

@@ -1,10 +1,11 @@
 """An open model's fit as labelled arrays for ArviZ: its parameters, the data, and data drawn from it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from bayescap._arrays import Array, FloatArray, IntArray
+from bayescap.engines.ml.tables import Reported
 from bayescap.errors import ModelError
 from bayescap.open.animals import animal_of_row
 from bayescap.open.design import Design
@@ -15,15 +16,14 @@ from bayescap.protocol import Arrays
 _MOST_MARKS, _LEAST_DRAWS = 20_000_000, 10
 
 
-def by_parameter(labelled: Mapping[tuple[str, str], FloatArray], most: int) -> Arrays:
+def by_parameter(parameters: Sequence[Reported], most: int) -> Arrays:
     """A variable for each symbol in `parameters()`, along a dimension that is labelled with the rest of its name."""
-    if sum(map(len, labelled.values())) > most:
+    if sum(len(one.value) for one in parameters) > most:
         return Arrays({}, {})
     by_symbol: dict[str, dict[str, FloatArray]] = {}
-    for (group, name), values in labelled.items():
-        symbol, rest = ("beta", name) if ": " in name else name.removesuffix("]").partition("[")[::2]
-        place = ", ".join(filter(None, ["" if group == "all" else group, rest]))
-        by_symbol.setdefault(symbol, {})[place] = values
+    for one in parameters:
+        place = ", ".join(filter(None, ["" if one.group == "all" else one.group, one.place]))
+        by_symbol.setdefault(one.symbol, {})[place] = one.value
     variables: dict[str, tuple[tuple[str, ...], Array]] = {
         symbol: ((), own[""]) if list(own) == [""] else ((f"{symbol}_of",), np.column_stack(list(own.values())))
         for symbol, own in by_symbol.items()

@@ -5,6 +5,8 @@ import numpy as np
 from bayescap.errors import BayescapWarning, of_groups
 from bayescap.open.confounding import Confounding, as_warning
 from bayescap.open.design import Design
+from bayescap.open.emigration import uneven_intervals
+from bayescap.open.empty_periods import about_empty_periods
 
 _FEW_RECAPTURES = 10
 
@@ -22,4 +24,7 @@ def cautions(design: Design, confounding: Confounding) -> list[BayescapWarning]:
             "death from being missed. Quote only the intervals, and keep the model simple."
         )
         found.append(BayescapWarning("few-recaptures", message))
+    if design.model.emigration == "markovian":
+        found += uneven_intervals(np.diff(data.period_times))
+    found += about_empty_periods(data, design.empty, design.has_n & ~confounding.abundance)
     return found + as_warning(design, confounding)

@@ -13,7 +13,8 @@ from scipy.special import logit
 
 from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap.errors import ModelError
-from bayescap.formulas.basis import Basis, independent_columns, make_basis
+from bayescap.formulas.aliasing import estimable
+from bayescap.formulas.basis import Basis, make_basis
 from bayescap.formulas.coding import Domain
 from bayescap.formulas.columns import check_column
 from bayescap.open.animals import Animals, is_factor, marked_terms, names_in
@@ -60,8 +61,11 @@ class Cells:
         return [] if self.basis is None else list(np.array(self.basis.names)[self.basis.by_class])
 
 
-def make_cells(data: Captures, model: OpenModel, animals: Animals, name: str) -> Cells:
-    states = _states(data, model, animals, name)
+def make_cells(
+    data: Captures, model: OpenModel, animals: Animals, name: str, moves: IntArray, conventions: int
+) -> Cells:
+    """`moves` is the number of steps that temporary emigration takes in each interval."""
+    states = _states(data, model, animals, name, moves)
     profiles, profile, typical = _profiles(data, model, animals, name)
     held = _held(model, animals, name, states)
     n_profiles, is_free = len(profiles.weights), np.isnan(held)
@@ -80,7 +84,7 @@ def make_cells(data: Captures, model: OpenModel, animals: Animals, name: str) ->
         return Cells(name, states, profile, typical, held, None, scale, inputs)
     basis = make_basis(terms_of(model, name), profiles, _state_domain(data, model, animals, name, states, is_free))
     where = of_profile[free[1:]], (np.cumsum(is_free) - 1)[of_state[free[1:]]]
-    basis = basis.keep(independent_columns(basis.linear(*where).gram(), basis.terms))
+    basis = estimable(basis, basis.linear(*where).gram(), conventions)[0]
     linear = basis.linear(*where)
     inputs["table"] = np.vstack([scale * linear.table, np.zeros(len(basis.names))])
     inputs["index"] = np.full((len(free), linear.index.shape[1]), len(linear.table))
@@ -99,7 +103,7 @@ def _centre_and_scale(name: str, interval: float) -> tuple[float, float]:
     return _LATER_ENTRY * (name == "pent"), 1.0
 
 
-def _states(data: Captures, model: OpenModel, animals: Animals, name: str) -> States:
+def _states(data: Captures, model: OpenModel, animals: Animals, name: str, moves: IntArray) -> States:
     count, responds = data.n_periods, "behaviour" in names_in(model, name)
     if responds and name != "p":
         raise ModelError(f"behaviour is a term for p, not for {name}. For the interval after marking, use transient.")
@@ -107,8 +111,12 @@ def _states(data: Captures, model: OpenModel, animals: Animals, name: str) -> St
     periods, withins = np.nonzero(animals.occasion >= 0) if name == "p" else (np.arange(count - 1), np.zeros(count - 1))
     step, cohort, behaviour = np.indices((len(periods), count if by_cohort else 1, 1 + responds))
     period, within = periods[step], withins.astype(int)[step]
-    # Recapture in CJS, and staying away, can first happen a period after marking.
-    possible = period >= cohort + (name == "gamma_prime" or (name == "p" and isinstance(model, CJS)))
+    possible = period >= cohort
+    if name == "p" and isinstance(model, CJS):
+        possible = period > cohort  # the first capture is taken as given
+    if name == "gamma_prime":
+        # Staying away takes a second step, which the interval after marking has only if it spans a skipped period.
+        possible &= (period > cohort) | (moves[period] > 1)
     if responds and animals.has_secondaries:
         possible &= within >= behaviour
     elif responds:

@@ -16,7 +16,7 @@ from bayescap.open import abundance, labels
 from bayescap.open.algebra import cost, evaluate
 from bayescap.open.classes import median_animals
 from bayescap.open.design import Design
-from bayescap.open.likelihood import Likelihood
+from bayescap.open.likelihood import Likelihood, Values
 from bayescap.open.values import Layout
 
 _STEP, _FLAT, _MOVES = 1e-5, 1e-7, 1e-4
@@ -50,8 +50,9 @@ def confounding(design: Design) -> Confounding:
     jacobian = np.hstack([slopes(_observable(design, at(np.eye(count)[:, part]))) for part in parts])
     _, sizes, axes = np.linalg.svd(np.vstack([np.linalg.qr(jacobian, mode="r"), np.zeros((count, count))]))
     flat = axes[sizes < _FLAT * sizes[0]].T
+    aliased = _aliased_slopes(design, layout.values(point))
     if not flat.size:
-        return Confounding(0, frozenset(), np.zeros_like(design.has_n))
+        return Confounding(0, aliased, np.zeros_like(design.has_n))
     along = at(flat)
     named = labels.reported(design, along.values)
     if not design.is_given_first_period:
@@ -59,7 +60,14 @@ def confounding(design: Design) -> Confounding:
     with np.errstate(all="ignore"):
         moving = frozenset((one.group, one.name) for one in named if np.abs(slopes(one.value)).max() > _MOVES)
         size = np.abs(slopes(np.log(abundance.expected(design, along)))).max(axis=-1) > _MOVES
-    return Confounding(flat.shape[1], moving, size & design.has_n)
+    return Confounding(flat.shape[1], moving | aliased, size & design.has_n)
+
+
+def _aliased_slopes(design: Design, values: Values) -> frozenset[tuple[str, str]]:
+    """The slopes that their own formula leaves blank, by group and name."""
+    if not any(cells.basis.aliased for cells in design.cells.values() if cells.basis is not None):
+        return frozenset()
+    return frozenset((one.group, one.name) for one in labels.reported(design, values) if np.isnan(one.value).all())
 
 
 def _observable(design: Design, at: Likelihood) -> FloatArray:
@@ -97,6 +105,8 @@ def as_warning(design: Design, found: Confounding) -> list[BayescapWarning]:
     if found.abundance.any():
         names.append("N" + of_groups(design.data.units.index[found.abundance.ravel()]))
     remedy = "let a parameter that varies by period be constant, or follow a covariate"
+    if any(cells.basis.aliased for cells in design.cells.values() if cells.basis is not None):
+        remedy += "; or, where two terms partly repeat each other, drop one"
     if len(design.data.occasions) == 2:
         remedy = "add a third occasion; or, if few animals came or went, fit a closed model"
     message = (

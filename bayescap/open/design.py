@@ -16,10 +16,13 @@ from functools import cached_property
 import numpy as np
 
 from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, distinct_rows
+from bayescap._version import FORMAT
 from bayescap.errors import ModelError, listing
 from bayescap.open.animals import Animals, animals_of, as_open, check_design, marked_terms, names_in
 from bayescap.open.cells import Cells, make_cells
 from bayescap.open.classes import Levels, first_levels
+from bayescap.open.emigration import emigration_steps
+from bayescap.open.empty_periods import empty_periods
 from bayescap.open.model import CJS, MIXTURE, NORMAL, OpenModel, RobustDesign, varying
 from bayescap.records.captures import Captures
 from bayescap.records.statistics import caught_before, next_capture
@@ -37,6 +40,7 @@ class Form:
     has_first_visit: bool  # whether the record of that period is described
     mixed: tuple[str, ...]
     normal: tuple[str, ...]
+    most_moves: int  # the most steps that temporary emigration takes in one interval
 
 
 @dataclass(frozen=True)
@@ -59,12 +63,19 @@ class Pieces:
 
 
 class Design:
-    def __init__(self, data: Captures, model: OpenModel) -> None:
-        self.data, self.model = (data := as_open(data)), model
+    def __init__(self, data: Captures, model: OpenModel, conventions: int = FORMAT) -> None:
+        """`conventions` is the format that the fit was first saved in, or the current one."""
+        self.data, self.model, self.conventions = (data := as_open(data)), model, conventions
         check_design(data, model)
         self.animals = animals = animals_of(data, model)
-        self.form = _form(data, model)
-        self.cells = {name: make_cells(data, model, animals, name) for name in self.form.parameters}
+        self.moves: IntArray = np.ones(data.n_periods - 1, dtype=np.int64)  # of emigration, in each interval
+        if model.emigration == "markovian" and conventions >= 4:
+            self.moves = emigration_steps(np.diff(data.period_times))
+        self.form = _form(data, model, int(self.moves.max()))
+        self.cells = {
+            name: make_cells(data, model, animals, name, self.moves, conventions) for name in self.form.parameters
+        }
+        self.empty = empty_periods(data, model, animals, self.cells["p"], conventions)
         self.n_periods, self.n_states = data.n_periods, 1 + (model.emigration != "none")
         self.first = animals.first
         sampled = (animals.history != NOT_SAMPLED).reshape(len(self.first), -1)
@@ -78,7 +89,7 @@ class Design:
                 f"{model} has {self.size:,} rows and periods to follow here, which is too many. Round or drop the "
                 "individual covariates, or pool periods."
             )
-        self.inputs = self._visits() | self._moves()
+        self.inputs = self._visits() | self._transitions()
         for name, cells in self.cells.items():
             self.inputs |= {f"{name}_{key}": value for key, value in cells.inputs.items()}
 
@@ -150,13 +161,15 @@ class Design:
             self.pieces["given"] = _pieces(missed, np.arange(len(missed)))
         return inputs
 
-    def _moves(self) -> dict[str, Array]:
+    def _transitions(self) -> dict[str, Array]:
         """The cell of each parameter for each row's step from each period. The last step ends the study."""
         period, cells = np.arange(self.n_periods)[:, None], self.cells
         is_present = np.arange(self.n_states) == 0
         inputs: dict[str, Array] = {"is_present": is_present * 1.0}
         inputs["release_start"] = (period == self.releases.start)[:, None] * inputs["is_present"][:, None]
         inputs["interval"] = np.append(np.diff(self.data.period_times), 1.0)
+        for move in range(2, self.form.most_moves + 1):
+            inputs[f"has_step_{move}"] = (np.append(self.moves, 1) >= move) * 1.0
         inputs["is_first"] = (period[:, 0] == 0) * 1.0
         inputs["fixed_lambda"] = np.array(self.model.fixed.get("lambda", 1.0))
         for kind, rows in (("release", self.releases), ("stratum", self.strata)):
@@ -220,7 +233,10 @@ class Design:
         """(group, period). CJS has one only if the unmarked can be taken to be as catchable as the marked."""
         known = np.repeat(self.data.observed.to_numpy()[:, None] > 0, self.n_periods, axis=1)
         if not self.form.entry:
-            known &= self.data.units.to_numpy().reshape(known.shape) > 0
+            known &= (self.data.units.to_numpy().reshape(known.shape) > 0) | self.empty.borrows_p
+        else:
+            # Where survivors show that the animals were only missed, N is carried over from the other periods.
+            known &= ~self.empty.is_empty | self.empty.borrows_p | self.empty.were_missed
         if isinstance(self.model, CJS):
             special = marked_terms(self.data, self.model, "p") or "behaviour" in names_in(self.model, "p")
             known &= (np.arange(self.n_periods) > 0) & (not special and "p" not in self.model.heterogeneity)
@@ -263,7 +279,7 @@ def _piece_inputs(name: str, place: IntArray, piece: IntArray, case: IntArray, c
     return {f"{name}_place": place, f"{name}_piece": piece, f"{name}_case": case, f"{name}_count": count}
 
 
-def _form(data: Captures, model: OpenModel) -> Form:
+def _form(data: Captures, model: OpenModel, most_moves: int) -> Form:
     parameters = [name for name in model.formulas if name != "f" or "lambda" not in model.fixed]
     if isinstance(model, RobustDesign) and model.heterogeneity:
         # The easily caught are marked first, so an animal's class depends on how long it went unmarked.
@@ -275,4 +291,5 @@ def _form(data: Captures, model: OpenModel) -> Form:
                 f"{listing(sorted(terms))} is known only for marked animals, and in this model {name} holds for the "
                 "unmarked too. Use CJS, or a robust design without heterogeneity."
             )
-    return Form(tuple(parameters), entry, not isinstance(model, CJS), varying(model, MIXTURE), varying(model, NORMAL))
+    mixed, normal = varying(model, MIXTURE), varying(model, NORMAL)
+    return Form(tuple(parameters), entry, not isinstance(model, CJS), mixed, normal, most_moves)

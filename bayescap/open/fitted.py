@@ -12,6 +12,7 @@ from bayescap.open.algebra import cost, evaluate
 from bayescap.open.checks import check_assumptions
 from bayescap.open.classes import Classes, median_animals
 from bayescap.open.design import Design
+from bayescap.open.emigration import about_steps
 from bayescap.open.likelihood import Values
 from bayescap.open.model import CJS, RobustDesign
 from bayescap.results.check import Check
@@ -42,7 +43,8 @@ class Fitted:
             held.append(f"no {joined(absent, 'or')}")
         held.append("that marks are kept")
         present = " N counts those present." if isinstance(model, RobustDesign) and model.emigration != "none" else ""
-        return f"Assumes {'; '.join(held)}. Leaving for good counts as death.{present}"
+        steps = about_steps(np.diff(design.data.period_times)) if design.form.most_moves > 1 else ""
+        return f"Assumes {'; '.join(held)}. Leaving for good counts as death.{present} {steps}".strip()
 
     def checks(self, keen: bool = False) -> list[Check]:
         most = int(np.clip(_BUDGET // cost(self.design, self.classes), 8, _DRAWS_CHECKED))

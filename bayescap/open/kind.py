@@ -62,7 +62,7 @@ class Open:
         return restore_maximum(data, model, about, arrays)
 
     def restore_plan(self, data: Captures, model: OpenModel, about: dict[str, Any]) -> Plan:
-        plan = make_plan(data, model, priors_from_dict(about["priors"]), about["nodes"])
+        plan = make_plan(data, model, priors_from_dict(about["priors"]), about["nodes"], about["conventions"])
         return replace(plan, levels=tuple(about["levels"]))
 
     def standard_models(self, data: Captures) -> list[OpenModel]:

@@ -21,6 +21,11 @@ from bayescap.records.values import NOT_SAMPLED, label
 DERIVED = ("pent", "B", "N_gross", "lambda", "seniority")  # a short table leaves these out
 
 
+def _named(group: str, symbol: str, place: str, link: str, value: FloatArray, fixed: bool = False) -> Reported:
+    """A parameter with a name such as "phi[period 2]", in which "phi" is the symbol and "period 2" the place."""
+    return Reported(group, f"{symbol}[{place}]" if place else symbol, link, value, fixed, symbol, place)
+
+
 def reported(design: Design, values: Values, order: IntArray | None = None) -> list[Reported]:
     """At average covariates, and for the median animal. `order` lists a mixture's classes as they are to be shown."""
     at, fixed = evaluate(design, median_animals(design.model), values), design.model.fixed
@@ -33,9 +38,9 @@ def reported(design: Design, values: Values, order: IntArray | None = None) -> l
             found += _slopes(design, cells, values)
     with np.errstate(divide="ignore"):
         for name, sigma in values.sigma.items():
-            found.append(Reported("all", f"sigma_{name}", "log", np.log(np.abs(sigma)), f"sigma_{name}" in fixed))
+            found.append(_named("all", f"sigma_{name}", "", "log", np.log(np.abs(sigma)), f"sigma_{name}" in fixed))
         for number, odds in enumerate(logit(np.exp(values.log_pi[order])) if design.form.mixed else (), 1):
-            found.append(Reported("all", f"pi[class {number}]", "logit", odds, "pi" in fixed))
+            found.append(_named("all", "pi", f"class {number}", "logit", odds, "pi" in fixed))
     return found
 
 
@@ -48,9 +53,7 @@ def _of_cells(design: Design, cells: Cells, eta: FloatArray, order: IntArray) ->
             has_classes = cells.name in design.form.mixed and not is_fixed
             for number, value in enumerate(by_class[order] if has_classes else by_class[:1], 1):
                 inside = ", ".join([*parts, *levels, *([f"class {number}"] if has_classes else [])])
-                yield Reported(
-                    own.get("group", "all"), f"{symbol}[{inside}]" if inside else symbol, link, value, is_fixed
-                )
+                yield _named(own.get("group", "all"), symbol, inside, link, value, is_fixed)
 
 
 def state_names(design: Design, cells: Cells) -> dict[tuple[str, ...], int]:
@@ -86,28 +89,26 @@ def _slopes(design: Design, cells: Cells, values: Values) -> Iterator[Reported]:
     if basis is None or any("mixture" in term and len(term) > 1 for term in terms_of(design.model, name)):
         return
     has_number = np.array([any(numeric & formula.variables(factor) for factor in term) for term in basis.terms])
-    slopes = cells.scale * basis.to_user @ values.beta[name]
+    slopes = cells.scale * basis.in_user_units(values.beta[name])
     for column, weights, slope in zip(basis.user_names, basis.to_user, slopes, strict=True):
-        if has_number[weights != 0].all():
-            yield Reported("all", f"{name}: {column}", "identity", slope)
+        if weights.any() and has_number[weights != 0].all():
+            yield Reported("all", f"{name}: {column}", "identity", slope, symbol="beta", place=f"{name}: {column}")
 
 
 def derived(design: Design, at: Likelihood, ever: FloatArray) -> list[Reported]:
     """What follows from entries, for a super-population of `ever` in each (stratum, batch)."""
     strata, intervals = design.strata, np.diff(design.data.period_times)[:, None]
     each, size = abundance.recruits_and_size(design, at, ever, losses=False)
-    survives = np.clip(at.survives("stratum")[:-1, :, 0], 1e-300, 1 - 1e-12)
-    # Some arrive and die between two periods. With even arrivals, this many come for each that is left.
-    gross = each * np.concatenate([np.ones_like(each[:1]), np.log(survives) / (survives - 1)])
+    gross = abundance.gross_recruits(at, each)
     left = abundance.recruits_and_size(design, at, ever)[1]  # growth is what it would have been with no losses
     recruits, size, gross, left = (abundance.by_group(design, strata, one) for one in (each, size, gross, left))
     found = []
     for place in np.flatnonzero(design.data.observed):
         group, new, total = design.data.groups[place], recruits[place], recruits[place].sum(axis=0)
         with np.errstate(all="ignore"):
-            found.append(Reported(group, "N_super", "log", np.log(total)))
+            found.append(_named(group, "N_super", "", "log", np.log(total)))
             if isinstance(design.model, POPAN):
-                found.append(Reported(group, "N_gross", "log", np.log(gross[place].sum(axis=0))))
+                found.append(_named(group, "N_gross", "", "log", np.log(gross[place].sum(axis=0))))
                 series = {"pent": ("logit", logit(new / total), 1)}
             else:
                 growth, senior = np.diff(np.log(size[place]), axis=0) / intervals, 1 - new[1:] / left[place, 1:]
@@ -115,8 +116,24 @@ def derived(design: Design, at: Likelihood, ever: FloatArray) -> list[Reported]:
             series["B"] = "log", np.log(new[1:]), 2
         for name, (link, by_period, start) in series.items():
             is_fixed = name == "lambda" and name in design.model.fixed
-            found += [Reported(group, f"{name}[period {t}]", link, v, is_fixed) for t, v in enumerate(by_period, start)]
+            found += [_named(group, name, f"period {t}", link, v, is_fixed) for t, v in enumerate(by_period, start)]
     return found
+
+
+def sampling_variances(design: Design, at: Likelihood) -> dict[tuple[str, str], float]:
+    """The variance that the chance of who was caught adds to each derived number of animals, by group and name.
+
+    Each is a sum over strata of a multiple of n / p_star, whose squared CV is (1 - p_star) / n. `at` is one estimate.
+    """
+    recruits = abundance.recruits_and_size(design, at, abundance.super_population(design, at))[0]
+    by_stratum = {"N_super": recruits.sum(axis=0), "N_gross": abundance.gross_recruits(at, recruits).sum(axis=0)}
+    by_stratum |= {f"B[period {period}]": own for period, own in enumerate(recruits[1:], 2)}
+    squared_cv, groups = (1 - at.p_star[:, 0]) / design.seen, design.data.groups
+    variances: dict[tuple[str, str], float] = {}
+    for name, count in by_stratum.items():
+        by_group = np.bincount(design.group_of(design.strata), count[:, 0] ** 2 * squared_cv, len(groups))
+        variances |= {(group, name): float(variance) for group, variance in zip(groups, by_group, strict=True)}
+    return variances
 
 
 def is_derived(name: str) -> bool:

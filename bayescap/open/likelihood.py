@@ -118,13 +118,24 @@ class Likelihood:
         """From each (period, row) to the next period."""
         return self._do.take(self._survival_and_death[0], self._given(f"{rows}_phi"))
 
+    def _away_next_period(self, rows: str) -> Any:
+        """The chance that a survivor is away in the next period, from each (period, state, row)."""
+        eta = self._xp.concatenate([self.linear(name) for name in self._form.parameters if "gamma" in name])
+        away = in_one_step = self._do.take(self._xp.exp(-self._do.softplus(-eta)), self._given(f"{rows}_gamma"))
+        for step in range(2, self._form.most_moves + 1):
+            is_present = self._given("is_present")[:, None, None, None]
+            leaves = (in_one_step * is_present).sum(axis=1)[:, None]
+            stays_away = (in_one_step * (1 - is_present)).sum(axis=1)[:, None]
+            is_taken = self._given(f"has_step_{step}")[:, None, None, None, None]
+            away = is_taken * ((1 - away) * leaves + away * stays_away) + (1 - is_taken) * away
+        return away
+
     def _paths(self, rows: str, added: Any) -> Paths:
         do, given = self._do, self._given
         missed = do.take(self._visit, given(f"{rows}_visit"))
         carry = (missed * self.survives(rows)[:, None])[:, None]
         if "gamma" in self._form.parameters:
-            eta = self._xp.concatenate([self.linear(name) for name in self._form.parameters if "gamma" in name])
-            away = do.take(self._xp.exp(-do.softplus(-eta)), given(f"{rows}_gamma"))[:, None]
+            away = self._away_next_period(rows)[:, None]
             is_present = given("is_present")[:, None, None, None, None]
             carry = carry * (is_present * (1 - away) + (1 - is_present) * away)
         there = do.carried_forward(carry, added)

@@ -1,6 +1,6 @@
 """An open model, fitted by maximum likelihood."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 
 from bayescap import protocol
 from bayescap._arrays import FloatArray, slices
+from bayescap._version import FORMAT
 from bayescap.engines.ml.information import STEP, Curvature, delta_method
 from bayescap.engines.ml.ratios import boundary_p_value, check_c_hat, information_criterion, variances_p_value
 from bayescap.engines.ml.tables import Reported, Row, parameter_row, table_of_rows
@@ -21,7 +22,7 @@ from bayescap.open.design import Design
 from bayescap.open.fitted import Fitted
 from bayescap.open.goodness import GoodnessOfFit, goodness_of_fit
 from bayescap.open.likelihood import Likelihood
-from bayescap.open.model import CJS, POPAN, OpenModel, RobustDesign, homogeneous
+from bayescap.open.model import CJS, OpenModel, homogeneous
 from bayescap.open.solve import Problem, Solution
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import Estimates
@@ -77,13 +78,13 @@ class Maximum(protocol.Maximum):
         design, unseen = self._design, self._problem.unseen
         if unseen is None:
             return abundance.realised(design, at, None)
-        if isinstance(self.model, POPAN):
+        if not design.is_given_first_period:
             return abundance.by_group(
                 design, design.strata, abundance.recruits_and_size(design, at, self._ever(at, theta))[1]
             )
-        size = np.full((*design.newly_caught.shape, theta.shape[1]), np.nan)
+        size = np.where(design.empty.is_empty[design.group_of(design.strata)].T[..., None], 0, np.nan * theta[0])
         size[unseen.place] = self._ever(at, theta)
-        return abundance.by_group(design, design.strata, size)
+        return abundance.by_group(design, design.strata, size) + design.empty.known_present[..., None]
 
     def _sampling_variance(self) -> FloatArray:
         design, theta = self._design, self._solution.theta[:, None]
@@ -104,14 +105,24 @@ class Maximum(protocol.Maximum):
         covariance, adrift = self._curvature.of(value[:, None], slopes[..., None])
         is_infinite = value > _BOUNDLESS * self.data.n_observed
         # MARK's POPAN gives the number expected, which can lie below the number caught.
-        floor = 0 * seen if self.likelihood == "full" and isinstance(self.model, POPAN) else seen
+        floor = 0 * seen if self.likelihood == "full" and not design.is_given_first_period else seen
         value = np.select([~known, is_infinite, value - floor < _NONE_MISSED], [np.nan, np.inf, floor], value)
         with np.errstate(all="ignore"):
             sampling = self._sampling_variance().ravel()
         covariance = np.where(known & known[:, None], covariance[..., 0], np.nan)
-        return Estimates(
-            value, covariance * self.c_hat, sampling * self.c_hat, floor, known & (adrift[:, 0] | is_infinite)
-        )
+        # An N near 0 moves in proportion along the flat axes of a survival or a recruitment that is estimated at 0.
+        is_near_zero = design.empty.borrows_p.ravel() & (value < 1)
+        unbounded = known & ((adrift[:, 0] & ~is_near_zero) | is_infinite)
+        missed = self._chance_missed() ** (1 / self.c_hat) * known
+        return Estimates(value, covariance * self.c_hat, sampling * self.c_hat, floor, unbounded, chance_missed=missed)
+
+    def _chance_missed(self) -> FloatArray:
+        """For each empty period that borrows p, the chance that an animal there was missed; 0 for the other units."""
+        borrows_p = self._design.empty.borrows_p.ravel()
+        if not borrows_p.any():
+            return np.zeros(len(borrows_p))
+        at = self._problem.at(self._solution.theta[:, None], self._classes)
+        return borrows_p * np.clip(1 - abundance.capture_probability(self._design, at).ravel(), 1e-300, 1)
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
         table = self.lognormal_table(level, quantity)
@@ -134,9 +145,7 @@ class Maximum(protocol.Maximum):
 
         value, slopes = self._with_slopes(quantities)
         stepped = np.vstack([value, value + STEP * slopes]).T
-        return [
-            Reported(one.group, one.name, one.link, own, one.fixed) for one, own in zip(named, stepped, strict=True)
-        ]
+        return [replace(one, value=own) for one, own in zip(named, stepped, strict=True)]
 
     def parameters(self, level: float) -> pd.DataFrame:
         covariance, flat = self._curvature.covariance[..., 0] * self.c_hat, self._curvature.flat_axes[..., 0]
@@ -147,20 +156,32 @@ class Maximum(protocol.Maximum):
                 one.link == "log" and found.estimate < ZERO and (one.name.startswith("sigma") or not found.identified)
             )
             row = parameter_row(one, found, 0.0 if is_zero else None)
-            if one.name == "N_super" and not row[4]:
-                row = self._super_population(one.group, row, level)
+            if one.symbol in ("N_super", "N_gross", "B") and not row[4]:
+                row = self._number_of_animals(one, row, level)
             is_confounded = (one.group, one.name) in self._confounding.parameters
             rows[one.group, one.name] = (np.nan, np.nan, np.nan, np.nan, "confounded") if is_confounded else row
         return table_of_rows(rows)
 
-    def _super_population(self, group: str, row: Row, level: float) -> Row:
-        """With the chance of who was caught, and limits that stay above the number seen."""
-        design, (estimate, se, *_) = self._design, row
+    @cached_property
+    def _sampling_variances(self) -> dict[tuple[str, str], float]:
+        with np.errstate(all="ignore"):
+            return labels.sampling_variances(
+                self._design, self._problem.at(self._solution.theta[:, None], self._classes)
+            )
+
+    def _number_of_animals(self, one: Reported, row: Row, level: float) -> Row:
+        """The row with the chance of who was caught added to its SE. The full likelihood has that in its f0 already.
+
+        The limits of a total over the whole study stay above the number seen.
+        """
+        estimate, se, *_ = row
         if self._problem.unseen is None:
-            chance = self._problem.at(self._solution.theta[:, None], self._classes).p_star[:, 0]
-            own = design.group_of(design.strata) == self.data.groups.index(group)
-            se = np.sqrt(se**2 + self.c_hat * (design.seen * (1 - chance) / chance**2)[own].sum())
-        lower, upper = lognormal(estimate, se, self.data.observed[group], level)
+            se = np.sqrt(se**2 + self.c_hat * self._sampling_variances[one.group, one.name])
+        if one.symbol == "B":
+            with np.errstate(over="ignore"):
+                factor = np.exp(z_value(level) * se / estimate)
+            return estimate, se, estimate / factor, estimate * factor, ""
+        lower, upper = lognormal(estimate, se, self.data.observed[one.group], level)
         return estimate, se, float(lower), float(upper), ""
 
     def main_parameters(self) -> pd.DataFrame:
@@ -221,23 +242,35 @@ class Maximum(protocol.Maximum):
     def saved(self) -> tuple[dict[str, Any], dict[str, Any]]:
         solution = asdict(self._solution)
         arrays = {name: solution.pop(name) for name in ("theta", "information")}
-        return {"likelihood": self.likelihood, "nodes": self.nodes, "c_hat": self.c_hat, "solution": solution}, arrays
+        about = {"likelihood": self.likelihood, "nodes": self.nodes, "c_hat": self.c_hat, "solution": solution}
+        return about | {"conventions": self._design.conventions}, arrays
 
 
-def _problem(data: Captures, model: OpenModel, likelihood: str, nodes: int | None) -> Problem:
-    """CJS and Pradel have no N in their likelihoods, so theirs is the same whichever is asked for."""
+def _problem(
+    data: Captures, model: OpenModel, likelihood: str, nodes: int | None, conventions: int = FORMAT
+) -> Problem:
+    """CJS has no N in its likelihood, so it is the same whichever is asked for."""
     check_choice("likelihood", likelihood, ("conditional", "full"))
-    full = likelihood == "full" and isinstance(model, POPAN | RobustDesign)
-    return Problem(Design(data, model), full, None if nodes is None else check_count("nodes", nodes, 2))
+    full = likelihood == "full" and not isinstance(model, CJS)
+    return Problem(Design(data, model, conventions), full, None if nodes is None else check_count("nodes", nodes, 2))
 
 
 def maximise(
     data: Captures, model: OpenModel, *, likelihood: str = "conditional", nodes: int | None = None, c_hat: float = 1.0
 ) -> Maximum:
     c_hat, problem = check_c_hat(c_hat), _problem(data, model, likelihood, nodes)
-    return Maximum(problem, problem.solve(), c_hat)
+    fit = Maximum(problem, problem.solve(), c_hat)
+    if fit.likelihood != likelihood:
+        message = (
+            "CJS takes each first capture as given and has no N in its likelihood, so likelihood='full' changes "
+            "nothing. Leave it out, or fit POPAN."
+        )
+        fit.warnings += (BayescapWarning("option-ignored", message),)
+    return fit
 
 
 def restore_maximum(data: Captures, model: OpenModel, about: dict[str, Any], arrays: dict[str, Any]) -> Maximum:
     solution = Solution(**arrays, **about["solution"] | {"levels": tuple(about["solution"]["levels"])})
-    return Maximum(_problem(data, model, about["likelihood"], about["nodes"]), solution, about["c_hat"])
+    return Maximum(
+        _problem(data, model, about["likelihood"], about["nodes"], about["conventions"]), solution, about["c_hat"]
+    )

@@ -12,6 +12,7 @@ import numpy as np
 
 from bayescap._arrays import Array, FloatArray, zero_sum_basis
 from bayescap._imports import import_pymc
+from bayescap._version import FORMAT
 from bayescap.engines.bayes.problem import BUILDER, plain_array
 from bayescap.errors import BayescapWarning, check_count
 from bayescap.open.algebra import cost, evaluate
@@ -128,12 +129,18 @@ class Plan(OneConditionalPlan):
         return replace(self, levels=Problem(self.design, False, None).levels_for_sampling())
 
     def saved(self) -> dict[str, Any]:
-        return {"nodes": self.nodes, "levels": self.levels, "priors": priors_to_dict(self.priors)}
+        about = {"nodes": self.nodes, "levels": self.levels, "priors": priors_to_dict(self.priors)}
+        return about | {"conventions": self.design.conventions}
 
 
 def make_plan(
-    data: Captures, model: OpenModel, priors: Priors | None = None, nodes: int | None = None, **how: Any
+    data: Captures,
+    model: OpenModel,
+    priors: Priors | None = None,
+    nodes: int | None = None,
+    conventions: int = FORMAT,
+    **how: Any,
 ) -> Plan:
-    priors, design = conditional_priors(model, priors, **how), Design(data, model)
+    priors, design = conditional_priors(model, priors, **how), Design(data, model, conventions)
     nodes = None if nodes is None else check_count("nodes", nodes, 2)
     return Plan(design, confounding(design), priors, nodes, raised(design.first_levels, 2))

@@ -9,7 +9,7 @@ from bayescap.open.checks import first_capture_shares
 from bayescap.open.design import Design
 from bayescap.open.likelihood import Likelihood
 from bayescap.open.redraw import at_each_draw
-from bayescap.open.statistics import ARRIVALS, features
+from bayescap.open.statistics import ARRIVALS, RECAPTURES, features
 from bayescap.predictive import PredictiveCheck, Statistic, compared
 
 
@@ -29,6 +29,7 @@ def predictive_check(
     found = {
         name: Statistic(frequency @ one.values * 1.0, np.concatenate(totals[name]), one.cells, one.axis, one.advice)
         for name, one in real.items()
+        if name != RECAPTURES  # the newly marked are given, so these say no more than the catch
     }
     if arrivals:
         periods, advice = [str(t + 1) for t in range(design.n_periods)], "Let recruitment depend on period."

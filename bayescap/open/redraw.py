@@ -46,7 +46,8 @@ def redrawn(
             alive &= ~lost & (rng.random(size) < chance("phi", t) ** interval)
             if "gamma" in logits:
                 stays_away = chance("gamma_prime" if "gamma_prime" in logits else "gamma", t)
-                away = alive & (rng.random(size) < np.where(away, stays_away, chance("gamma", t)))
+                for _ in range(design.moves[t]):
+                    away = alive & (rng.random(size) < np.where(away, stays_away, chance("gamma", t)))
     return history, lost
 
 

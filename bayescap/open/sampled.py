@@ -1,6 +1,7 @@
 """An open model's posterior draws, with all that the workflow asks of them."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from bayescap._arrays import FloatArray, IntArray, slices
 from bayescap.engines.bayes.reweighting import resampled
 from bayescap.engines.ml.information import INVERSE_LINKS
+from bayescap.engines.ml.tables import Reported
 from bayescap.errors import BayescapWarning, ModelError, of_groups
 from bayescap.open import abundance, arrays, labels
 from bayescap.open.algebra import cost, evaluate, log_animals
@@ -83,7 +85,9 @@ class Sampled(EndToEnd):
 
     def diagnose(self, abundance: dict[str, FloatArray]) -> list[BayescapWarning]:
         found, units = [], self.design.data.units.index
-        if len(heavy := units[[has_heavy_tail(np.maximum(draws, 1)) for draws in abundance["N"].T]]):
+        is_heavy = np.array([has_heavy_tail(np.maximum(draws, 1)) for draws in abundance["N"].T])
+        # An N near 0 is skewed whatever the data.
+        if len(heavy := units[is_heavy & ~self.design.empty.borrows_p.ravel()]):
             message = (
                 f"The posterior of N has a heavy tail{of_groups(heavy)}: the data hardly rule out many animals that "
                 "are almost never caught. Quote the median and interval, and run prior_sensitivity()."
@@ -108,11 +112,16 @@ class Sampled(EndToEnd):
         return float(np.quantile(np.maximum(np.abs(change - np.median(change)) / 5, moved), 0.95))
 
     def labelled(self, most: int | None = None) -> dict[tuple[str, str], FloatArray]:
-        found = {key: value for key, value in self._labelled.items() if most is None or not labels.is_derived(key[1])}
-        return found if most is None or len(found) <= most else {}
+        shown = [one for one in self._parameters if most is None or one.symbol not in labels.DERIVED]
+        return {(one.group, one.name): one.value for one in shown} if most is None or len(shown) <= most else {}
+
+    def survival(self) -> dict[tuple[str, str], FloatArray]:
+        estimated = [one for one in self._parameters if one.symbol == "phi" and not one.fixed]
+        return {(one.group, one.name): one.value for one in estimated if not np.isnan(one.value).any()}
 
     @cached_property
-    def _labelled(self) -> dict[tuple[str, str], FloatArray]:
+    def _parameters(self) -> list[Reported]:
+        """Every parameter's draws on its natural scale. Those that are confounded are NaN."""
         design, rng = self.design, np.random.default_rng(0)
         size = cost(design, median_animals(design.model))
         named = [labels.reported(design, self.at(part)) for part in slices(self.count, size, 10 * _BUDGET)]
@@ -120,12 +129,13 @@ class Sampled(EndToEnd):
         for at in () if design.is_given_first_period else self.likelihoods():
             unseen = rng.standard_gamma(design.seen[:, None], at.p_star.shape) * np.maximum(1 / at.p_star - 1, 0)
             derived.append(labels.derived(design, at, design.seen[:, None] + poisson(rng, unseen)))
-        found = {}
+        found = []
         for parts in (*zip(*named, strict=True), *zip(*derived, strict=True)):
             key, values = (parts[0].group, parts[0].name), np.concatenate([part.value for part in parts])
             with np.errstate(over="ignore"):
                 values = INVERSE_LINKS[parts[0].link](values).round(0 if key[1] == "N_super" else 15)
-            found[key] = values * np.nan if key in self.plan.confounding.parameters else values
+            values = values * np.nan if key in self.plan.confounding.parameters else values
+            found.append(replace(parts[0], link="identity", value=values))
         return found
 
     def log_likelihoods(self) -> Iterator[tuple[IntArray, FloatArray]]:
@@ -138,7 +148,7 @@ class Sampled(EndToEnd):
         return animal_of_row(self.design.data, self.design.model), self.design.data.records.frequency
 
     def derived(self, most: int) -> Arrays:
-        return arrays.by_parameter(self._labelled, most)
+        return arrays.by_parameter(self._parameters, most)
 
     def data_arrays(self, most: int) -> dict[str, Arrays]:
         return arrays.of_data(self.design, most)

@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 
 from bayescap._arrays import FloatArray
 from bayescap.errors import ModelError, check_count
+from bayescap.open.emigration import emigration_steps
 from bayescap.records.limits import check_size
 from bayescap.records.sample import Sample
 from bayescap.records.values import label
@@ -85,6 +86,7 @@ class _Population:
         periods, occasions, lengths = given["periods"], check_count("occasions", given["occasions"]), given["intervals"]
         phi, gamma = (_each(name, given[name], periods - 1) for name in ("phi", "gamma"))
         stays_away = gamma if given["gamma_prime"] is None else _each("gamma_prime", given["gamma_prime"], periods - 1)
+        moves = np.ones(periods - 1, dtype=int) if given["gamma_prime"] is None else emigration_steps(lengths)
         by_occasion = np.size(given["p"]) == periods * occasions
         p = _each("p", np.ravel(given["p"]), periods * occasions if by_occasion else periods).reshape(periods, -1)
         replacing = given["N"] * (1 - phi**lengths)
@@ -115,5 +117,6 @@ class _Population:
             self.lost |= caught & (rng.random(size) < _each("losses", given["losses"], ()))
             if t < periods - 1:
                 alive &= stays & ~self.lost & (rng.random(size) < expit(logit(phi[t]) + own["phi"]) ** lengths[t])
-                away = alive & (rng.random(size) < np.where(away, stays_away[t], gamma[t]))
+                for _ in range(moves[t]):
+                    away = alive & (rng.random(size) < np.where(away, stays_away[t], gamma[t]))
         self.history = history.reshape(size, -1).astype(np.int8)

@@ -26,7 +26,7 @@ _ONLY = np.zeros(1, dtype=np.int64)
 
 
 class Unseen:
-    """The full likelihood's binomial terms, each with an f0: one for a group in POPAN, or for each of its periods."""
+    """The full likelihood's binomial terms, each with an f0: one for each group, or in a robust design each period."""
 
     def __init__(self, design: Design) -> None:
         self._design, group = design, design.group_of(design.strata)

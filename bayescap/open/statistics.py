@@ -8,7 +8,8 @@ from bayescap._arrays import Array, IntArray
 from bayescap.open.design import Design
 from bayescap.records.statistics import caught_after, caught_before, next_capture
 
-CATCH, AGAIN, NEW_AGAIN = "catch per occasion", "seen again", "newly marked seen again"
+CATCH, RECAPTURES = "catch per occasion", "recaptures per occasion"
+AGAIN, NEW_AGAIN = "seen again", "newly marked seen again"
 GAPS, PERIODS, WITHIN, ARRIVALS = "gaps between captures", "periods caught in", "captures in a period", "new animals"
 _MOST_CELLS = 8
 
@@ -26,14 +27,18 @@ def features(design: Design, history: IntArray) -> dict[str, Feature]:
     marks, count = history == 1, design.n_periods
     caught, periods = marks.any(axis=2), [str(t + 1) for t in range(count)]
     old, again = caught_before(caught), caught & caught_after(caught)
-    catch = Feature((caught & old)[:, 1:], periods[1:], "Period", "Let p depend on period.")
+    by_occasion = {
+        CATCH: Feature(caught, periods, "Period", "Let p depend on period."),
+        RECAPTURES: Feature((caught & old)[:, 1:], periods[1:], "Period", "Let p depend on period."),
+    }
     if design.animals.has_secondaries:
         in_use = design.animals.occasion >= 0
-        catch = Feature(marks[:, in_use], list(design.data.occasions), "Occasion", "Let p depend on period and time.")
+        advice = "Let p depend on period and time."
+        by_occasion = {CATCH: Feature(marks[:, in_use], list(design.data.occasions), "Occasion", advice)}
     gap = (next_capture(caught) - np.arange(count)) * again
     unequal = "Allow for differences between animals, with heterogeneity='logit-normal'."
     found = {
-        CATCH: catch,
+        **by_occasion,
         AGAIN: Feature(again[:, :-1], periods[:-1], "Period of release", "Let phi depend on period."),
         NEW_AGAIN: Feature((again & ~old)[:, :-1], periods[:-1], "Period of marking", "Try CJS(phi='~ transient')."),
         GAPS: Feature(*_tally(gap, count - 1), "Periods to next capture", "Allow for trap dependence or emigration."),

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import FloatArray
-from bayescap.errors import BayescapWarning, ModelError, check_choice
+from bayescap._arrays import BoolArray, FloatArray
+from bayescap.errors import BayescapWarning, ModelError, check_choice, of_groups
 from bayescap.records.captures import Captures
 from bayescap.results.contrast import Contrast
 from bayescap.results.units import units_of
 
 QUANTITIES = ("N", "N_expected")
+LEAST_IN_A_LOG = 0.5  # an N of 0 has no log, so a growth factor takes it as this many animals
 NO_PREDICTION = "Predicting needs a model for N across groups, such as Model('M0', abundance='~ cover'). Fit one."
 
 
@@ -25,7 +26,7 @@ class Answer:
         raise NotImplementedError
 
     def combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
-        """A weighted sum of N. `scale` is "difference", "total" or "ratio" (exp of a sum of log N)."""
+        """A weighted sum of N if `scale` is "difference" or "total", and exp of one of log N if "ratio" or "growth"."""
         raise NotImplementedError
 
     def predicted(self, new: Captures) -> "Answer":
@@ -52,16 +53,30 @@ def abundance_table(data: Captures, **columns: Any) -> pd.DataFrame:
 
 def overall(answers: Sequence[Answer], level: float = 0.95) -> list[Contrast]:
     """One figure for each: N summed over the groups, and averaged over those periods in which all of them have one."""
-    data = answers[0].data
-    if data.by_period:
-        known = np.all([answer.point_estimates().notna() for answer in answers], axis=0).reshape(len(data.groups), -1)
-        with_animals = data.observed.to_numpy() > 0
-        periods = known[with_animals].all(axis=0)
-        weights = np.outer(with_animals, periods).ravel() / max(periods.sum(), 1)
-    else:
-        weights = np.asarray(data.observed > 0, dtype=float)
-        if not weights.all():
-            weights[answers[0].point_estimates().notna()] = 1  # a model for N gives empty groups an estimate too
-    if not weights.any():
+    data, counted = answers[0].data, _counted_overall(answers)
+    if not counted.any():
         return [Contrast("N", np.nan, np.nan, np.nan, np.nan, level)] * len(answers)
-    return [answer.combination("N", weights, "N", level, "total") for answer in answers]
+    n_periods = counted.reshape(len(data.groups), -1).any(axis=0).sum()
+    return [answer.combination("N", counted / n_periods, "N", level, "total") for answer in answers]
+
+
+def left_out_overall(answers: Sequence[Answer]) -> list[str]:
+    """A sentence that names the groups or periods that `overall` leaves out, if it leaves out some and not all."""
+    counted = _counted_overall(answers)
+    if counted.all() or not counted.any():
+        return []
+    where = of_groups(answers[0].data.units.index[~counted])
+    return [f"Each model's one N leaves out the animals{where}, for which some models have no estimate."]
+
+
+def _counted_overall(answers: Sequence[Answer]) -> BoolArray:
+    """Which units go into `overall`. They are the same for every answer, so that the figures can be compared."""
+    data = answers[0].data
+    with_animals = data.observed.to_numpy() > 0
+    if with_animals.all() and not data.by_period:
+        return with_animals
+    known = np.all([answer.point_estimates().notna() for answer in answers], axis=0)
+    if not data.by_period:
+        return with_animals | known
+    periods = known.reshape(len(data.groups), -1)[with_animals].all(axis=0)
+    return np.outer(with_animals, periods).ravel()

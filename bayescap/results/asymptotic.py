@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayescap._arrays import BoolArray, FloatArray
+from bayescap.errors import check_level
 from bayescap.records.captures import Captures
-from bayescap.results.answer import Answer, abundance_table, check_quantity
+from bayescap.results.answer import LEAST_IN_A_LOG, Answer, abundance_table, check_quantity
 from bayescap.results.contrast import Contrast
 from bayescap.results.intervals import lognormal, whole_limits, z_value
 
@@ -27,6 +28,15 @@ class Estimates:
     floor: FloatArray  # no limit goes below this
     unbounded: BoolArray  # the data set no upper limit
     counts_unseen: bool = False  # whether `sampling` is the variance of a count, which is often small
+    # Where nothing was seen and detection is borrowed, the chance that an animal there was missed; elsewhere 0.
+    chance_missed: FloatArray | float = 0.0
+
+    def most_all_missed(self, level: float) -> FloatArray:
+        """For each unit in which nothing was seen, the most animals that could all have been missed; elsewhere 0."""
+        check_level(level)
+        with np.errstate(divide="ignore"):
+            hazard = np.abs(np.log(self.chance_missed + np.zeros(len(self.value))))
+            return -np.log((1 - level) / 2) / hazard
 
     def limits_of(self, quantity: str) -> Limits:
         return whole_limits if self.counts_unseen and quantity == "N" else lognormal
@@ -63,6 +73,9 @@ class AsymptoticAnswer(Answer):
         limits = standard_error_and_limits(
             found.value, variance, found.floor, found.unbounded, level, found.limits_of(quantity)
         )
+        if (is_empty := (most := found.most_all_missed(level)) > 0).any():
+            limits["lower"] = np.where(is_empty, np.floor(limits["lower"]), limits["lower"])
+            limits["upper"] = np.where(is_empty, np.fmax(limits["upper"], found.value + most), limits["upper"])
         return abundance_table(self.data, estimate=found.value, **limits)
 
     def point_estimates(self) -> pd.Series:
@@ -75,41 +88,88 @@ class AsymptoticAnswer(Answer):
         return pd.DataFrame(matrix, index := self.data.units.index, index if self.data.by_period else list(index))
 
     def combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
-        found, used = self.estimates, weights != 0
-        value, weights, z = found.value[used], weights[used], z_value(level)
-        with np.errstate(all="ignore"):
-            slope = weights / value if scale == "ratio" else weights
-            centre = weights @ (np.log(value) if scale == "ratio" else value)
-            se = np.sqrt(slope @ found.covariance_of(quantity)[np.ix_(used, used)] @ slope)
-            lower, upper = centre - z * se, centre + z * se
-            if scale != "total" and (reach := self._reach_above_floor(used, level)).any():
-                lower = centre - np.hypot(z * se, np.linalg.norm((slope * reach)[slope < 0]))
-                upper = centre + np.hypot(z * se, np.linalg.norm((slope * reach)[slope > 0]))
-            if found.unbounded[used].any():
-                se, lower, upper = np.nan, -np.inf, np.inf
-            if scale == "ratio":
-                centre, se, lower, upper = np.exp(centre), se * np.exp(centre), np.exp(lower), np.exp(upper)
-            if scale == "total":
-                floor = weights @ found.floor[used]
-                lower, upper = (
-                    (floor, np.inf) if upper == np.inf else found.limits_of(quantity)(centre, se, floor, level)
-                )
-                if centre <= floor:
-                    se, lower, upper = np.nan, floor, weights @ self.abundance(level)["upper"].to_numpy()[used]
-                elif np.isfinite(upper) and (reach := self._reach_above_floor(used, level)).any():
-                    upper = centre + np.hypot(upper - centre, np.linalg.norm(weights * reach))
-        return Contrast(name, float(centre), float(se), float(lower), float(upper), level)
+        if scale == "total":
+            found = self._total(weights, quantity, level)
+        elif scale == "difference":
+            found = self._difference(weights, quantity, level)
+        else:
+            found = self._product(weights, quantity, level, is_ratio=scale == "ratio")
+        estimate, se, lower, upper = map(float, found)
+        return Contrast(name, estimate, se, lower, upper, level)
 
-    def _reach_above_floor(self, used: BoolArray, level: float) -> FloatArray:
-        """How far the interval reaches, for each group that is estimated at its floor and so has no variance."""
+    def _standard_error(self, gradient: FloatArray, used: BoolArray, quantity: str) -> float:
+        """By the delta method, for a function of the units `used`. It is NaN if any of them has no upper limit."""
+        if self.estimates.unbounded[used].any():
+            return np.nan
+        with np.errstate(all="ignore"):
+            return float(np.sqrt(gradient @ self.estimates.covariance_of(quantity)[np.ix_(used, used)] @ gradient))
+
+    def _limits(
+        self, centre: float, se: float, extra: FloatArray, used: BoolArray, level: float
+    ) -> tuple[float, float]:
+        """Normal limits, each widened by those of the `extra` one-sided errors that point its way."""
+        if self.estimates.unbounded[used].any():
+            return -np.inf, np.inf
+        below, above = (np.hypot(z_value(level) * se, np.linalg.norm(extra[side])) for side in (extra < 0, extra > 0))
+        return centre - below, centre + above
+
+    @np.errstate(all="ignore")
+    def _difference(self, weights: FloatArray, quantity: str, level: float) -> tuple[float, float, float, float]:
+        used = weights != 0
+        weights = weights[used]
+        centre, se = weights @ self.estimates.value[used], self._standard_error(weights, used, quantity)
+        return centre, se, *self._limits(centre, se, weights * self._reach_above(used, level), used, level)
+
+    @np.errstate(all="ignore")
+    def _product(
+        self, powers: FloatArray, quantity: str, level: float, is_ratio: bool
+    ) -> tuple[float, float, float, float]:
+        """A ratio or a growth factor, whose limits are normal on the log scale."""
+        used = powers != 0
+        size, powers, reach = self.estimates.value[used], powers[used], self._reach_above(used, level)
+        is_near_zero = (self.estimates.most_all_missed(level)[used] > 0) & (size < LEAST_IN_A_LOG)
+        logged = np.where(is_near_zero, LEAST_IN_A_LOG, size)
+        relative_reach = np.where(is_near_zero, np.log1p(reach / logged), reach / logged)
+        centre, se = powers @ np.log(logged), self._standard_error(powers / logged, used, quantity)
+        lower, upper = np.exp(self._limits(centre, se, powers * relative_reach, used, level))
+        if not (is_ratio and is_near_zero.any()):
+            return np.exp(centre), se * np.exp(centre), lower, upper
+        # Unlike a growth factor, a ratio can be stated with an N of 0 in it.
+        lower, upper = (
+            0 if is_near_zero[powers > 0].any() else lower,
+            np.inf if is_near_zero[powers < 0].any() else upper,
+        )
+        return np.prod(size**powers), np.nan, lower, upper
+
+    @np.errstate(all="ignore")
+    def _total(self, weights: FloatArray, quantity: str, level: float) -> tuple[float, float, float, float]:
+        found, used = self.estimates, weights != 0
+        weights = weights[used]
+        centre, floor = weights @ found.value[used], weights @ found.floor[used]
+        if centre <= floor:
+            return centre, np.nan, floor, weights @ self.abundance(level)["upper"].to_numpy()[used]
+        se = self._standard_error(weights, used, quantity)
+        if found.unbounded[used].any() or np.isinf(centre + se):
+            return centre, se, floor, np.inf
+        lower, upper = found.limits_of(quantity)(centre, se, floor, level)
+        if np.isfinite(upper) and (reach := self._reach_above(used, level)).any():
+            upper = centre + np.hypot(upper - centre, np.linalg.norm(weights * reach))
+        return centre, se, float(lower), float(upper)
+
+    def _reach_above(self, used: BoolArray, level: float) -> FloatArray:
+        """How far each unit's N may lie above its estimate, beyond what its variance says.
+
+        That matters for a unit that is estimated at its floor and so has no variance, or in which nothing was seen.
+        """
         found = self.estimates
         at_floor = ((found.value <= found.floor) & ~found.unbounded)[used]
+        all_missed = found.most_all_missed(level)[used]
         if not at_floor.any():
-            return np.zeros(len(at_floor))
+            return all_missed
         if level not in self._upper_limits:
             self._upper_limits[level] = self.abundance(level)["upper"].to_numpy()
         reach = (self._upper_limits[level] - found.value)[used]
-        return np.where(at_floor & ~np.isnan(reach), reach, 0.0)
+        return np.where(at_floor & ~np.isnan(reach), reach, all_missed)
 
     @cached_property
     def _upper_limits(self) -> dict[float, FloatArray]:

@@ -19,8 +19,15 @@ UNBOUNDED_WEIGHT = 0.025
 LEAST_BOUNDED_WEIGHT = 0.1
 # An N that some models cannot estimate comes from the rest, unless those models hold this much.
 UNKNOWN_WEIGHT = 0.25
+# Where nothing was seen, only the models that borrow detection have an N, and the rest may hold this much.
+_UNKNOWN_WEIGHT_IF_EMPTY = 0.9
 _NEGLIGIBLE = 0.001
 _DRAWS = 20_000
+
+
+def _most_unknown_weight(data: Captures) -> FloatArray:
+    """For each unit, the weight of models with no N there at which the average has none either."""
+    return np.where(data.units.to_numpy() > 0, UNKNOWN_WEIGHT, _UNKNOWN_WEIGHT_IF_EMPTY)
 
 
 class AveragedEstimates(AsymptoticAnswer):
@@ -43,14 +50,14 @@ class AveragedEstimates(AsymptoticAnswer):
             weight = weight / weight.sum(axis=0)
         values = np.where(unusable, 0, [one.value for one in each])
         mean = (weight * values).sum(axis=0)
-        floor = np.stack([one.floor for one in each]).min(axis=0)
+        floor = np.fmin.reduce([one.floor for one in each])
         mean = np.where((values == floor).all(axis=0), floor, mean)  # exactly, whatever the rounding of the weights
         root, spread = np.sqrt(weight), values - mean
         covariance = np.zeros((len(mean), len(mean)))
         for one, is_lost, own_root, own_spread in zip(each, unusable, root, spread, strict=True):
             within = np.where(is_lost[:, None] | is_lost, 0, one.covariance)
             covariance += np.outer(own_root, own_root) * (within + np.outer(own_spread, own_spread))
-        no_estimate = (weights @ ~lost < LEAST_BOUNDED_WEIGHT) | (weights @ unknown >= UNKNOWN_WEIGHT)
+        no_estimate = (weights @ ~lost < LEAST_BOUNDED_WEIGHT) | (weights @ unknown >= _most_unknown_weight(self.data))
         self.estimates = Estimates(
             np.select([lost.all(axis=0), no_estimate], [np.inf, np.nan], mean),
             covariance,
@@ -58,6 +65,9 @@ class AveragedEstimates(AsymptoticAnswer):
             floor,
             weights @ lost > UNBOUNDED_WEIGHT,
             all(one.counts_unseen for one in each),
+            np.where(
+                no_estimate, 0, (weight * [np.broadcast_to(one.chance_missed, mean.shape) for one in each]).sum(axis=0)
+            ),
         )
 
     def predicted(self, new: Captures) -> "AveragedEstimates":
@@ -69,16 +79,16 @@ class AveragedEstimates(AsymptoticAnswer):
         table = super().abundance(level, quantity=quantity)
         if (table["upper"].isna() & table["estimate"].notna()).any():
             highest = pd.concat([fit.abundance(level)["upper"] for fit in self._fits], axis=1).max(axis=1)
-            table["upper"] = table["upper"].fillna(highest)
+            table["upper"] = table["upper"].fillna(highest.where(table["estimate"].notna()))
         return table
 
 
-def mixture(draws: Sequence[FloatArray], weights: FloatArray) -> FloatArray:
+def mixture(draws: Sequence[FloatArray], weights: FloatArray, data: Captures) -> FloatArray:
     """Evenly spaced rows of each model's (draw, unit) array, in proportion to its weight."""
     counts = np.diff(np.round(np.append(0, weights.cumsum()) * _DRAWS)).astype(int)
     mixed = np.concatenate([own[np.arange(n) * len(own) // max(n, 1)] for own, n in zip(draws, counts, strict=True)])
     unknown = np.isnan(mixed)
-    for unit in np.flatnonzero(unknown.any(axis=0) & (unknown.mean(axis=0) < UNKNOWN_WEIGHT)):
+    for unit in np.flatnonzero(unknown.any(axis=0) & (unknown.mean(axis=0) < _most_unknown_weight(data))):
         known, gaps = mixed[~unknown[:, unit], unit], unknown[:, unit].sum()
         mixed[unknown[:, unit], unit] = known[np.arange(gaps) * len(known) // gaps]
     return mixed
@@ -93,7 +103,7 @@ class AveragedDraws(SampledAnswer):
         self._parts: tuple[Sequence[Any], FloatArray] = fits, weights
         for quantity in QUANTITIES:
             flat = [fit.abundances[quantity].reshape(-1, len(self.data.units)) for fit in fits]
-            self.abundances[quantity] = mixture(flat, weights)[None]
+            self.abundances[quantity] = mixture(flat, weights, self.data)[None]
 
     def predicted(self, new: Captures) -> "AveragedDraws":
         fits, weights = self._parts

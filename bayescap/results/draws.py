@@ -15,6 +15,10 @@ class EndToEnd:
         self.count = self.shape[0] * self.shape[1]
         self.values = {name: value.reshape(self.count, *value.shape[2:]) for name, value in values.items()}
 
+    def survival(self) -> dict[tuple[str, str], FloatArray]:
+        """The draws of each estimated survival. Only open models have any."""
+        return {}
+
     def spaced(self, most: int) -> IntArray:
         """At most so many draws, evenly through the chains."""
         return np.arange(taken := min(most, self.count)) * self.count // taken

@@ -47,7 +47,7 @@ def hpd(draws: FloatArray, level: float) -> tuple[float, float]:
         return np.nan, np.nan
     inside = int(np.ceil(level * len(ordered)))
     lower, upper = ordered[: len(ordered) - inside + 1], ordered[inside - 1 :]
-    width = upper - lower
+    width = np.subtract(upper, lower, out=np.zeros(len(lower)), where=upper > lower)  # both may be infinite
     lower, upper = lower[width == width.min()], upper[width == width.min()]
     best = np.argmax(np.searchsorted(ordered, upper, side="right") - np.searchsorted(ordered, lower))
     return float(lower[best]), float(upper[best])

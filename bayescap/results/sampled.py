@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayescap._arrays import FloatArray
 from bayescap.records.captures import Captures
-from bayescap.results.answer import Answer, abundance_table, check_quantity
+from bayescap.results.answer import LEAST_IN_A_LOG, Answer, abundance_table, check_quantity
 from bayescap.results.contrast import Contrast
 from bayescap.results.intervals import hpd
 
@@ -34,15 +34,18 @@ class SampledAnswer(Answer):
         check_quantity(quantity)
         used = weights != 0
         values = self.abundances[quantity][..., used].reshape(-1, used.sum())
+        is_product = scale in ("ratio", "growth")
+        if scale == "growth":
+            values = np.where(values == 0, LEAST_IN_A_LOG, values)
+        if scale == "ratio":
+            values = np.where((values == 0).all(axis=1, keepdims=True), 1.0, values)  # two Ns of 0 are equal
         with np.errstate(divide="ignore", invalid="ignore"):
-            draws = (values ** weights[used]).prod(axis=1) if scale == "ratio" else values @ weights[used]
+            draws = (values ** weights[used]).prod(axis=1) if is_product else values @ weights[used]
             # Rounding must not turn a tie into an excess.
-            excess = np.nan if np.isnan(draws).any() else float(np.mean(draws > (scale == "ratio") + 1e-9))
+            excess = np.nan if np.isnan(draws).any() else float(np.mean(draws > is_product + 1e-9))
             summary = summarise(draws, level)
         probability = None if scale == "total" else excess
-        return Contrast(
-            name, **summary, level=level, probability=probability, draws=draws, _neutral=int(scale == "ratio")
-        )
+        return Contrast(name, **summary, level=level, probability=probability, draws=draws, _neutral=int(is_product))
 
 
 class Drawn(SampledAnswer):

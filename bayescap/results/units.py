@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayescap._arrays import FloatArray
-from bayescap.errors import ModelError, listing, unknown
+from bayescap._arrays import BoolArray, FloatArray
+from bayescap.errors import BayescapWarning, ModelError, emit, listing, of_groups, unknown
 from bayescap.records.captures import Captures
 from bayescap.records.values import label
 from bayescap.results.times import group_times
@@ -104,7 +105,10 @@ class Periods(Groups):
         start, at = self.position((groups[0] if group is None else group, 1)), np.full(self.count, np.nan)
         own = at[start : start + count]
         if times is None:
-            own[:] = np.where(known[start : start + count], self.data.period_times, np.nan)
+            has_estimate = known[start : start + count]
+            own[:] = np.where(has_estimate, self.data.period_times, np.nan)
+            if 2 <= has_estimate.sum() < count:
+                emit([_left_out_of_trend(self.data.units.iloc[start : start + count][~has_estimate])])
         elif isinstance(times, Mapping):
             own[[self._key((groups[0], period))[1] - 1 for period in times]] = list(times.values())
         elif np.shape(times) == (count,):
@@ -113,6 +117,25 @@ class Periods(Groups):
             raise ModelError(f"A trend needs two or more periods with an N, and a time for each of the {count} here.")
         periods = ", ".join(map(str, np.flatnonzero(np.isfinite(own)) + 1))
         return at, (f"{group}, " if group is not None else "") + f"periods {periods}"
+
+
+def _left_out_of_trend(catch: pd.Series) -> BayescapWarning:
+    """The warning for a trend that omits these periods, each given with the number caught in it."""
+    message = f"This trend leaves out the N{of_groups(catch.index)}, for which the model has no estimate."
+    if not catch.all():
+        message += f" Nothing was caught{of_groups(catch.index[catch == 0])}, so it may hide a collapse."
+    return BayescapWarning("left-out", f"{message} It describes only the other periods; give times= to choose them.")
+
+
+def blank_units(data: Captures, is_blank: BoolArray) -> list[BayescapWarning]:
+    """The warning for a total, contrast or trend that needs the N of some units that have none."""
+    if not is_blank.any():
+        return []
+    message = (
+        f"There is no estimate of N{of_groups(data.units.index[is_blank])}, so whatever needs it is left blank too. "
+        "The fit's own warnings say why. Name only the others, or fit a model that estimates it."
+    )
+    return [BayescapWarning("left-out", message)]
 
 
 def units_of(data: Captures) -> Groups:

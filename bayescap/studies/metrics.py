@@ -8,6 +8,11 @@ import pandas as pd
 from bayescap._arrays import Array
 
 
+def is_difference(quantity: str) -> bool:
+    """Whether a quantity is the difference between two groups: "difference", or in a period "difference[3]"."""
+    return quantity.startswith("difference")
+
+
 def _mean(values: Array) -> tuple[float, float]:
     if not len(values):
         return np.nan, np.nan
@@ -33,7 +38,7 @@ def metrics(records: pd.DataFrame) -> dict[str, Any]:
         relative = (estimate - truth) / np.where(truth == 0, np.nan, np.abs(truth))
         bounded = ~failed & ~np.isnan(lower) & ~np.isnan(upper)
         squared, squared_error = _mean((estimate - truth)[~failed] ** 2)
-        if records["quantity"].iloc[0] == "difference":
+        if is_difference(records["quantity"].iloc[0]):
             # A replicate that failed has detected nothing.
             detected = (bounded & ((lower > 0) | (upper < 0))) if bounded.any() else np.zeros(0)
         else:

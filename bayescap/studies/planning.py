@@ -3,21 +3,52 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from bayescap.data.capture_data import CaptureData
 from bayescap.errors import ModelError
+from bayescap.open.model import POPAN, RobustDesign
+from bayescap.studies.metrics import is_difference
 from bayescap.studies.study import grid, study
+from bayescap.workflow.fit_ml import fit_ml
+from bayescap.workflow.ml_fit import MLFit
+
+
+class _Default(str):
+    """The default estimator. It reads as the one for closed populations, but can be told from the same text given."""
+
+
+_PLAINEST = _Default("ml:M0")
+
+
+def _plainest_open(data: CaptureData) -> MLFit:
+    """The open model with constant survival and capture, and free recruitment, apart for each group."""
+    constant, by_period = ("~ 1", "~ period") if len(data.groups) == 1 else ("~ group", "~ group * period")
+    has_secondary_occasions = len(set(data.periods)) < len(data.periods)
+    model = RobustDesign(constant, constant) if has_secondary_occasions else POPAN(constant, constant, by_period)
+    return fit_ml(data, model, checks=False)
 
 
 def _table(
     N: Any, occasions: Any, p: Any, estimator: Any, replicates: int, seed: int, others: dict[str, Any]
 ) -> pd.DataFrame:
+    """The study's rows for N, or with two groups for their difference. An open population has one in each period."""
     how = {name: others.pop(name) for name in ("output", "workers", "client", "progress") if name in others}
+    generator = others.get("generator", "closed")
+    if generator not in ("closed", "seasons"):
+        raise ModelError(
+            f"precision and power vary the occasions and p, so they take the generators 'closed' and 'seasons', not "
+            f"{generator!r}. Use study, which takes any."
+        )
+    if generator == "seasons" and estimator is _PLAINEST:
+        estimator = _plainest_open
     scenarios = [{"N": N, **levels, **others} for levels in grid(occasions=occasions, p=p)]
-    return study(scenarios, {"estimator": estimator}, replicates=replicates, seed=seed, **how).table.set_index(
-        ["occasions", "p"]
-    )
+    table = study(scenarios, {"estimator": estimator}, replicates=replicates, seed=seed, **how).table
+    if isinstance(N, Mapping):
+        table = table[table["quantity"].map(is_difference)]
+    if generator == "closed":
+        return table.set_index(["occasions", "p"])
+    return table.assign(period=table.groupby("scenario").cumcount() + 1).set_index(["occasions", "p", "period"])
 
 
 def precision(
@@ -25,7 +56,7 @@ def precision(
     occasions: int | Sequence[int],
     p: float | Sequence[float],
     *,
-    estimator: Any = "ml:M0",
+    estimator: Any = _PLAINEST,
     replicates: int = 1000,
     seed: int = 0,
     **others: Any,
@@ -33,6 +64,10 @@ def precision(
     """How well N would be estimated, for each combination of a list of `occasions` and a list of `p`.
 
     Other arguments go to `simulate` (such as `sigma`) or to `study` (such as `workers`).
+
+    With ``generator="seasons"`` the population is open, and `occasions` is the number in each period. The default
+    estimator is then a robust design, or POPAN if there is one occasion a period, with constant survival and capture.
+    The table has a row for each period, and a third level, `period`, in its index.
 
     Returns
     -------
@@ -50,7 +85,7 @@ def precision(
         raise ModelError("precision takes one N. For two groups use power.")
     table = _table(N, occasions, p, estimator, replicates, seed, others)
     for name, source in (("relative_rmse", "rmse"), ("relative_width", "interval_width")):
-        table[[name, f"{name}_mcse"]] = table[[source, f"{source}_mcse"]].to_numpy() / np.float64(N)
+        table[[name, f"{name}_mcse"]] = table[[source, f"{source}_mcse"]].div(table["truth"].to_numpy(), axis=0)
     names = ["relative_rmse", "relative_width", "relative_bias", "coverage", "failure_rate"]
     return table[names + [f"{name}_mcse" for name in names]]
 
@@ -60,7 +95,7 @@ def power(
     occasions: int | Sequence[int],
     p: Any,
     *,
-    estimator: Any = "ml:M0",
+    estimator: Any = _PLAINEST,
     replicates: int = 500,
     seed: int = 0,
     **others: Any,
@@ -86,4 +121,4 @@ def power(
     sizes = dict(N) if isinstance(N, Mapping) else dict(zip("ab", N, strict=True))
     table = _table(sizes, occasions, p, estimator, replicates, seed, others)
     names = ["power", "coverage", "interval_width", "failure_rate"]
-    return table.loc[table["quantity"] == "difference", names + [f"{name}_mcse" for name in names]]
+    return table[names + [f"{name}_mcse" for name in names]]

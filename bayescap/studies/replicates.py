@@ -178,7 +178,11 @@ def _targets(data: CaptureData) -> dict[str, float]:
         return {f"N[{k}]": size for k, size in enumerate(data.truth["N_by_occasion"][1:-1], 2)}
     if "N_by_period" in data.truth:
         by_group = data.truth["N_by_period"].items()
-        return {_in_period(group, k): size for group, sizes in by_group for k, size in enumerate(sizes, 1)}
+        targets = {_in_period(group, k): size for group, sizes in by_group for k, size in enumerate(sizes, 1)}
+        if len(by_group) == 2:
+            first, second = (data.truth["N_by_period"][group] for group in data.groups)
+            targets |= {f"difference[{k}]": b - a for k, (a, b) in enumerate(zip(first, second, strict=True), 1)}
+        return targets
     sizes = data.truth["N"]
     if len(sizes) == 1:
         return {"N": next(iter(sizes.values()))}
@@ -223,7 +227,11 @@ def _read(result: Any, data: CaptureData, quantities: list[str]) -> dict[str, di
         return {quantities[0]: {name: float(row[name]) for name in NUMBERS if name in row}}
     table = result.abundance().assign(warned=bool(result.warnings)) if isinstance(result, Result) else result
     if isinstance(table, pd.DataFrame) and table.index.names == ["group", "period"]:
-        return {_in_period(*key): row for key, row in table.to_dict("index").items()}
+        found = {_in_period(*key): row for key, row in table.to_dict("index").items()}
+        for period in table.index.unique("period") if len(data.groups) == 2 else ():
+            first, second = ((group, period) for group in data.groups)
+            found[f"difference[{period}]"] = _difference(result, table, second, first)
+        return found
     if not isinstance(table, pd.DataFrame) or "estimate" not in table or len(table) != len(data.groups):
         raise ModelError("return a number, a dict with 'estimate', a fit, or a table with a row for each group")
     table = table.loc[list(data.groups)] if set(table.index) == set(data.groups) else table
@@ -234,8 +242,13 @@ def _read(result: Any, data: CaptureData, quantities: list[str]) -> dict[str, di
         return {"total": {name: total[name] for name in NUMBERS if name in total}}
     found = dict(zip(quantities, table.astype({"estimate": float}).to_dict("records"), strict=False))
     if "difference" in quantities:
-        found["difference"] = {"estimate": table["estimate"].iloc[1] - table["estimate"].iloc[0]}
-        if isinstance(result, Result):
-            contrast = result.difference(data.groups[1], data.groups[0])
-            found["difference"] = {name: getattr(contrast, name) for name in ("estimate", "se", "lower", "upper")}
+        found["difference"] = _difference(result, table.set_axis(list(data.groups)), data.groups[1], data.groups[0])
     return found
+
+
+def _difference(result: Any, table: pd.DataFrame, a: Any, b: Any) -> dict[str, float]:
+    """N[a] - N[b]. It has an interval only if the estimator returned a fit, and not just the `table`."""
+    if not isinstance(result, Result):
+        return {"estimate": table.loc[a, "estimate"] - table.loc[b, "estimate"]}
+    contrast = result.difference(a, b)
+    return {name: getattr(contrast, name) for name in ("estimate", "se", "lower", "upper")}

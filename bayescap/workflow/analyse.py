@@ -86,7 +86,7 @@ def analyse(
             ranking = (
                 _sample(captures, screen, priors, seed, progress) if bayesian else Ranking(screen.named_fits(), {})
             )
-        result = Analysis(_conclude(ranking, screen), data)
+        result = Analysis(_conclude(ranking.heaviest_first(), screen), data)
     emit(result.warnings)
     return result
 
@@ -142,7 +142,7 @@ def _conclude(ranking: Ranking, screen: Screen | None) -> Conclusion:
             for one in checks
         ]
     found, assumed = kind_of(ranking.best.model).findings(evidence)
-    about_priors = findings.about_priors(sensitivity.table) if sensitivity else []
+    about_priors = findings.about_priors(sensitivity) if sensitivity else []
     said = (*found, *findings.about_checks(checks), *about_priors, *assumed)
     warnings = (*_warnings(ranking, checks), *(sensitivity.warnings if sensitivity else ()))
     if screen is not None and ranking.data.are_lists:
@@ -171,12 +171,14 @@ def _warnings(ranking: Ranking, checks: Sequence[Check]) -> list[BayescapWarning
     blanks = {"confounded"} if data.by_period else set()
     found += cautions.inherited(fits, weights, blanks, UNKNOWN_WEIGHT)
     found += cautions.inherited(fits, weights, cautions.OF_DATA - {"no-recaptures"} - blanks | cautions.OF_TOTALS, 0.5)
+    found += cautions.about_empty_units(fits, answer)
     rivals = cautions.rival_families(fits, ranking.table)
     # The average carries the disagreement, unless its interval leaves a family's own estimate out.
     left_out = [(estimate < answer["lower"]) | (estimate > answer["upper"]) for estimate in rivals.values()]
     found += cautions.disagreement(rivals, data.units, np.any(left_out, axis=0))
     if ranking.ml:
         found += [*cautions.unbounded(fits, weights), *cautions.at_number_seen(fits, weights)]
+        found += cautions.pulled_up(fits, weights)
     else:
         found += cautions.inherited(fits, weights, _sampling_faults(fits, weights), 0.25)
     # Among a few animals, a wide ratio is a small difference.

@@ -30,7 +30,8 @@ class Analysis(Result):
     data, seed
         What was analysed, and the seed that repeats it; None by maximum likelihood.
     comparison
-        The models in the average: their weights in `.table`, and the fits themselves in `.fits`.
+        The models in the average: their weights in `.table`, and the fits themselves in `.fits`. The one with the
+        most weight comes first, and is what `checks`, `parameters` and the report call the best model.
     screen
         Every model that was tried by maximum likelihood, with its AICc and total N. Empty if you named the models.
     checks
@@ -74,7 +75,7 @@ class Analysis(Result):
 
     def summary(self) -> Summary:
         weights, bayesian = self._ranking.weights, not self._ranking.ml
-        weights = weights[weights > 0].sort_values(ascending=False, kind="stable")
+        weights = weights[weights > 0]
         how = f"Bayesian, seed {self.seed}" if bayesian else "maximum likelihood"
         title = f"Abundance, averaged over {len(weights)} model{'s' if len(weights) > 1 else ''} ({how})"
         tables = self._tables("HPD interval (the estimate is the median)" if bayesian else "interval")

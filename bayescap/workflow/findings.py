@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
-
 from bayescap.results.check import CLOSURE, FAILED, NOT_POSSIBLE, PASSED, Check
+from bayescap.workflow.sensitivity import Sensitivity, has_evidence, leaning_limit, subject_of
 
 _FEW = 20  # animals; a change of one or two among fewer is no large share
 
@@ -25,14 +24,16 @@ def about_checks(checks: Sequence[Check]) -> list[str]:
     return [f"Closure: {said.get(closure.verdict, closure.reading[0].lower() + closure.reading[1:])} Fit: {fit}."]
 
 
-def about_priors(table: pd.DataFrame) -> list[str]:
-    """From the table of a Sensitivity."""
-    limits = table[["estimate", "upper"]].dropna()
-    if limits.empty:
+def about_priors(sensitivity: Sensitivity) -> list[str]:
+    """How far other priors move the answer, and whether its upper limit leans on them."""
+    table, subject = sensitivity.table, subject_of(sensitivity.table)
+    if not has_evidence(table):
         return []
+    limits = table[["estimate", "upper"]].dropna()
     fitted = limits.groupby(level=limits.index.names[:-1]).transform("first")
-    median, upper = ((limits - fitted) / fitted.clip(lower=_FEW)).abs().max()
-    return [f"Priors: other reasonable ones move N by {_at_most(median)}, and its upper limit by {_at_most(upper)}."]
+    median, upper = ((limits - fitted) / fitted.clip(lower=_FEW if subject == "N" else 0.1)).abs().max()
+    moves = f"other reasonable ones move {subject} by {_at_most(median)}, and its upper limit by {_at_most(upper)}."
+    return [" ".join(["Priors:", moves, *leaning_limit(table)])]
 
 
 def _at_most(share: float) -> str:

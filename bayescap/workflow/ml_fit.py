@@ -1,5 +1,6 @@
 """MLFit, the result of a maximum-likelihood fit."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pandas as pd
 from bayescap._files import PathLike
 from bayescap._summary import Summary, number
 from bayescap.data.capture_data import CaptureData
-from bayescap.errors import ModelError, check_choice
+from bayescap.errors import BayescapWarning, ModelError, check_choice, emit
 from bayescap.protocol import HeterogeneityTest, Maximum
 from bayescap.workflow.result import MOST_PARAMETERS_PRINTED, Result
 from bayescap.workflow.saving import save_fit
@@ -37,10 +38,24 @@ class MLFit(Result):
         self.neg2loglik, self.n_parameters, self.aicc = maximum.neg2loglik, maximum.n_parameters, maximum.qaicc(1.0)
 
     def qaicc(self, c_hat: float | None = None) -> float:
-        """AICc with -2logL divided by `c_hat`: by default the fit's own, if given one, or else `goodness_of_fit`'s."""
+        """AICc with -2logL divided by `c_hat`: by default the fit's own, if given one, or else `goodness_of_fit`'s.
+
+        Where the data give no c-hat, it is taken as 1 with a warning.
+        """
         if c_hat is None:
-            c_hat = self.c_hat if self.c_hat != 1 else max(self.goodness_of_fit().c_hat, 1.0)
+            c_hat = self.c_hat if self.c_hat != 1 else self._estimated_c_hat()
         return self._answer.qaicc(c_hat)
+
+    def _estimated_c_hat(self) -> float:
+        try:
+            c_hat, reason = self.goodness_of_fit().c_hat, "The model leaves no degrees of freedom."
+        except ModelError as error:
+            c_hat, reason = math.nan, str(error)
+        if math.isfinite(c_hat):
+            return max(c_hat, 1.0)
+        message = f"Overdispersion cannot be estimated here, so this is the plain AICc. {reason} To set it, give c_hat."
+        emit([BayescapWarning("no-c-hat", message)])
+        return 1.0
 
     def abundance(self, level: float = 0.95, interval: str = "lognormal", *, quantity: str = "N") -> pd.DataFrame:
         """A row per group: `observed`, `estimate`, `se`, `lower` and `upper`; no upper limit is inf.

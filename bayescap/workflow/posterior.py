@@ -100,7 +100,10 @@ class Posterior(Result):
         return draws.predictive_check(np.random.default_rng([self.seed if seed is None else seed, 2]), prior)
 
     def prior_sensitivity(self, alternatives: Mapping[str, Priors] | None = None) -> Sensitivity:
-        """Refit under other reasonable priors, or under the named `alternatives`, and see how far N moves."""
+        """Refit under other reasonable priors, or under the named `alternatives`, and see how far N moves.
+
+        A model that gives no N is judged by its survival.
+        """
         return prior_sensitivity(self._answer, alternatives)
 
     def save(self, path: PathLike) -> None:

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescap._arrays import FloatArray
 from bayescap._summary import Summarised, Summary
 from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
-from bayescap.errors import BayescapWarning, ModelError, check_choice, emit
+from bayescap.errors import BayescapWarning, ModelError, check_choice, emit, silenced
 from bayescap.records.sites import group_table, outside_range, size_covariates, unsampled
-from bayescap.results.answer import Answer
+from bayescap.results.answer import LEAST_IN_A_LOG, Answer
 from bayescap.results.contrast import Contrast
 from bayescap.results.totals import MANY_GROUPS
-from bayescap.results.units import units_of
+from bayescap.results.units import blank_units, units_of
 
 _MOST_PAIRS_PRINTED = 10
 MOST_PARAMETERS_PRINTED = 24
@@ -44,12 +45,12 @@ class Result(Summarised):
     def difference(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
         """N[a] - N[b]. From an open model each is a (group, period), or with one group just a period."""
         name = f"{quantity}[{self._units.name(a)}] - {quantity}[{self._units.name(b)}]"
-        return self._answer.combination(name, self._units.pair(a, b), quantity, level, "difference")
+        return self._combination(name, self._units.pair(a, b), quantity, level, "difference")
 
     def ratio(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
         """N[a] / N[b]."""
         name = f"{quantity}[{self._units.name(a)}] / {quantity}[{self._units.name(b)}]"
-        return self._answer.combination(name, self._units.pair(a, b), quantity, level, "ratio")
+        return self._combination(name, self._units.pair(a, b), quantity, level, "ratio")
 
     def total(
         self,
@@ -61,6 +62,7 @@ class Result(Summarised):
     ) -> Contrast:
         """The sum of N over `groups`, or over all of them; from an open model, in one `period`."""
         total = self._answer.total(groups, quantity, level, period)
+        self._explain_if_blank(total, self._units.total(groups, period))
         if groups is None or (not isinstance(groups, str) and len(groups) >= MANY_GROUPS):
             emit(warning for warning in self.warnings if warning.code in ("biased-total", "flat-prior"))
         return total
@@ -72,7 +74,9 @@ class Result(Summarised):
         """
         check_choice("kind of contrast", kind, ("difference", "ratio"))
         pairs = self._units.pairs()
-        found = [getattr(self, kind)(a, b, quantity=quantity, level=level) for a, b in pairs]
+        found = [self._answer.combination("", self._units.pair(a, b), quantity, level, kind) for a, b in pairs]
+        if any(np.isnan(one.estimate) for one in found):
+            emit(blank_units(self._answer.data, self._answer.point_estimates().isna().to_numpy()))
         names = ["estimate", "se", "lower", "upper"]
         names += ["mean", "probability"] if found and found[0].draws is not None else []
         index = pd.MultiIndex.from_tuples([tuple(map(self._units.name, pair)) for pair in pairs], names=["a", "b"])
@@ -94,12 +98,16 @@ class Result(Summarised):
         The result's label shows the times used. It describes these populations, and is no forecast.
 
         From an open model the trend is over the periods of one `group`, and the intervals give their times.
+        Periods with no N are left out, with a warning. With `log`, an N of 0 is taken as half an animal.
         """
-        at, shown = self._units.times(times, group, self._answer.point_estimates().notna().to_numpy())
+        estimates = self._answer.point_estimates().to_numpy()
+        at, shown = self._units.times(times, group, ~np.isnan(estimates))
+        if log and (estimates[np.isfinite(at)] < LEAST_IN_A_LOG).any():
+            shown += f"; an N of 0 is taken as {LEAST_IN_A_LOG}"
         centred = np.nan_to_num(at - np.nanmean(at))
         name = f"{'growth factor of' if log else 'change in'} {quantity} per unit of time ({shown})"
-        return self._answer.combination(
-            name, centred / (centred @ centred), quantity, level, "ratio" if log else "difference"
+        return self._combination(
+            name, centred / (centred @ centred), quantity, level, "growth" if log else "difference"
         )
 
     def density(self, per: str | None = None, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
@@ -130,6 +138,15 @@ class Result(Summarised):
         """Draw the abundances; see `bayescap.plot.abundance`."""
         return abundance_plots.abundance(self, **options)
 
+    def _combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
+        contrast = self._answer.combination(name, weights, quantity, level, scale)
+        self._explain_if_blank(contrast, weights)
+        return contrast
+
+    def _explain_if_blank(self, contrast: Contrast, weights: FloatArray) -> None:
+        if np.isnan(contrast.estimate):
+            emit(blank_units(self._answer.data, self._answer.point_estimates().isna().to_numpy() & (weights != 0)))
+
     def _totals(self) -> list[str]:
         """A line for the total, where there are several groups and each has an estimate."""
         if len(self.data.groups) <= 2 or self._answer.data.by_period or self._answer.point_estimates().isna().any():
@@ -141,7 +158,8 @@ class Result(Summarised):
         if self._answer.data.by_period:
             return {caption: table for caption, table in tables.items() if table["estimate"].notna().any()}
         if 1 <= len(self.data.groups) * (len(self.data.groups) - 1) // 2 <= _MOST_PAIRS_PRINTED:
-            pairs = self.contrasts()
+            with silenced():  # a blank difference is explained by the warnings that are printed with it
+                pairs = self.contrasts()
             pairs.index = pd.Index([f"{a} - {b}" for a, b in pairs.index], name="groups")
             note = "HPD interval and the probability that it is positive" if "mean" in pairs else "interval"
             tables[f"Difference in N, with 95% {note}"] = pairs.drop(columns="mean", errors="ignore")

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescap._arrays import FloatArray
-from bayescap._summary import Summarised, Summary
-from bayescap.errors import BayescapWarning, ModelError, emit, of_groups
+from bayescap._summary import Summarised, Summary, number
+from bayescap.errors import BayescapWarning, ModelError, emit, listing, of_groups
 from bayescap.priors import Prior, Priors
 from bayescap.results.sampled import summarise
 from bayescap.workflow.runs import Run
@@ -17,17 +18,21 @@ from bayescap.workflow.sampling import run
 AS_FITTED, TOTAL = "as fitted", "(total)"
 # The prior drives an answer if the median moves by this share of the interval, or the upper limit by that.
 _MEDIAN_SHIFT, _UPPER_SHIFT = 0.15, 0.5
+# Short of that, an upper limit leans on the prior if its range is over this share of the interval, and of itself.
+_LEANS_BY_WIDTH, _LEANS_BY_SIZE = 0.35, 0.15
+_LEANS_BY_ANIMALS = 5  # among a few animals, a large share is a small number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Summarised):
-    """N under several priors.
+    """N under several priors; or survival, if the model gives no N.
 
     Attributes
     ----------
     table
         Indexed by (group, prior): the median, the HPD limits, and the shifts of the median and of the upper
         limit as shares of the fitted interval's width. Under a model for N across groups, "(total)" is one more group.
+        For survival it is indexed by (group, parameter, prior).
     prior_driven
         The groups whose answer the prior drives.
     """
@@ -37,9 +42,51 @@ class Sensitivity(Summarised):
     warnings: tuple[BayescapWarning, ...]
 
     def summary(self) -> Summary:
-        notes = [] if self.prior_driven else ["N moves little beside its own uncertainty: the data drive this answer."]
-        caption = "N with 95% HPD interval; shifts are shares of the fitted interval's width"
+        subject = subject_of(self.table)
+        caption = f"{subject.capitalize()} with 95% HPD interval; shifts are shares of the fitted interval's width"
+        if self.prior_driven:
+            notes = []
+        elif not has_evidence(self.table):
+            notes = ["Nothing was estimated under another prior, so this says nothing about whether the prior matters."]
+        else:
+            steady = f"{subject.capitalize()} moves little beside its own uncertainty: the data drive this answer."
+            notes = [f"The estimate of {subject} moves little. {one}" for one in leaning_limit(self.table)] or [steady]
         return Summary("Prior sensitivity", [], {caption: self.table}, notes, self.warnings)
+
+
+def subject_of(table: pd.DataFrame) -> str:
+    """What a Sensitivity's table is about: "N" or "survival"."""
+    return "survival" if "parameter" in table.index.names else "N"
+
+
+def has_evidence(table: pd.DataFrame) -> bool:
+    """Whether a Sensitivity's table has an estimate under any prior but the fitted one."""
+    return bool(table["estimate"].drop(AS_FITTED, level="prior").notna().any())
+
+
+def leaning_limit(table: pd.DataFrame) -> list[str]:
+    """A sentence on the upper limit that leans most on the prior, if any in a Sensitivity's table does."""
+    fitted = table.xs(AS_FITTED, level="prior")
+    limits = table["upper"].to_numpy().reshape(len(fitted), -1)
+    lowest, highest = np.fmin.reduce(limits, axis=1), np.fmax.reduce(limits, axis=1)
+    is_count = subject_of(table) == "N"
+    least = np.maximum(_LEANS_BY_WIDTH * (fitted["upper"] - fitted["lower"]), _LEANS_BY_SIZE * fitted["upper"])
+    lean = np.nan_to_num((highest - lowest) / np.maximum(least.to_numpy(), _LEANS_BY_ANIMALS if is_count else 0.01))
+    if not (lean > 1).any():
+        return []
+    most = int(lean.argmax())
+    low, high = (number(limit[most], 0 if is_count else None) for limit in (lowest, highest))
+    return [
+        f"Its upper limit leans on the prior, and runs from {low} to {high}{_where(fitted.index[[most]])}. Do not "
+        "rely on that end of the interval."
+    ]
+
+
+def _where(rows: pd.Index) -> str:
+    """For a message, the groups, periods or parameters of some rows."""
+    if "parameter" in rows.names:
+        return f" for {listing(rows.unique('parameter'))}{of_groups(rows.unique('group'))}"
+    return " for the total" if TOTAL in list(rows) else of_groups(rows)
 
 
 def reasonable_priors(priors: Priors, used: Mapping[str, Prior], on_n: bool) -> dict[str, Priors]:
@@ -81,13 +128,29 @@ def refitted(post: Run, priors: Priors, effort: float | None = None) -> Run:
     return run(other, seed=seed, backend=backend, progress=False, effort=effort)
 
 
-def table_of(size: FloatArray, fit: Run) -> pd.DataFrame:
-    """From draws of N for that fit's data. Shifts of under one animal at each of many sites add up in their total."""
+def has_abundance(answer: Any) -> bool:
+    """Whether a posterior, or an average of several, estimates any N. If not, survival is judged in its place."""
+    return not np.isnan(answer.abundances["N"]).any(axis=(0, 1)).all()
+
+
+def judged_draws(fit: Run, is_abundance: bool) -> FloatArray:
+    """The (draw, quantity) values that a fit is judged by."""
+    if not is_abundance and (survival := fit.draws.survival()):
+        return np.column_stack(list(survival.values()))
+    return fit.abundances["N"].reshape(-1, len(fit.data.units))
+
+
+def table_of(draws: FloatArray, fit: Run, is_abundance: bool) -> pd.DataFrame:
+    """The summary of each column of some draws of that fit's N, or of its survival.
+
+    Shifts of under one animal at each of many sites add up, so under a model for N their total is judged too.
+    """
     index = fit.data.units.index
-    size = size.reshape(-1, len(index))
-    if getattr(fit.model, "abundance", None):
-        size, index = np.column_stack([size.sum(axis=1), size]), index.insert(0, TOTAL)
-    return pd.DataFrame([summarise(column, 0.95) for column in size.T], index)
+    if not is_abundance and (survival := fit.draws.survival()):
+        index = pd.MultiIndex.from_tuples(list(survival), names=["group", "parameter"])
+    elif getattr(fit.model, "abundance", None):
+        draws, index = np.column_stack([draws.sum(axis=1), draws]), index.insert(0, TOTAL)
+    return pd.DataFrame([summarise(column, 0.95) for column in draws.T], index)
 
 
 def check_alternatives(alternatives: object) -> None:
@@ -99,7 +162,8 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
     check_alternatives({} if alternatives is None else alternatives)
     if np.isnan(post.settings.target_accept):
         raise ModelError("This posterior came from your own trace, so it cannot be refitted here. Use fit.")
-    tables, unsettled = {AS_FITTED: table_of(post.abundances["N"], post)}, []
+    is_abundance = has_abundance(post)
+    tables, unsettled = {AS_FITTED: table_of(judged_draws(post, is_abundance), post, is_abundance)}, []
     plan = post.plan
     chosen = (
         reasonable_priors(plan.priors, plan.priors_used, plan.has_prior_on_n) if alternatives is None else alternatives
@@ -118,7 +182,7 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
             except ModelError:
                 unsettled.append(f"{name} (not possible for this model)")
                 continue
-        tables[name] = table_of(refit.abundances["N"], post)
+        tables[name] = table_of(judged_draws(refit, is_abundance), post, is_abundance)
         if not refit.mixing.mixed:
             unsettled.append(f"{name} (its chains did not mix)")
     result = tabulated(tables, unsettled)
@@ -129,28 +193,28 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
 def tabulated(
     abundances: Mapping[str, pd.DataFrame], unsettled: list[str], upper_shift: float = _UPPER_SHIFT
 ) -> Sensitivity:
-    """From an abundance table under each prior, `AS_FITTED` among them."""
+    """From a table of N or of survival under each prior, `AS_FITTED` among them."""
     tables = {name: table[["estimate", "lower", "upper"]].copy() for name, table in abundances.items()}
     base = tables[AS_FITTED]
-    width = np.maximum(base["upper"] - base["lower"], 1)
+    # N is a whole number, so a move of one animal is only rounding.
+    rounding = 1 if subject_of(base) == "N" else 1e-6
+    width = np.maximum(base["upper"] - base["lower"], rounding)
     for table in tables.values():
-        # N is a whole number, so a move of one animal is only rounding.
         for shift, column in (("median_shift", "estimate"), ("upper_shift", "upper")):
             move = table[column] - base[column]
-            table[shift] = move.where(move.abs() > 1, 0 * move) / width
+            table[shift] = move.where(move.abs() > rounding, 0 * move) / width
     by_prior = pd.concat(tables, names=["prior"]).reorder_levels([*base.index.names, "prior"])
     table = by_prior.iloc[np.arange(len(by_prior)).reshape(len(tables), -1).T.ravel()]
     moved = (table["median_shift"].abs() > _MEDIAN_SHIFT) | (table["upper_shift"].abs() > upper_shift)
-    driven = tuple(base.index[moved.to_numpy().reshape(len(base), -1).any(axis=1)])
+    driven = base.index[moved.to_numpy().reshape(len(base), -1).any(axis=1)]
     found = []
-    if driven:
-        where = " for the total" if TOTAL in driven else of_groups(driven)
+    if len(driven):
         message = (
-            f"Reasonable priors give clearly different answers{where}, so the data alone do not settle N. "
-            "Report the range, justify a prior from other studies, or collect more occasions."
+            f"Reasonable priors give clearly different answers{_where(driven)}, so the data alone do not settle "
+            f"{subject_of(base)}. Report the range, justify a prior from other studies, or collect more occasions."
         )
         found.append(BayescapWarning("prior-driven", message))
     if unsettled:
         message = f"Not checked reliably: {'; '.join(unsettled)}. Refit under these yourself if they matter."
         found.append(BayescapWarning("sensitivity-incomplete", message))
-    return Sensitivity(table, driven, tuple(found))
+    return Sensitivity(table, tuple(driven), tuple(found))

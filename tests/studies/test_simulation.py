@@ -277,3 +277,26 @@ def test_what_cannot_be_fingerprinted_is_never_reused():
     run = partial(bc.study, SCENARIOS[0], {"next": lambda data: next(numbers)}, replicates=1, output="out", workers=1)
     with pytest.warns(bc.BayescapWarning, match="not-resumable"):
         assert [run().table["mean"][0] for _ in range(2)] == [0, 1]
+
+
+def test_precision_of_an_open_study_has_a_row_for_each_period():
+    design = {"generator": "seasons", "periods": 4, "phi": 0.6, "recruits": 120, "replicates": 30, "workers": 1}
+    table = bc.precision(100, occasions=[1, 4], p=0.45, **design)
+    assert table.index.names == ["occasions", "p", "period"] and len(table) == 8 and table.index.is_unique
+    robust = table.loc[4]
+    assert (robust["relative_bias"].abs() < 4 * robust["relative_bias_mcse"]).all() and table["coverage"].min() > 0.8
+    # The population more than doubles, and the error is a share of each period's own N.
+    assert robust["relative_rmse"].iloc[-1] < robust["relative_rmse"].iloc[0]
+    assert (bc.precision(100, 4, 0.45, estimator="ml:M0", **design | {"replicates": 2})["relative_bias"] > 0.5).all()
+
+
+def test_power_of_an_open_study_is_for_the_difference_in_each_period():
+    design = {"generator": "seasons", "periods": 3, "phi": 0.6, "replicates": 20, "workers": 1}
+    apart, alike = (bc.power(sizes, 4, 0.4, **design) for sizes in ([60, 160], [100, 100]))
+    assert list(apart.index.get_level_values("period")) == [1, 2, 3]
+    assert (apart["power"] > 0.9).all() and alike["power"].iloc[0] <= 0.2 and apart["coverage"].mean() > 0.85
+
+
+def test_planning_refuses_a_generator_that_has_no_occasions():
+    with pytest.raises(bc.ModelError, match="Use study"):
+        bc.precision(100, 4, 0.3, generator="lists")

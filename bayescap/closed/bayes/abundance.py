@@ -10,7 +10,7 @@ from bayescap._arrays import FloatArray, IntArray, slices
 from bayescap.closed.bayes.parameters import parameters_of
 from bayescap.closed.bayes.plan import Plan
 from bayescap.closed.likelihood import Likelihood, Parameters
-from bayescap.results.unseen import HUGE, poisson
+from bayescap.results.unseen import HUGE, JEFFREYS, poisson
 from bayescap.variation.quadrature import Rule
 
 
@@ -84,7 +84,7 @@ def draw_abundance(draws: Draws, rng: np.random.Generator) -> dict[str, FloatArr
         unseen[:, part], p_star[:, part] = draw(draws, part, rng)
     found = {
         "N": without_misreads(draws, observed + unseen, rng),
-        "N_expected": np.where(observed > 0, draws.alpha[design.group_block] * observed / p_star, np.nan),
+        "N_expected": draws.alpha[design.group_block] * observed / p_star,
         "p_star": p_star,
     }
     return by_chain_and_group(draws, found)
@@ -114,7 +114,8 @@ def _conditional(draws: Draws, part: slice, rng: np.random.Generator) -> tuple[F
     plan, design = draws.plan, draws.design
     p_star = draws.p_star(part)
     odds, inverse = 1 / p_star - 1, plan.share[:, :, None] / p_star
-    mean = design.by_group(rng.standard_gamma(design.strata.seen[:, :, None], odds.shape) * odds)
+    count = design.strata.seen + JEFFREYS * plan.share * plan.borrowing[design.group_places][design.strata.group]
+    mean = design.by_group(rng.standard_gamma(count[:, :, None], odds.shape) * odds)
     if plan.priors.abundance == "uniform":
         # A flat prior adds one more geometric term, in a stratum chosen in proportion to its abundance.
         for group in range(len(mean)):

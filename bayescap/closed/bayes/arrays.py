@@ -9,7 +9,7 @@ from bayescap.closed.animals import EachAnimal, each_animal
 from bayescap.closed.bayes.abundance import Draws
 from bayescap.closed.design import Design
 from bayescap.closed.expected import logits, with_effort
-from bayescap.closed.labels import detection_symbol, user_coefficients
+from bayescap.closed.labels import detection_symbol, logits_shown, user_coefficients
 from bayescap.closed.likelihood import Parameters
 from bayescap.errors import ModelError
 from bayescap.protocol import Arrays
@@ -27,8 +27,7 @@ def labelled_arrays(draws: Draws, most: int) -> Arrays:
     if draws.count * len(owners) * len(design.states) * design.variation.n_classes(NO_SPREAD) > most:
         return Arrays({}, {})
     blocks = [draws.parameters(block, slice(None), NO_SPREAD) for block in range(len(design.blocks))]
-    profiles = design.group_profile[: len(owners) if variables.by_group else 1]
-    eta = np.moveaxis(np.concatenate([logits(design, one, profiles) for one in blocks]), -1, 0)
+    eta = np.moveaxis(np.concatenate([logits_shown(design, one, block) for block, one in enumerate(blocks)]), -1, 0)
     chance = np.exp(eta) if design.sightings else expit(eta)  # (draw, owner, occasion, caught before, class)
 
     def labelled(before: int, occasion: str) -> tuple[tuple[str, ...], FloatArray]:
@@ -44,7 +43,7 @@ def labelled_arrays(draws: Draws, most: int) -> Arrays:
     if len(design.basis.names) > 1:
         found["beta"] = (
             ("detection_group", "term"),
-            np.stack([user_coefficients(design, one).T for one in blocks], axis=1),
+            np.stack([user_coefficients(design, one, block).T for block, one in enumerate(blocks)], axis=1),
         )
     coords = {"occasion": occasions, "recapture_occasion": occasions[1:], "term": list(design.basis.user_names)}
     return Arrays(found, coords)

@@ -65,7 +65,7 @@ def _sparse(draws: Draws, abundance: dict[str, FloatArray]) -> list[str]:
     if design.sites is not None:
         recaptured = recaptured.max(keepdims=True)
     judged = zip(_judged(draws, abundance).items(), recaptured, strict=True)
-    return [group for (group, (seen, size)), n in judged if n < _FEW_RECAPTURED and np.median(size) > 1.5 * seen]
+    return [group for (group, (seen, size)), n in judged if n < _FEW_RECAPTURED and np.median(size) > 1.5 * seen > 0]
 
 
 def _judged(draws: Draws, abundance: dict[str, FloatArray]) -> dict[str, tuple[int, FloatArray]]:
@@ -95,9 +95,9 @@ def diagnose(draws: Draws, abundance: dict[str, FloatArray]) -> list[BayescapWar
             f"Raise {option}; if N follows it up, the data put no limit on N."
         )
         found.append(BayescapWarning("augmentation-bound", message))
-    if groups := [
-        group for group, (_, values) in _judged(draws, abundance).items() if has_heavy_tail(np.maximum(values, 1))
-    ]:
+    # An N near 0, in a group with no animals, is skewed whatever the data.
+    judged = _judged(draws, abundance).items()
+    if groups := [group for group, (seen, values) in judged if seen and has_heavy_tail(np.maximum(values, 1))]:
         message = (
             f"The posterior of N has a heavy tail{of_groups(groups)}: the data hardly rule out many animals that "
             "are almost never caught. Ignore the mean and SD, quote the median and interval, and run "

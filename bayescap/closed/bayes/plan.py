@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescap._arrays import Array, FloatArray, IntArray
+from bayescap._arrays import Array, BoolArray, FloatArray, IntArray
 from bayescap._imports import import_pymc
 from bayescap._version import FORMAT
 from bayescap.closed.additive import Additive, additive_layout
@@ -89,6 +89,13 @@ class Plan:
     @property
     def augmented_sizes(self) -> dict[str, int] | None:
         return None if self.augment is None else dict(zip(self.design.groups, self.augment.tolist(), strict=True))
+
+    @property
+    def borrowing(self) -> BoolArray:
+        """Which of the data's groups have no animals, and get an N from the others' detection by the default prior."""
+        observed = self.data.observed
+        by_default = self.has_prior_on_n and self.priors.abundance == "1/N"
+        return (observed == 0).to_numpy() & observed.index.isin(self.design.groups) & by_default
 
     @cached_property
     def rule(self) -> Rule:
@@ -276,7 +283,7 @@ class Plan:
         return log_likelihood(self.design, draw, self.rule, given_seen=self.augment is None)
 
     def cautions(self) -> list[BayescapWarning]:
-        return cautions(self.design)
+        return cautions(self.design, self.borrowing)
 
     def improved(self, codes: Collection[str]) -> Plan:
         plan = self
@@ -343,8 +350,15 @@ def make_plan(
             "A model for N across groups is itself the prior on each N, so it takes no uniform prior, bound or "
             "augmentation. Leave those out."
         )
-    design = make_design(data, model, keep_empty=uniform, population=method == "augmentation", conventions=conventions)
-    if model.pooling == "partial" and len(design.groups) < 2:
+    # With a bound on N, the 1/N prior would decide an empty group's answer, and it has none.
+    keep_empty = uniform or (conventions >= 4 and method == "conditional" and priors.max_abundance is None)
+    design = make_design(
+        data, model, keep_empty=keep_empty, population=method == "augmentation", conventions=conventions
+    )
+    if (
+        model.pooling == "partial"
+        and (len(design.groups) if uniform or design.sites else (data.observed > 0).sum()) < 2
+    ):
         raise ModelError("Partial pooling needs two or more groups with animals. Leave pooling out.")
     if design.sightings and priors.intercept.distribution == "Beta":
         raise ModelError("Without fixed occasions the intercept is a log rate, so it cannot have a Beta prior.")

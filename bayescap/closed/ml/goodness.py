@@ -28,7 +28,8 @@ class GoodnessOfFit(Summarised):
     g2, pearson, df, p_value
         The deviance and Pearson's statistic on that table; the p-value is G2's.
     c_hat
-        Fletcher's overdispersion, from the histories. NaN where they cannot be counted; `note` says why.
+        Fletcher's overdispersion, from the histories. Where they cannot be counted it is from `frequencies`, and
+        `note` says so. It is NaN if no degrees of freedom are left.
     """
 
     frequencies: pd.DataFrame
@@ -124,11 +125,10 @@ def goodness_of_fit(likelihood: Likelihood, parameters: Parameters, per_block: i
     g2 = max(float(deviance(observed, expected).sum()), 0.0)
     pearson = float(((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
     df = max(int(possible.sum()) - len(observed) - fitted, 0)
-    notes, c_hat = [], np.nan
-    if design.variables.individual:
-        notes.append("With individual covariates each history is unique, so c-hat is not defined.")
-    elif data.kind == "counts":
-        notes.append("These data hold no histories, so c-hat comes from the capture frequencies.")
+    notes = []
+    if design.variables.individual or data.kind == "counts":
+        reason = "These data hold no histories" if data.kind == "counts" else "Covariates make each history unique"
+        notes.append(f"{reason}, so c-hat comes from the table above.")
         ratios = (observed / np.maximum(expected, 1e-300)).sum()
         c_hat = float(fletcher(pearson, ratios, possible.sum(), possible.sum() - df))
     else:

@@ -18,6 +18,8 @@ from bayescap.records.captures import Captures
 LIKELIHOODS = ("conditional", "full")
 # The p-values above which a runaway is taken to fit no better than its plain version.
 _IDLE_MIXTURE, _IDLE_VARIANCE = 0.01, 0.1
+# The SE over N above which a finite estimate counts as a runaway.
+_VAGUE_MIXTURE, _VAGUE_VARIANCE = 0.5, 2.0
 
 
 def ml_design(
@@ -68,10 +70,14 @@ def corrected_p_value(design: Design, statistic: Any, df: int) -> FloatArray:
     return (boundary_p_value if design.variation.has_named_classes else variances_p_value)(statistic, df)
 
 
-def runs_away_idly(fit: Maximum, design: Design, is_vague: bool) -> bool:
-    """Where animals are alike, a mixture can add a class that is all but never caught at no cost in fit."""
+def runs_away_idly(fit: Maximum, design: Design, worst_cv: float) -> bool:
+    """Whether heterogeneity has taken N far out at next to no gain in fit. `worst_cv` is the largest SE over its N.
+
+    Where animals are alike, a mixture can add a class that is all but never caught at no cost in fit, so it is
+    suspected sooner than the other families.
+    """
     is_mixture = design.variation.has_named_classes
-    if not (fit.estimates.unbounded.any() or (is_mixture and is_vague)):
+    if not (fit.estimates.unbounded.any() or worst_cv > (_VAGUE_MIXTURE if is_mixture else _VAGUE_VARIANCE)):
         return False
     try:
         return fit.heterogeneity_test().p_value > (_IDLE_MIXTURE if is_mixture else _IDLE_VARIANCE)

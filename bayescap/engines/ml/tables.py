@@ -20,6 +20,9 @@ class Reported:
     link: str
     value: FloatArray  # (batch,), on the link scale
     fixed: bool = False
+    # The parts of `name` that label an open model's arrays, such as "phi" and "period 2".
+    symbol: str = ""
+    place: str = ""
 
 
 def parameter_row(one: Reported, found: Interval, edge: float | None = None) -> Row:
@@ -27,6 +30,8 @@ def parameter_row(one: Reported, found: Interval, edge: float | None = None) -> 
     no_interval = np.nan, np.nan, np.nan
     if one.fixed:
         return found.estimate, *no_interval, "fixed"
+    if np.isnan(one.value).all():
+        return np.nan, *no_interval, "confounded"
     if edge is not None:
         return edge, *no_interval, "boundary"
     if found.identified:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayescap._summary import number
 from bayescap.errors import BayescapWarning, listing, of_groups
 from bayescap.protocol import Maximum
+from bayescap.results.answer import overall
 from bayescap.results.averages import LEAST_BOUNDED_WEIGHT, UNBOUNDED_WEIGHT
 
 # A model's own warnings can reach the average. These are about the data or the sampler, and so about its N too.
@@ -16,15 +17,18 @@ OF_DATA = {
     "no-recaptures",
     "few-recaptures",
     "no-depletion",
-    "empty-group",
+    "uneven-intervals",
+    "option-ignored",
     "informative-dots",
     "confounded",
     "misreads",
     "unverifiable",
 }
+OF_EMPTY_UNITS = {"empty-group", "empty-period"}
 OF_TOTALS = {"biased-total", "flat-prior"}
 OF_SAMPLING = {"divergences", "poor-mixing", "quadrature", "augmentation-bound"}
 OF_PRECISION = {"imprecise", "heavy-tail", "sparse-data"}
+_PULLS_AVERAGE = 1.25  # the averaged total over that of the models that estimate it well
 _FITS_AS_WELL = 4.0  # in AICc
 _HETEROGENEITY_SHOWS = 0.02  # a p-value
 
@@ -41,6 +45,16 @@ def inherited(
             first.setdefault(code, BayescapWarning(code, f"{name}: {warning.message}"))
             held[code] = held.get(code, 0.0) + weights[name]
     return [warning for code, warning in first.items() if held[code] >= least_weight]
+
+
+def about_empty_units(fits: Mapping[str, Any], average: pd.DataFrame) -> list[BayescapWarning]:
+    """What became of the units in which nothing was seen, in the words of the model that is most like the average."""
+    is_empty = average["observed"] == 0
+    if not is_empty.any():
+        return []
+    is_blank = average["estimate"].isna()
+    most_alike = min(fits.values(), key=lambda fit: (fit.point_estimates().isna() != is_blank)[is_empty].sum())
+    return [warning for warning in most_alike.warnings if warning.code in OF_EMPTY_UNITS]
 
 
 def rival_families(fits: Mapping[str, Any], table: pd.DataFrame) -> dict[str, pd.Series]:
@@ -107,9 +121,28 @@ def unbounded(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapW
     return [BayescapWarning("unbounded-models", message)]
 
 
+def pulled_up(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapWarning]:
+    """A warning if much of the averaged N comes from models whose own SE is over half of their N."""
+    totals = pd.DataFrame(map(vars, overall(list(fits.values()))), list(fits)).assign(weight=weights)
+    totals = totals[np.isfinite(totals["estimate"]) & (totals["weight"] > 0)]
+    is_vague = totals["se"] > 0.5 * totals["estimate"]
+    if is_vague.all() or not is_vague.any():
+        return []
+    of_all, of_rest = (np.average(part["estimate"], weights=part["weight"]) for part in (totals, totals[~is_vague]))
+    if of_all <= _PULLS_AVERAGE * of_rest:
+        return []
+    message = (
+        f"{listing(totals.index[is_vague])} can hardly estimate N on these data, and pull the average of the total "
+        f"from {number(of_rest, 0)} up to {number(of_all, 0)}, so it may be far too high. Use the Bayesian analysis, "
+        "or set limits from the lower end of the interval."
+    )
+    return [BayescapWarning("imprecise", message)]
+
+
 def at_number_seen(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapWarning]:
     held = sum(weights[name] * (fit.estimates.value <= fit.estimates.floor) for name, fit in fits.items())
-    groups = next(iter(fits.values())).data.units.index[held >= 0.5]
+    seen = next(iter(fits.values())).data.units
+    groups = seen.index[(held >= 0.5) & (seen > 0)]
     message = (
         f"The models that carry the weight put N at the number seen{of_groups(groups)}, which is its lower bound. "
         "Quote the interval, not the estimate."

@@ -32,7 +32,11 @@ def _warnings(ranking: Ranking, checks: bool) -> tuple[BayescapWarning, ...]:
     found += cautions.disagreement(cautions.rival_families(fits, ranking.table), data.units)
     serious = cautions.OF_DATA | cautions.OF_TOTALS | cautions.OF_SAMPLING | cautions.OF_PRECISION
     found += cautions.inherited(fits, weights, serious, _MATTERS)
+    if not data.units.all():
+        found += cautions.about_empty_units(fits, ranking.average().abundance())
     if ranking.ml:
+        if not any(warning.code == "imprecise" for warning in found):
+            found += cautions.pulled_up(fits, weights)
         return (*found, *cautions.unbounded(fits, weights), *cautions.at_number_seen(fits, weights))
     return (*found, *cautions.unreliable_loo(fits))
 

@@ -10,7 +10,7 @@ from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
 from bayescap.errors import BayescapWarning
 from bayescap.protocol import Maximum
-from bayescap.results.answer import overall
+from bayescap.results.answer import left_out_overall, overall
 from bayescap.results.asymptotic import AsymptoticAnswer
 from bayescap.workflow.comparison.ranking import SET_ASIDE, Ranking
 from bayescap.workflow.ml_fit import MLFit
@@ -101,6 +101,7 @@ class Comparison(Summarised):
             f"Model-averaged {title[0].lower()}{title[1:]}": t for title, t in self.average().summary().tables.items()
         }
         notes = [f"{name} was not fitted: {reason}" for name, reason in self._ranking.failed.items()]
+        notes += left_out_overall(list(self._ranking.fits.values()))
         if shown["note"].str.startswith(SET_ASIDE).any():
             notes.append(
                 "A model is set aside, with no weight, if its N runs away while it fits no better than its version "

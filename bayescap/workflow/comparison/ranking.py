@@ -29,6 +29,10 @@ class Ranking:
     def weights(self) -> pd.Series:
         return self.table.loc[list(self.fits), "weight"]
 
+    def heaviest_first(self) -> "Ranking":
+        """The same in order of weight. The best elpd need not have the most, since the weights allow for its error."""
+        return Ranking(self.fits, self.failed, self.table.sort_values("weight", ascending=False, kind="stable"))
+
     def average(self, warnings: Sequence[BayescapWarning] = ()) -> Answer:
         averaged: Any = AveragedEstimates if self.ml else AveragedDraws
         return averaged(list(self.fits.values()), self.weights.to_numpy(), warnings)

@@ -1,0 +1,99 @@
+"""Periods in which a group was sampled and none of it was caught.
+
+An empty catch means that there were few animals, if capture probability is known from other periods or groups. It
+says nothing about N if the formula lets that probability be 0 in just that period. And if many marked animals were
+caught both before and after, they were there and were missed, whatever the formula says.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescap._arrays import BoolArray, FloatArray
+from bayescap.errors import BayescapWarning, of_groups
+from bayescap.formulas.aliasing import is_estimable, null_space
+from bayescap.open.animals import Animals
+from bayescap.open.cells import Cells
+from bayescap.open.model import OpenModel
+from bayescap.records.captures import Captures
+from bayescap.records.statistics import caught_after, caught_before
+from bayescap.records.values import NOT_SAMPLED
+
+_TOO_UNLIKELY = 0.005  # the chance of missing every survivor, below which capture must have failed in that period
+
+
+@dataclass(frozen=True)
+class EmptyPeriods:
+    """Every array is (group, period), and is False or 0 except in the empty periods."""
+
+    is_empty: BoolArray
+    borrows_p: BoolArray  # the capture probability is known, so the empty catch bears on N
+    were_missed: BoolArray  # too many survivors were missed for that probability to have held
+    known_present: FloatArray  # the marked animals that must have been there
+
+
+def empty_periods(data: Captures, model: OpenModel, animals: Animals, p: Cells, conventions: int) -> EmptyPeriods:
+    """Finds the empty periods. Fits that were saved before format 4 keep the N that they had, and so have none."""
+    catch = data.units.to_numpy().reshape(len(data.groups), data.n_periods)
+    sampled = (animals.history != NOT_SAMPLED).any(axis=2)
+    can_be_caught = np.bincount(p.states.period, p.held != 0, data.n_periods) > 0
+    is_empty = (catch == 0) & (_by_group(data, animals, sampled) > 0) & can_be_caught & (conventions >= 4)
+    if not is_empty.any():
+        return EmptyPeriods(is_empty, is_empty, is_empty, np.zeros(catch.shape))
+
+    known_alive = caught_before(animals.caught) & caught_after(animals.caught) & sampled
+    survivors = _by_group(data, animals, known_alive)
+    # This is Manly and Parr's estimate of p from the other periods, with one capture and one miss added.
+    recaught = _by_group(data, animals, known_alive & animals.caught)
+    rough_p = (recaught.sum(axis=1) + 1) / ((survivors * ~is_empty).sum(axis=1) + 2)
+    # With temporary emigration, an animal that was alive may have been away.
+    known_present = survivors * is_empty * (model.emigration == "none")
+    were_missed = (1 - rough_p[:, None]) ** known_present < _TOO_UNLIKELY
+    borrows_p = is_empty & ~were_missed & _has_known_p(data, animals, p, catch > 0)
+    return EmptyPeriods(is_empty, borrows_p, were_missed, known_present)
+
+
+def about_empty_periods(data: Captures, empty: EmptyPeriods, has_n: BoolArray) -> list[BayescapWarning]:
+    """One warning that names every empty period, and says what became of its N."""
+    outcomes = {
+        "N there takes capture probability from the rest of the study, so the empty catch counts as evidence of few "
+        "animals.": empty.borrows_p & has_n,
+        "Marked animals were caught both before and after, so capture failed, or they were away. Any N there is only "
+        "carried over from other periods; let p depend on period, or allow for emigration.": empty.were_missed,
+        "This model cannot tell whether the animals were gone or only missed, so N there is left blank, and it may "
+        "have been 0. For an estimate, let p be constant or follow a covariate such as effort.": empty.is_empty
+        & ~empty.were_missed
+        & ~(empty.borrows_p & has_n),
+    }
+    sentences = [
+        f"Nothing was caught{of_groups(data.units.index[where.ravel()])}. {outcome}"
+        for outcome, where in outcomes.items()
+        if where.any()
+    ]
+    message = " ".join([*sentences, "If no sampling was done then, write dots in place of the zeros."])
+    return [BayescapWarning("empty-period", message)] if sentences else []
+
+
+def _by_group(data: Captures, animals: Animals, marks: BoolArray) -> FloatArray:
+    """The number of animals with each of some (animal, period) marks, as (group, period)."""
+    counts = np.zeros((len(data.groups), data.n_periods))
+    np.add.at(counts, animals.group, marks * animals.frequency[:, None])
+    return counts
+
+
+def _has_known_p(data: Captures, animals: Animals, p: Cells, has_catch: BoolArray) -> BoolArray:
+    """Whether the periods that have a catch determine each (group, period)'s probability of a first capture."""
+    if p.basis is None:
+        return np.ones_like(has_catch)
+    group, profile = np.unique([animals.group, p.profile], axis=1)
+    free_period = p.states.period[np.isnan(p.held)]  # the basis has a state for each cell that is not fixed
+    is_first_capture = p.states.behaviour[np.isnan(p.held)] == 0
+
+    pair, state = np.nonzero(has_catch[group][:, free_period])
+    directions = null_space(p.basis.linear(profile[pair], state).gram())
+    pair, state = np.nonzero(~has_catch[group][:, free_period] & is_first_capture)
+    is_unknown = ~is_estimable(p.basis.rows(profile[pair], state), directions)
+
+    known = np.ones_like(has_catch)
+    known[group[pair[is_unknown]], free_period[state[is_unknown]]] = False
+    return known
