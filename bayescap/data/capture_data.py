@@ -113,7 +113,9 @@ class CaptureData(Summarised):
         freed = (
             n if released is None else values.whole_numbers(_alongside(released, groups, "released"), "released", place)
         )
-        rows = {str(name): np.flatnonzero(groups == name) for name in groups.categories}
+        # Each group's entries lie together, so one cut finds them all, with no search for each group.
+        starts = np.flatnonzero(position == 0)
+        rows = dict(zip(map(str, groups.categories), np.split(np.arange(len(n)), starts[1:]), strict=True))
         series = {name: batch_marks.Series(n[at], m[at], freed[at], list(map(place, at))) for name, at in rows.items()}
         return announced(batch_marks.from_series(series, "batch marks"))
 

@@ -28,12 +28,13 @@ def with_effort(data: Captures, effort: FloatArray) -> Captures:
 def with_group_covariates(data: Captures, given: Any) -> Captures:
     """Rows that name no group of the data are added as groups in which nothing was caught."""
     names, table = _by_group(given, data)
-    if missing := sorted(set(data.groups) - set(names), key=values.natural_key):
+    known = set(data.groups)
+    if missing := sorted(known - set(names), key=values.natural_key):
         raise DataError(
             f"The group covariates have no row for {listing(missing)}; their rows are {listing(names, 4)}. Index "
             "them by group, with a row for each."
         )
-    if added := [name for name in names if name not in set(data.groups)]:
+    if added := [name for name in names if name not in known]:
         data = _with_empty_groups(data, added)
     table = table.set_axis(names).loc[list(data.groups)].reset_index(drop=True)
     for name in table:
