@@ -20,6 +20,7 @@ from bayescap.results.check import NOT_POSSIBLE, Check, judged
 _SIZE = 0.01  # of each check
 _COPIES, _LEAST_ANIMALS, _MOST_MARKS = 25, 4_000, 400_000
 _LEAST_EXPECTED, _LEAST_VARIANCE = 5.0, 2.0
+_MOST_LEVERAGE = 0.9  # an animal that has an axis to itself would otherwise count without limit
 
 
 def check_assumptions(design: Design, at: Likelihood) -> list[Check]:
@@ -39,22 +40,46 @@ class _Simulated:
         self._design = design
 
     def p_value(self, real: FloatArray, own: FloatArray) -> float:
-        """For the totals of some (animal, cell) values, by their Mahalanobis distance from those expected.
+        """Compare the totals of some (animal, cell) values, `real` and simulated, by their Mahalanobis distance.
 
         No degrees of freedom are given up for the fitted parameters, which errs on the side of passing.
         """
-        design, expected = self._design, self.weight * own.sum(axis=0)
+        expected = self.weight * own.sum(axis=0)
         if not (kept := expected >= _LEAST_EXPECTED).any():
             return np.nan
-        excess, own = (design.animals.frequency @ real - expected)[kept], own[:, kept] * 1.0
-        # The numbers marked in each group and period are given, so only the variation within those counts.
-        cohort = (design.animals.group * design.n_periods + design.first)[self.animal]
-        means = np.column_stack([np.bincount(cohort, column) for column in own.T])
-        centred = own - (means / np.maximum(np.bincount(cohort), 1)[:, None])[cohort]
-        variance, axes = np.linalg.eigh(self.weight * (1 + self.weight) * centred.T @ centred)
+        excess = (self._design.animals.frequency @ real - expected)[kept]
+        deviations = self._within_cohorts(own[:, kept].astype(float))
+        squares, axes = np.linalg.eigh(deviations.T @ deviations)
+        # The real totals vary, and so does the simulation's estimate of what they should be.
+        variance = self.weight * (1 + self.weight) * squares
         if not (usable := variance > _LEAST_VARIANCE).any():
             return np.nan
-        return float(chdtrc(usable.sum(), ((excess @ axes)[usable] ** 2 / variance[usable]).sum()))
+        distance = ((excess @ axes)[usable] ** 2 / variance[usable]).sum()
+        inflation = _inflation(deviations @ axes[:, usable] / np.sqrt(squares[usable]))
+        return float(chdtrc(usable.sum(), distance / inflation))
+
+    def _within_cohorts(self, values: FloatArray) -> FloatArray:
+        """Each simulated animal's (animal, cell) deviations from the others marked in the same group and period.
+
+        The numbers marked are given, so only this variation counts. It is scaled up for the degree of freedom that
+        each cohort's mean takes.
+        """
+        design = self._design
+        cohort = (design.animals.group * design.n_periods + design.first)[self.animal]
+        size = np.bincount(cohort)[cohort, None]
+        totals = np.column_stack([np.bincount(cohort, column) for column in values.T])
+        return (values - totals[cohort] / size) * np.sqrt(size / np.maximum(size - 1, 1))
+
+
+def _inflation(whitened: FloatArray) -> float:
+    """How much a Mahalanobis distance is overstated, on average, because its covariance is itself an estimate.
+
+    `whitened` holds the (animal, axis) deviations that gave the covariance, scaled to a sum of squares of 1 on each
+    axis. An animal's leverage h is its distance under that covariance, and h / (1 - h) is its distance under the
+    covariance of the other animals. The real animals took no part in the estimate, so theirs is of the second kind.
+    """
+    leverage = np.minimum((whitened**2).sum(axis=1), _MOST_LEVERAGE)
+    return float((leverage / (1 - leverage)).sum() / leverage.sum())
 
 
 def _check(name: str, p_value: float, failure: str, remedy: str) -> Check:
