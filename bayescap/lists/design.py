@@ -10,12 +10,14 @@ from functools import cache, cached_property
 import numpy as np
 
 from bayescap._arrays import FloatArray, IntArray
-from bayescap.errors import ModelError
-from bayescap.lists.model import LogLinear, Term, interactions
+from bayescap.errors import ModelError, quoted
+from bayescap.lists.expansion import Term, interactions
+from bayescap.lists.model import LogLinear
 from bayescap.records.captures import Captures
 
 MOST_LISTS = 15
-_MOST_ENTRIES = 30_000_000  # cells by columns
+_MOST_INTERACTIONS = 1_000
+_MOST_ENTRIES = 30_000_000  # in one array: cells by columns, or cells by groups
 _GAMMA_SHAPE = 3.5
 
 
@@ -37,6 +39,13 @@ def table_of(data: Captures) -> FloatArray:
         )
     if not 2 <= (count := len(data.occasions)) <= MOST_LISTS:
         raise ModelError(f"A log-linear model takes from 2 to {MOST_LISTS} lists, not {count}. Merge the smallest.")
+    if not data.n_observed:
+        raise ModelError("Nobody is on any list, so there is nothing to estimate N from. Check the counts.")
+    if len(data.groups) * (2**count - 1) > _MOST_ENTRIES:
+        raise ModelError(
+            f"{len(data.groups):,} groups on {count} lists make a table of over {_MOST_ENTRIES:,} cells. Merge the "
+            "smallest lists, or analyse a few groups at a time."
+        )
     table = np.zeros((len(data.groups), 2**count - 1))
     np.add.at(table, (data.tally.group, cell_of(data.tally.histories)), data.tally.frequency)
     return table
@@ -45,7 +54,7 @@ def table_of(data: Captures) -> FloatArray:
 def on_all(n_lists: int, terms: tuple[Term, ...]) -> FloatArray:
     """(cell, term): whether the cell is on every list of the term."""
     masks = np.array([sum(1 << j for j in term) for term in terms], dtype=np.int64)
-    return (np.arange(1, 2**n_lists)[:, None] & masks == masks) * 1.0
+    return (np.arange(1, 2**n_lists)[:, None] & masks == masks).astype(float)
 
 
 def heterogeneity_columns(kind: str | None, n_lists: int) -> dict[str, FloatArray]:
@@ -105,6 +114,14 @@ def make_design(data: Captures, model: LogLinear) -> Design:
         )
     if model.heterogeneity and len(data.occasions) < 3:
         raise ModelError("It takes three or more lists to estimate heterogeneity. Leave it out.")
-    if table.shape[1] * len(terms) > _MOST_ENTRIES:
-        raise ModelError(f"{model} has {len(terms):,} interactions, too many for so many lists. Keep to pairs.")
     return Design(data, model, table, terms)
+
+
+def check_size(design: Design, most_entries: int = _MOST_ENTRIES, remedy: str = "Keep to fewer interactions") -> None:
+    """Refuse a model that is too large to fit, before its columns are made. A saved fit is not held to this."""
+    most = min(_MOST_INTERACTIONS, most_entries // design.table.shape[1])
+    if len(design.terms) > most:
+        raise ModelError(
+            f"The model {quoted(design.model)} has {len(design.terms):,} interactions, too many for {design.n_lists} "
+            f"lists; the limit is {most:,}. {remedy}, or merge the smallest lists."
+        )

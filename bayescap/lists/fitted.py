@@ -1,6 +1,7 @@
 """Fitted: a log-linear model that has met its data, and the checks on it."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,6 +39,7 @@ def highest_interaction(n_lists: int) -> str:
 @dataclass(frozen=True)
 class Fitted:
     design: Design
+    known_fits: Sequence[Regression] | None = None  # if maximum likelihood has made them already
 
     @property
     def family(self) -> str:
@@ -50,13 +52,13 @@ class Fitted:
         )
 
     @cached_property
-    def _fits(self) -> list[Regression | int]:
-        return fit_groups(self.design)
+    def _fits(self) -> list[Regression]:
+        fits = fit_groups(self.design) if self.known_fits is None else self.known_fits
+        return [fit for fit in fits if isinstance(fit, Regression)]
 
     def checks(self, keen: bool = False) -> list[Check]:
         """They are of the model's structure, at its maximum likelihood, in the groups where that exists."""
-        fits = [fit for fit in self._fits if isinstance(fit, Regression)]
-        return [self._whole_table(fits), self._overlaps(fits)]
+        return [self._whole_table(self._fits), self._overlaps(self._fits)]
 
     def _whole_table(self, fits: list[Regression]) -> Check:
         """Pearson's statistic, with the thin cells pooled by their number of lists."""

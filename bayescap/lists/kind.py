@@ -6,7 +6,7 @@ from typing import Any
 
 from bayescap._arrays import FloatArray
 from bayescap.formulas.formula import model_call
-from bayescap.lists.design import make_design
+from bayescap.lists.design import check_size, make_design
 from bayescap.lists.maximum import maximise, restore_maximum
 from bayescap.lists.model import LogLinear
 from bayescap.lists.plan import Plan
@@ -17,6 +17,8 @@ from bayescap.protocol import CLOSED, Evidence, Maximum, conditional_priors
 from bayescap.records.captures import Captures
 
 _MOST_COMPARED = 6  # of the structures that a search finds
+# Every step of the sampler visits each cell of each column. This many still allows all the pairs of the most lists.
+_MOST_ENTRIES_SAMPLED = 4_000_000
 
 
 class Lists:
@@ -52,8 +54,10 @@ class Lists:
         return maximise(data, self.model_from(model) or model, **options)
 
     def plan(self, data: Captures, model: Any, priors: Priors | None = None, nodes: None = None, **how: Any) -> Plan:
-        model = self.model_from(model)
-        return Plan(make_design(data, model), conditional_priors(model, priors, **how))
+        design = make_design(data, self.model_from(model))
+        check_size(design)
+        check_size(design, _MOST_ENTRIES_SAMPLED, "That would take hours to sample. Use fit_ml, keep to pairs")
+        return Plan(design, conditional_priors(design.model, priors, **how))
 
     def draws(self, plan: Plan, values: Mapping[str, FloatArray]) -> Sampled:
         return Sampled(plan, values)
@@ -64,7 +68,7 @@ class Lists:
         return restore_maximum(data, model, about, arrays)
 
     def restore_plan(self, data: Captures, model: LogLinear, about: dict[str, Any]) -> Plan:
-        return self.plan(data, model, priors_from_dict(about["priors"]))
+        return Plan(make_design(data, model), priors_from_dict(about["priors"]))
 
     def standard_models(self, data: Captures) -> list[Any]:
         latent_classes = ["~ list * mixture"] if len(data.occasions) > 3 else []

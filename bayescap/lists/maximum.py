@@ -13,11 +13,12 @@ from bayescap._summary import Summarised, Summary, number
 from bayescap.engines.ml.ratios import check_c_hat, information_criterion
 from bayescap.engines.ml.tables import Row, table_of_rows
 from bayescap.errors import BayescapWarning, ModelError, check_choice, of_groups
-from bayescap.lists.design import Design, cells_of, make_design
+from bayescap.lists.design import Design, cells_of, check_size, make_design
+from bayescap.lists.estimability import DOES_NOT_EXIST
 from bayescap.lists.fitted import Fitted, cautions, fit_groups
 from bayescap.lists.model import LogLinear
 from bayescap.lists.profile import Profile
-from bayescap.lists.regression import DOES_NOT_EXIST, Regression, without_empty_terms
+from bayescap.lists.regression import Regression, without_empty_terms
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import Estimates
 from bayescap.results.contrast import Contrast
@@ -59,7 +60,7 @@ class Maximum(protocol.Maximum):
         self, design: Design, fits: list[Regression], likelihood: str = "conditional", c_hat: float = 1.0
     ) -> None:
         self._design, self._fits, self._profiles = design, fits, list(map(Profile, fits))
-        self.data, self.model, self.fitted = design.data, design.model, Fitted(design)
+        self.data, self.model, self.fitted = design.data, design.model, Fitted(design, fits)
         self.likelihood, self.nodes, self.c_hat = likelihood, None, c_hat
         # An interaction at minus infinity is counted. A term for heterogeneity that was dropped is not.
         n_terms = len(design.names) - len(design.heterogeneity)
@@ -181,6 +182,7 @@ def maximise(
 ) -> Maximum:
     check_choice("likelihood", likelihood, ("conditional", "full"))
     design, fits = make_design(data, model), []
+    check_size(design)
     for place, fit in zip(design.fitted_groups, fit_groups(design), strict=True):
         if not isinstance(fit, Regression):
             cause = "is not identified: some of its terms can stand in for others"
@@ -197,7 +199,7 @@ def maximise(
 def restore_maximum(data: Captures, model: LogLinear, about: dict[str, Any], arrays: dict[str, Any]) -> Maximum:
     design, fits = make_design(data, model), []
     for place, beta, converged in zip(design.fitted_groups, arrays["beta"], about["converged"], strict=True):
-        dropped = np.isnan(beta[1:]) & np.isin(design.names, list(design.heterogeneity))
-        table = without_empty_terms(design.columns * ~dropped, design.table[place], len(design.heterogeneity))
+        table = without_empty_terms(design.columns, design.table[place], len(design.heterogeneity))
+        table = replace(table, columns=~np.isnan(beta[1:]))
         fits.append(Regression(table, beta[~np.isnan(beta)], converged))
     return Maximum(design, fits, about["likelihood"], about["c_hat"])

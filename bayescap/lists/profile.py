@@ -1,12 +1,11 @@
 """The multinomial likelihood of one group's N, maximised over the log-linear coefficients."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from bayescap.lists.regression import Regression, regression
+from bayescap.lists.regression import Regression, poisson_estimates
 
 _FURTHEST = 12.0  # in the log of the number unseen, beyond its estimate
 
@@ -14,14 +13,14 @@ _FURTHEST = 12.0  # in the log of the number unseen, beyond its estimate
 class Profile:
     def __init__(self, fit: Regression) -> None:
         self._fit, self.seen = fit, float(fit.table.y.sum())
-        self._x = np.vstack([np.eye(1, len(fit.beta)), fit.table.x])
 
     def log_likelihood(self, unseen: float) -> float:
         """With the unseen as one more cell."""
         y, size = np.append(unseen, self._fit.table.y), self.seen + unseen
         along = self._fit.covariance[0] / self._fit.covariance[0, 0]
         start = self._fit.beta + along * (np.log(unseen + 0.5) - self._fit.beta[0])
-        mean = regression(replace(self._fit.table, x=self._x, y=y), start).mean
+        x = np.vstack([np.eye(1, len(start)), self._fit.table.design_matrix()])
+        mean = np.exp(x @ poisson_estimates(x, y, start)[0])
         return float(gammaln(size + 1) - gammaln(unseen + 1) + xlogy(y, mean / mean.sum()).sum())
 
     @cached_property

@@ -1,48 +1,48 @@
 """Poisson regression on one group's table, which may be sparse (Chan, Silverman and Vincent 2021)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.engines.ml.newton import maximise
+from bayescap.lists.estimability import obstacle
 
-DOES_NOT_EXIST, NOT_IDENTIFIED = 1, 2
+_LARGEST_LOG_MEAN = 200  # a trial step that goes further would overflow when its gradient is squared
 
 
 @dataclass(frozen=True)
 class Sparse:
     """A term with nobody on all of its lists has a coefficient of minus infinity, so it and its cells drop out."""
 
-    x: FloatArray  # (cell, column), of those that are kept; the intercept is first
-    y: FloatArray
-    cells: BoolArray
-    columns: BoolArray  # without the intercept
+    every_column: FloatArray  # (cell, column), without the intercept; all the groups share this array
+    y: FloatArray  # the counts in the cells that are kept
+    cells: BoolArray  # which cells are kept
+    columns: BoolArray  # which columns are kept
+
+    def design_matrix(self) -> FloatArray:
+        """The kept cells by the kept columns, with the intercept first. It can be large, so no group stores its own."""
+        return with_intercept(self.every_column[self.cells][:, self.columns])
+
+
+def with_intercept(columns: FloatArray) -> FloatArray:
+    return np.column_stack([np.ones(len(columns)), columns])
 
 
 def without_empty_terms(columns: FloatArray, counts: FloatArray, n_heterogeneity: int = 0) -> Sparse:
     """The last columns are for heterogeneity. An empty one of those is only left out."""
-    empty = counts @ np.abs(columns) == 0
+    empty = ~columns[counts > 0].any(axis=0)
     n_terms = columns.shape[1] - n_heterogeneity
     cells = ~columns[:, :n_terms][:, empty[:n_terms]].any(axis=1)
-    return Sparse(np.column_stack([np.ones(cells.sum()), columns[np.ix_(cells, ~empty)]]), counts[cells], cells, ~empty)
+    return Sparse(columns, counts[cells], cells, ~empty)
 
 
-def obstacle(table: Sparse) -> int:
-    """0 if the estimate exists and is identified, and otherwise the sum of the codes above.
-
-    It exists if some table with no empty cell has the same margins, which is a linear programme.
-    """
-    x, y = table.x, table.y
-    if np.linalg.matrix_rank(x[y > 0]) == x.shape[1]:
-        return 0
-    from scipy.optimize import linprog
-
-    # Each cell is the least one, plus something. Existence depends only on which cells are empty.
-    found = linprog(np.append(-1, 0 * y), A_eq=np.column_stack([x.sum(axis=0), x.T]), b_eq=(y > 0) @ x)
-    exists = found.status == 0 and found.x[0] > 1e-9
-    return DOES_NOT_EXIST * (not exists) + NOT_IDENTIFIED * int(np.linalg.matrix_rank(x.T @ x) < x.shape[1])
+def _information(x: FloatArray, mean: FloatArray) -> FloatArray:
+    """X' diag(mean) X, written as a symmetric product because that takes half the time."""
+    weighted = x * np.sqrt(mean)[:, None]
+    return weighted.T @ weighted
 
 
 class _Poisson:
@@ -50,12 +50,12 @@ class _Poisson:
         self._x, self._y = x, y[:, None]
 
     def __call__(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
-        log_mean = np.minimum(self._x @ theta, 300)
+        log_mean = np.minimum(self._x @ theta, _LARGEST_LOG_MEAN)
         mean = np.exp(log_mean)
         return (self._y * log_mean - mean).sum(axis=0), self._x.T @ (self._y - mean)
 
     def information(self, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None) -> FloatArray:
-        return ((self._x.T * np.exp(np.minimum(self._x @ theta[:, 0], 300))) @ self._x)[None]
+        return _information(self._x, np.exp(np.minimum(self._x @ theta[:, 0], _LARGEST_LOG_MEAN)))[None]
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,10 @@ class Regression:
     beta: FloatArray
     converged: bool
 
-    @property
+    @cached_property
     def mean(self) -> FloatArray:
-        return np.exp(self.table.x @ self.beta)
+        """The expected count in each cell that is kept."""
+        return np.exp(self.table.design_matrix() @ self.beta)
 
     @property
     def expected(self) -> FloatArray:
@@ -75,9 +76,14 @@ class Regression:
         every[self.table.cells] = self.mean
         return every
 
-    @property
+    @cached_property
     def covariance(self) -> FloatArray:
-        return np.linalg.inv((self.table.x.T * self.mean) @ self.table.x)
+        """The inverse of the information. An axis that rounding has made singular gets a vast but finite variance."""
+        information = _information(self.table.design_matrix(), self.mean)
+        scale = np.sqrt(np.diag(information))
+        eigenvalues, axes = np.linalg.eigh(information / np.outer(scale, scale))
+        axes = axes / scale[:, None]
+        return (axes / np.maximum(eigenvalues, np.finfo(float).eps)) @ axes.T
 
     @property
     def neg2loglik(self) -> float:
@@ -90,24 +96,27 @@ class Regression:
         return max(float(2 * (xlogy(y, y) - xlogy(y, self.mean)).sum()), 0.0)
 
 
-def regression(table: Sparse, start: FloatArray | None = None) -> Regression:
-    x, y = table.x, table.y
+def poisson_estimates(x: FloatArray, y: FloatArray, start: FloatArray | None = None) -> tuple[FloatArray, bool]:
+    """The coefficients of a Poisson regression of `y` on `x`, and whether the search for them settled."""
     if start is None:
-        weighted = x.T * (y + 1e-3)
-        start = np.linalg.lstsq(weighted @ x, weighted @ np.log(y + 1e-3))[0]
+        padded = y + 1e-3
+        start = np.linalg.lstsq(_information(x, padded), (padded * np.log(padded)) @ x)[0]
     found = maximise(_Poisson(x, y), start[:, None], np.zeros(1, dtype=np.int64))
-    return Regression(table, found.theta[:, 0], bool(found.converged[0]))
+    return found.theta[:, 0], bool(found.converged[0])
 
 
 def fit_table(
     columns: FloatArray, counts: FloatArray, n_heterogeneity: int = 0, at_least_0: bool = False
 ) -> Regression | int:
-    """Or else the `obstacle`. `at_least_0` drops the first negative heterogeneity term until none is left."""
-    columns, first = columns.copy(), columns.shape[1] - n_heterogeneity
-    while not (code := obstacle(table := without_empty_terms(columns, counts, n_heterogeneity))):
-        found, kept = regression(table), np.flatnonzero(table.columns)
+    """The fit to one group's counts, or the code of the `obstacle` to it.
+
+    With `at_least_0`, the first negative term for heterogeneity is dropped, and so on until none is left.
+    """
+    table, first = without_empty_terms(columns, counts, n_heterogeneity), columns.shape[1] - n_heterogeneity
+    while not (code := obstacle(x := table.design_matrix(), table.y)):
+        found, kept = Regression(table, *poisson_estimates(x, table.y)), np.flatnonzero(table.columns)
         negative = kept[(kept >= first) & (found.beta[1:] < 0)]
         if not at_least_0 or not len(negative):
             return found
-        columns[:, negative[0]] = 0
+        table = replace(table, columns=table.columns & (np.arange(len(table.columns)) != negative[0]))
     return code

@@ -9,10 +9,12 @@ import pandas as pd
 
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import ModelError, check_choice, check_count
-from bayescap.lists.design import Design, make_design, on_all, table_of
+from bayescap.lists.design import Design, check_size, make_design, on_all, table_of
+from bayescap.lists.estimability import obstacle
+from bayescap.lists.expansion import Term, in_order
 from bayescap.lists.fitted import fit_groups, overlap_tails
-from bayescap.lists.model import LogLinear, Term, in_order, with_terms
-from bayescap.lists.regression import Regression, obstacle, without_empty_terms
+from bayescap.lists.model import LogLinear, with_terms
+from bayescap.lists.regression import Regression, without_empty_terms
 from bayescap.records.captures import Captures
 
 _MOST_LISTED = 10_000  # models; with more, the search steps from one to the next
@@ -146,8 +148,10 @@ def existence(data: CaptureData, model: LogLinear) -> pd.DataFrame:
     [False]
     """
     design = make_design(captures_of(data), model if isinstance(model, LogLinear) else LogLinear(model))
+    check_size(design)
     tables = (
         without_empty_terms(design.columns, design.table[g], len(design.heterogeneity)) for g in design.fitted_groups
     )
-    code = pd.Series(list(map(obstacle, tables)), design.data.observed.index[design.fitted_groups])
+    codes = [obstacle(table.design_matrix(), table.y) for table in tables]
+    code = pd.Series(codes, design.data.observed.index[design.fitted_groups])
     return pd.DataFrame({"exists": code % 2 == 0, "identified": code < 2, "code": code})
