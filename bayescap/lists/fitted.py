@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, pdtr, pdtrc
+from scipy.special import pdtr, pdtrc
 
 from bayescap._arrays import FloatArray
 from bayescap.errors import BayescapWarning, ModelError, of_groups
 from bayescap.lists.design import Design, cells_of, on_all
+from bayescap.lists.goodness import UNTESTABLE, pearson_test
 from bayescap.lists.regression import Regression, fit_table
 from bayescap.results.check import NOT_POSSIBLE, Check, judged
 
-_SIZE, _LEAST_EXPECTED, _FEW_OVERLAPS = 0.02, 3.0, 5
+_SIZE, _FEW_OVERLAPS = 0.02, 5
 _REMEDY = "Run analyse, which allows for dependence between the lists."
 
 
@@ -61,23 +62,13 @@ class Fitted:
         return [self._whole_table(self._fits), self._overlaps(self._fits)]
 
     def _whole_table(self, fits: list[Regression]) -> Check:
-        """Pearson's statistic, with the thin cells pooled by their number of lists."""
-        statistic, df, lists = 0.0, 0, cells_of(self.design.n_lists).sum(axis=1)
-        for fit in fits:
-            pool = np.where(
-                fit.mean < _LEAST_EXPECTED, lists[fit.table.cells], lists.max() + 1 + np.arange(len(fit.mean))
-            )
-            observed, expected = np.bincount(pool, fit.table.y), np.bincount(pool, fit.mean)
-            kept = expected >= _LEAST_EXPECTED
-            if kept.sum() > len(fit.beta):
-                statistic += float(((observed - expected)[kept] ** 2 / expected[kept]).sum())
-                df += int(kept.sum()) - len(fit.beta)
-        if not df:
-            return Check("the table", NOT_POSSIBLE, "The model has a term for about every cell that is not thin.")
+        p_value, _ = pearson_test(fits, self.design.n_lists)
+        if np.isnan(p_value):
+            return Check("the table", NOT_POSSIBLE, UNTESTABLE)
         failure = (
             "The numbers on each combination of lists do not fit this model ({p}), so N may be far off either way."
         )
-        return judged("the table", float(chdtrc(df, statistic)), _SIZE, failure, _REMEDY)
+        return judged("the table", p_value, _SIZE, failure, _REMEDY)
 
     def _overlaps(self, fits: list[Regression]) -> Check:
         design = self.design

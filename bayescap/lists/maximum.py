@@ -1,6 +1,6 @@
 """A log-linear model, fitted by maximum likelihood."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,13 @@ from scipy.special import chdtrc, gammaln
 
 from bayescap import protocol
 from bayescap._arrays import FloatArray
-from bayescap._summary import Summarised, Summary, number
 from bayescap.engines.ml.ratios import check_c_hat, information_criterion
 from bayescap.engines.ml.tables import Row, table_of_rows
 from bayescap.errors import BayescapWarning, ModelError, check_choice, of_groups
 from bayescap.lists.design import Design, cells_of, check_size, make_design
 from bayescap.lists.estimability import DOES_NOT_EXIST
 from bayescap.lists.fitted import Fitted, cautions, fit_groups
+from bayescap.lists.goodness import GoodnessOfFit, pearson_test
 from bayescap.lists.model import LogLinear
 from bayescap.lists.profile import Profile
 from bayescap.lists.regression import Regression, without_empty_terms
@@ -25,34 +25,6 @@ from bayescap.results.contrast import Contrast
 from bayescap.results.intervals import z_value
 from bayescap.results.totals import separate_estimates
 from bayescap.results.units import position
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class GoodnessOfFit(Summarised):
-    """How well a log-linear model matches its table.
-
-    Attributes
-    ----------
-    cells
-        The `observed` and `expected` people on each combination of lists that has any, by group.
-    deviance, df, p_value, c_hat
-        The p-value and c-hat, the deviance over its degrees of freedom, mean little if many cells are empty.
-    aic, bic
-        Of the Poisson regression. BIC takes the number seen as the sample size.
-    """
-
-    cells: pd.DataFrame
-    deviance: float
-    df: int
-    p_value: float
-    c_hat: float
-    aic: float
-    bic: float
-
-    def summary(self) -> Summary:
-        facts = [f"Deviance {number(self.deviance, 2)} on {self.df} df, p = {number(self.p_value, 3)}"]
-        facts += [f"AIC {number(self.aic, 2)}, BIC {number(self.bic, 2)}"]
-        return Summary("Goodness of fit", facts, {"People": self.cells.nlargest(32, "observed")})
 
 
 class Maximum(protocol.Maximum):
@@ -88,6 +60,11 @@ class Maximum(protocol.Maximum):
         return found
 
     def qaicc(self, c_hat: float) -> float:
+        if np.isnan(c_hat):
+            raise ModelError(
+                f"c-hat cannot be estimated under {self.model}, which has about as many parameters as there are usable "
+                "counts. Give one from a simpler model, as in qaicc(1.5), or use aicc."
+            )
         return float(information_criterion(self.neg2loglik / c_hat, self.n_parameters, self.data.n_observed))
 
     def common_qaicc(self, c_hat: float) -> float:
@@ -157,7 +134,7 @@ class Maximum(protocol.Maximum):
         index = pd.MultiIndex.from_tuples(cells, names=["group", "lists"])
         deviance, df = sum(fit.deviance for fit in fits), sum(len(fit.mean) - len(fit.beta) for fit in fits)
         aic, bic = (self._of_regressions + each * self.n_parameters for each in (2, np.log(self.data.n_observed)))
-        p_value, c_hat = (float(chdtrc(df, deviance)), deviance / df) if df else (np.nan, np.nan)
+        p_value, c_hat = pearson_test(fits, design.n_lists)
         table = pd.DataFrame(cells.values(), index, ["observed", "expected"])
         return GoodnessOfFit(table, deviance, df, p_value, c_hat, float(aic), float(bic))
 

@@ -77,13 +77,16 @@ class Regression:
         return every
 
     @cached_property
-    def covariance(self) -> FloatArray:
-        """The inverse of the information. An axis that rounding has made singular gets a vast but finite variance."""
+    def covariance_root(self) -> FloatArray:
+        """A matrix R for which R R' is the covariance. An axis lost in rounding gets a vast but finite variance."""
         information = _information(self.table.design_matrix(), self.mean)
         scale = np.sqrt(np.diag(information))
         eigenvalues, axes = np.linalg.eigh(information / np.outer(scale, scale))
-        axes = axes / scale[:, None]
-        return (axes / np.maximum(eigenvalues, np.finfo(float).eps)) @ axes.T
+        return axes / scale[:, None] / np.sqrt(np.maximum(eigenvalues, np.finfo(float).eps))
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        return self.covariance_root @ self.covariance_root.T
 
     @property
     def neg2loglik(self) -> float:

@@ -1,0 +1,93 @@
+"""How well a log-linear model matches its table.
+
+Most cells of a table of many lists are nearly empty, so neither the deviance nor Pearson's statistic on all the cells
+is near chi-squared. We pool the thin cells. The coefficients were fitted to the cells before pooling, so each takes
+less than one degree of freedom from the pooled table (the Chernoff-Lehmann effect). We therefore work out the mean and
+variance that the statistic has under the model, and refer it to the scaled chi-squared that has the same two.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayescap._arrays import FloatArray, IntArray
+from bayescap._summary import Summarised, Summary, number
+from bayescap.lists.design import cells_of
+from bayescap.lists.regression import Regression
+
+UNTESTABLE = "The fit cannot be tested, because the model has about as many parameters as there are usable counts."
+_LEAST_EXPECTED = 3.0  # people in a cell, or in a pool of cells
+_LEAST_MEAN = 0.75  # with much under one degree of freedom, the statistic rests on the cells that were too thin to use
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFit(Summarised):
+    """How well a log-linear model matches its table.
+
+    Attributes
+    ----------
+    cells
+        The `observed` and `expected` people on each combination of lists that has any, by group.
+    deviance, df
+        The deviance over all the cells, and its degrees of freedom. It is not chi-squared if many cells are thin.
+    p_value, c_hat
+        Pearson's test with the thin cells pooled, and that statistic over its mean under the model. Both are NaN if
+        the model has about as many parameters as there are usable counts.
+    aic, bic
+        The criteria of the Poisson regression. BIC takes the number seen as the sample size.
+    """
+
+    cells: pd.DataFrame
+    deviance: float
+    df: int
+    p_value: float
+    c_hat: float
+    aic: float
+    bic: float
+
+    def summary(self) -> Summary:
+        test = f"Pearson's test, with thin cells pooled: p = {number(self.p_value, 3)}, c-hat {number(self.c_hat, 2)}"
+        facts = [
+            UNTESTABLE if np.isnan(self.p_value) else test,
+            f"Deviance {number(self.deviance, 2)} on {self.df} df",
+            f"AIC {number(self.aic, 2)}, BIC {number(self.bic, 2)}",
+        ]
+        return Summary("Goodness of fit", facts, {"People": self.cells.nlargest(32, "observed")})
+
+
+def pearson_test(fits: Iterable[Regression], n_lists: int) -> tuple[float, float]:
+    """The p-value and c-hat of the pooled Pearson statistic, summed over the groups; NaN if there can be no test."""
+    statistic, mean, variance = sum((_pearson(fit, n_lists) for fit in fits), np.zeros(3))
+    if not mean:
+        return np.nan, np.nan
+    scale = variance / (2 * mean)
+    return float(chdtrc(mean / scale, statistic / scale)), float(statistic / mean)
+
+
+def _pearson(fit: Regression, n_lists: int) -> FloatArray:
+    """One group's statistic, and its mean and variance under the model. All are 0 if the group cannot be tested."""
+    pool = _pools(fit, n_lists)
+    observed, expected = np.bincount(pool, fit.table.y), np.bincount(pool, fit.mean)
+    usable = expected >= _LEAST_EXPECTED
+    observed, expected = observed[usable], expected[usable]
+
+    # With G the gradient of the pools' means over their SDs, and V the covariance of the coefficients, the Pearson
+    # residuals have covariance I - H, where H = G V G'. H can be very large, but only its traces are needed.
+    weighted = fit.table.design_matrix() * fit.mean[:, None]
+    gradient = np.column_stack([np.bincount(pool, column)[usable] for column in weighted.T])
+    root = (gradient / np.sqrt(expected)[:, None]) @ fit.covariance_root
+    leverage = (root**2).sum(axis=1)
+    if (mean := (1 - leverage).sum()) < _LEAST_MEAN:
+        return np.zeros(3)
+    normal_variance = 2 * ((1 - 2 * leverage).sum() + ((root.T @ root) ** 2).sum())
+    from_kurtosis = ((1 - leverage) ** 4 / expected).sum()  # a small Poisson count has a longer tail than a normal
+    return np.array([((observed - expected) ** 2 / expected).sum(), mean, normal_variance + from_kurtosis])
+
+
+def _pools(fit: Regression, n_lists: int) -> IntArray:
+    """A number for each cell's pool. Thin cells are pooled by how many lists they are on, and the rest stand alone."""
+    lists_on = cells_of(n_lists).sum(axis=1)[fit.table.cells]
+    return np.where(fit.mean < _LEAST_EXPECTED, lists_on, n_lists + 1 + np.arange(len(fit.mean)))
