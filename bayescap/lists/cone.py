@@ -36,7 +36,8 @@ class _Binding:
     """The normals of the constraints that bind, as a QR decomposition, and their positive weights in the target."""
 
     def __init__(self, target: FloatArray) -> None:
-        self._target, self._weights = target, np.zeros(0)
+        self._target = target
+        self._weights: FloatArray = np.zeros(0)
         self._q, self._r = np.eye(len(target)), np.zeros((len(target), 0))
 
     def residual(self) -> FloatArray:

@@ -84,8 +84,18 @@ class Design:
     def fitted_groups(self) -> IntArray:
         return np.flatnonzero(self.table.any(axis=1))
 
+    @cached_property
+    def list_labels(self) -> list[str]:
+        """The lists' names. One that could be mistaken for an interaction or for heterogeneity is put in backticks."""
+        lists = self.data.occasions
+
+        def is_ambiguous(name: str) -> bool:
+            return name in self.heterogeneity or any(name.startswith(f"{other}:") for other in lists)
+
+        return [f"`{name}`" if is_ambiguous(name) else name for name in lists]
+
     def name_of(self, term: Term) -> str:
-        return ":".join(self.data.occasions[j] for j in term)
+        return ":".join(self.list_labels[j] for j in term)
 
     @cached_property
     def heterogeneity(self) -> dict[str, FloatArray]:
@@ -94,7 +104,7 @@ class Design:
     @cached_property
     def names(self) -> list[str]:
         """Of the columns."""
-        lists = ["each list"] if self.are_alike else list(self.data.occasions)
+        lists = ["each list"] if self.are_alike else self.list_labels
         return [*lists, *map(self.name_of, self.terms), *self.heterogeneity]
 
     @cached_property

@@ -65,7 +65,7 @@ def _null_space(matrix: FloatArray) -> FloatArray:
         return np.eye(n_columns)
     triangle = matrix[:0]
     for rows in slices(n_rows, n_columns, _ENTRIES_AT_ONCE):
-        triangle = np.linalg.qr(np.vstack([triangle, matrix[rows]]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, matrix[rows]]), mode="r"))
     _, singular_values, axes = np.linalg.svd(triangle)
     return axes[np.count_nonzero(singular_values > ROUNDING) :].T
 

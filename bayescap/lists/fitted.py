@@ -9,13 +9,14 @@ import numpy as np
 from scipy.special import pdtr, pdtrc
 
 from bayescap._arrays import FloatArray
-from bayescap.errors import BayescapWarning, ModelError, of_groups
-from bayescap.lists.design import Design, cells_of, on_all
+from bayescap.errors import ModelError
+from bayescap.lists.cautions import unchecked_assumption
+from bayescap.lists.design import Design, on_all
 from bayescap.lists.goodness import UNTESTABLE, pearson_test
 from bayescap.lists.regression import Regression, fit_table
 from bayescap.results.check import NOT_POSSIBLE, Check, judged
 
-_SIZE, _FEW_OVERLAPS = 0.02, 5
+_SIZE = 0.02  # of each check
 _REMEDY = "Run analyse, which allows for dependence between the lists."
 
 
@@ -31,12 +32,6 @@ def overlap_tails(observed: FloatArray, expected: FloatArray) -> FloatArray:
     return np.minimum(pdtr(observed, expected), np.where(observed > 0, pdtrc(np.maximum(observed - 1, 0), expected), 1))
 
 
-def highest_interaction(n_lists: int) -> str:
-    if n_lists == 2:
-        return "that the two lists are independent, which no data from two lists can check"
-    return f"that there is no interaction among all {n_lists} lists, which no data can check"
-
-
 @dataclass(frozen=True)
 class Fitted:
     design: Design
@@ -49,7 +44,7 @@ class Fitted:
     def assumption(self) -> str:
         return (
             "Assumes a closed population; records matched without error; no dependence beyond the model's; and "
-            f"{highest_interaction(self.design.n_lists)}. The interval leaves out the choice of model; use analyse."
+            f"{unchecked_assumption(self.design)}. The interval leaves out the choice of model; use analyse."
         )
 
     @cached_property
@@ -93,23 +88,3 @@ class Fitted:
 
     def detection(self, group: str | None, shares: FloatArray) -> tuple[str, FloatArray]:
         raise ModelError("A log-linear model has no distribution of p among people. Use plot.overlaps.")
-
-
-def cautions(design: Design) -> list[BayescapWarning]:
-    data, found = design.data, list(design.data.warnings)
-    overlaps = design.table @ (cells_of(design.n_lists).sum(axis=1) > 1)
-    if len(empty := data.observed.index[data.observed == 0]):
-        found.append(BayescapWarning("empty-group", f"Nobody was seen{of_groups(empty)}, so N is unknown, not 0."))
-    if len(none := data.observed.index[(overlaps == 0) & (data.observed > 0)]):
-        message = f"Nobody is on two lists{of_groups(none)}, so any upper limit is the prior's. Check the matching."
-        found.append(BayescapWarning("no-recaptures", message))
-    if len(few := data.observed.index[(overlaps > 0) & (overlaps < _FEW_OVERLAPS)]):
-        message = f"Under {_FEW_OVERLAPS} people are on two or more lists{of_groups(few)}. Quote only the interval."
-        found.append(BayescapWarning("few-recaptures", message))
-    if design.n_lists == 2:
-        message = (
-            "With two lists, N rests on their being independent, and nothing in the data can check that. If being on "
-            "one makes the other more likely, N is too low. A third list would allow for it."
-        )
-        found.append(BayescapWarning("unverifiable", message))
-    return found

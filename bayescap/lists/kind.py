@@ -11,7 +11,7 @@ from bayescap.lists.maximum import maximise, restore_maximum
 from bayescap.lists.model import LogLinear
 from bayescap.lists.plan import Plan
 from bayescap.lists.sampled import Sampled
-from bayescap.lists.screening import Screen, candidates, findings
+from bayescap.lists.screening import Screen, candidates, findings, latent_classes
 from bayescap.priors import Priors, priors_from_dict
 from bayescap.protocol import CLOSED, Evidence, Maximum, conditional_priors
 from bayescap.records.captures import Captures
@@ -54,7 +54,7 @@ class Lists:
         return maximise(data, self.model_from(model) or model, **options)
 
     def plan(self, data: Captures, model: Any, priors: Priors | None = None, nodes: None = None, **how: Any) -> Plan:
-        design = make_design(data, self.model_from(model))
+        design = make_design(data, self.model_from(model) or model)
         check_size(design)
         check_size(design, _MOST_ENTRIES_SAMPLED, "That would take hours to sample. Use fit_ml, keep to pairs")
         return Plan(design, conditional_priors(design.model, priors, **how))
@@ -71,8 +71,7 @@ class Lists:
         return Plan(make_design(data, model), priors_from_dict(about["priors"]))
 
     def standard_models(self, data: Captures) -> list[Any]:
-        latent_classes = ["~ list * mixture"] if len(data.occasions) > 3 else []
-        return [*candidates(data, _MOST_COMPARED), *latent_classes]
+        return [*candidates(data, _MOST_COMPARED), *latent_classes(data)]
 
     def screen(self, data: Captures) -> Screen:
         return Screen(data)

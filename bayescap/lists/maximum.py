@@ -11,10 +11,11 @@ from bayescap import protocol
 from bayescap._arrays import FloatArray
 from bayescap.engines.ml.ratios import check_c_hat, information_criterion
 from bayescap.engines.ml.tables import Row, table_of_rows
-from bayescap.errors import BayescapWarning, ModelError, check_choice, of_groups
+from bayescap.errors import BayescapWarning, ModelError, check_choice, listing, of_groups
+from bayescap.lists.cautions import cautions
 from bayescap.lists.design import Design, cells_of, check_size, make_design
 from bayescap.lists.estimability import DOES_NOT_EXIST
-from bayescap.lists.fitted import Fitted, cautions, fit_groups
+from bayescap.lists.fitted import Fitted, fit_groups
 from bayescap.lists.goodness import GoodnessOfFit, pearson_test
 from bayescap.lists.model import LogLinear
 from bayescap.lists.profile import Profile
@@ -57,7 +58,21 @@ class Maximum(protocol.Maximum):
             found.append(BayescapWarning("imprecise", message))
         if not all(fit.converged for fit in self._fits):
             found.append(BayescapWarning("not-converged", "The search did not settle. Fit a simpler model."))
-        return found
+        return found + self._about_empty_interactions()
+
+    def _about_empty_interactions(self) -> list[BayescapWarning]:
+        design = self._design
+        first = len(design.names) - len(design.heterogeneity) - len(design.terms)
+        empty = ~np.array([fit.table.columns[first : first + len(design.terms)] for fit in self._fits])
+        if not empty.any():
+            return []
+        names = [design.names[first + j] for j in np.flatnonzero(empty.any(axis=0))]
+        groups = [self.data.groups[place] for place in design.fitted_groups[empty.any(axis=1)]]
+        message = (
+            f"Nobody is on all the lists of {listing(names)}{of_groups(groups)}, so such an interaction has no finite "
+            "estimate and no interval. N takes that overlap to be impossible. If it is only rare, leave the term out."
+        )
+        return [BayescapWarning("boundary", message)]
 
     def qaicc(self, c_hat: float) -> float:
         if np.isnan(c_hat):
@@ -113,12 +128,27 @@ class Maximum(protocol.Maximum):
         design, z, rows = self._design, z_value(level), dict[tuple[str, str], Row]()
         for place, fit in zip(design.fitted_groups, self._fits, strict=True):
             estimated = zip(fit.beta[1:], np.sqrt(self.c_hat * np.diag(fit.covariance))[1:], strict=True)
-            for name, kept in zip(design.names, fit.table.columns, strict=True):
-                at_boundary = 0.0 if name in design.heterogeneity else -np.inf
-                value, se = next(estimated) if kept else (at_boundary, np.nan)
-                status = "" if kept else "boundary"
-                rows[self.data.groups[place], name] = value, se, value - z * se, value + z * se, status
+            dropped = self._dropped_rows(fit)
+            for column, name in enumerate(design.names):
+                if column in dropped:
+                    rows[self.data.groups[place], name] = dropped[column]
+                else:
+                    value, se = next(estimated)
+                    rows[self.data.groups[place], name] = value, se, value - z * se, value + z * se, ""
         return table_of_rows(rows)
+
+    def _dropped_rows(self, fit: Regression) -> dict[int, Row]:
+        """A row of the table of parameters for each column that the regression left out, by its place."""
+        design, no_interval = self._design, (np.nan, np.nan, np.nan)
+        dropped = np.flatnonzero(~fit.table.columns)
+        is_term = dropped < len(design.names) - len(design.heterogeneity)
+        rows: dict[int, Row] = dict.fromkeys(dropped[~is_term].tolist(), (0.0, *no_interval, "boundary"))
+        # A term is at minus infinity only if some cell needs it to be. The pairs of an empty list could be anything.
+        on_term = design.columns[:, dropped[is_term]] > 0
+        is_needed = on_term[on_term.sum(axis=1) == 1].any(axis=0)
+        for column, needed in zip(dropped[is_term].tolist(), is_needed, strict=True):
+            rows[column] = (-np.inf, *no_interval, "boundary") if needed else (np.nan, *no_interval, "not identified")
+        return rows
 
     def goodness_of_fit(self) -> GoodnessOfFit:
         design, fits, on = self._design, self._fits, cells_of(self._design.n_lists)
@@ -164,7 +194,7 @@ def maximise(
         if not isinstance(fit, Regression):
             cause = "is not identified: some of its terms can stand in for others"
             if fit & DOES_NOT_EXIST:
-                cause = "does not exist: the overlaps are too few, and the likelihood rises without end"
+                cause = "does not exist: too many combinations of lists are empty, so the likelihood has no peak"
             raise ModelError(
                 f"The estimate of {model}{of_groups([data.groups[place]])} {cause}. Leave out an interaction, merge "
                 "lists or groups, or use the Bayesian fit."

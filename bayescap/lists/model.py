@@ -49,6 +49,18 @@ class LogLinear:
         return f"LogLinear({self.formula!r}{f', heterogeneity={self.heterogeneity!r}' if self.heterogeneity else ''})"
 
 
+class Shrunk(LogLinear):
+    """A model that `analyse` samples. On purpose it may have more terms than the data can estimate, shrunk by priors.
+
+    It is the same model as the LogLinear with its arguments, but its blank coefficients are no cause for a warning.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LogLinear) and vars(self) == vars(other)
+
+    __hash__ = LogLinear.__hash__
+
+
 def with_terms(terms: Sequence[Term], lists: Sequence[str], heterogeneity: str | None = None) -> LogLinear:
     """For terms that include all of their own parts."""
     names = [name if re.fullmatch(r"[^\W\d]\w*", name) else f"`{name}`" for name in lists]

@@ -19,9 +19,10 @@ from bayescap._arrays import Array, FloatArray, zero_sum_basis
 from bayescap._imports import import_pymc
 from bayescap.engines.bayes.problem import BUILDER, plain_array
 from bayescap.errors import BayescapWarning
+from bayescap.lists.cautions import cautions
+from bayescap.lists.coefficients import Coefficients
 from bayescap.lists.design import Design, make_design
-from bayescap.lists.fitted import cautions
-from bayescap.lists.model import LogLinear
+from bayescap.lists.model import LogLinear, Shrunk
 from bayescap.priors import Prior, Priors, is_built_in, prior_inputs, prior_structure, priors_to_dict
 from bayescap.protocol import OneConditionalPlan
 from bayescap.records.captures import Captures
@@ -136,8 +137,13 @@ class Plan(OneConditionalPlan):
         table = self.design.table[self.design.fitted_groups]
         return float((table * (log_mean - logsumexp(log_mean, axis=1, keepdims=True))).sum())
 
+    @cached_property
+    def reporting(self) -> Coefficients:
+        return Coefficients(self.design)
+
     def cautions(self) -> list[BayescapWarning]:
-        return cautions(self.design)
+        is_shrunk = isinstance(self.model, Shrunk)
+        return cautions(self.design) + (self.reporting.warnings_about_n() if is_shrunk else self.reporting.warnings())
 
     def improved(self, codes: Collection[str]) -> Plan:
         return self

@@ -33,9 +33,9 @@ def with_intercept(columns: FloatArray) -> FloatArray:
 
 def without_empty_terms(columns: FloatArray, counts: FloatArray, n_heterogeneity: int = 0) -> Sparse:
     """The last columns are for heterogeneity. An empty one of those is only left out."""
-    empty = ~columns[counts > 0].any(axis=0)
+    empty = np.count_nonzero(columns[counts > 0], axis=0) == 0
     n_terms = columns.shape[1] - n_heterogeneity
-    cells = ~columns[:, :n_terms][:, empty[:n_terms]].any(axis=1)
+    cells = np.count_nonzero(columns[:, :n_terms][:, empty[:n_terms]], axis=1) == 0
     return Sparse(columns, counts[cells], cells, ~empty)
 
 

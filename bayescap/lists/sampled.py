@@ -62,11 +62,13 @@ class Sampled(EndToEnd):
 
     def labelled(self, most: int | None = None) -> dict[tuple[str, str], FloatArray]:
         keys = list(itertools.product(self.plan.coords["group"], self.design.names))
-        return (
-            {}
-            if len(keys) > (most or len(keys))
-            else dict(zip(keys, self._beta.reshape(self.count, -1).T, strict=True))
-        )
+        if len(keys) > (most or len(keys)):
+            return {}
+        return dict(zip(keys, self._reported_beta().reshape(self.count, -1).T, strict=True))
+
+    def _reported_beta(self) -> FloatArray:
+        """The coefficients as users see them. Draws from the prior have no data to judge them by, and stay whole."""
+        return self._beta if self.plan.empty else self.plan.reporting.reported(self._beta)
 
     def log_likelihoods(self) -> Iterator[tuple[IntArray, FloatArray]]:
         group, cell = np.nonzero(self._table)
@@ -80,8 +82,9 @@ class Sampled(EndToEnd):
         return np.searchsorted(np.flatnonzero(self.design.table), place), records.frequency
 
     def derived(self, most: int) -> Arrays:
-        coefficients = {"beta": (("group", "term"), self._beta)}
-        return Arrays(coefficients, {"term": self.design.names}) if self._beta.size <= most else Arrays({}, {})
+        if self._beta.size > most:
+            return Arrays({}, {})
+        return Arrays({"beta": (("group", "term"), self._reported_beta())}, {"term": self.design.names})
 
     def _as_arrays(self, table: FloatArray) -> Arrays:
         cells = [self.design.name_of(tuple(np.flatnonzero(on))) for on in cells_of(self.design.n_lists)]

@@ -6,9 +6,11 @@ import numpy as np
 
 from bayescap._summary import number
 from bayescap.errors import ModelError, joined
-from bayescap.lists.fitted import highest_interaction
+from bayescap.lists.cautions import unchecked_assumption
+from bayescap.lists.design import make_design, table_of
 from bayescap.lists.maximum import Maximum, maximise
-from bayescap.lists.model import HETEROGENEITY, LogLinear, with_terms
+from bayescap.lists.model import HETEROGENEITY, LogLinear, Shrunk, with_terms
+from bayescap.lists.redundancy import Overlaps
 from bayescap.lists.search import searched, stepwise_terms
 from bayescap.protocol import Evidence
 from bayescap.records.captures import Captures
@@ -19,17 +21,30 @@ _MOST_FOR_TRIPLES = 6  # lists
 _SEARCHED = 200  # models that are all listed; with more, the search goes by steps
 
 
+def _n_used_lists(data: Captures) -> int:
+    """The number of lists that have anyone on them. An empty list supports no model that the others do not."""
+    return int((data.tally.histories == 1).any(axis=0).sum())
+
+
 def candidates(data: Captures, most: int) -> list[LogLinear]:
     """The best structures by AIC, and those that are usually reported."""
+    if _n_used_lists(data) <= 2:
+        return [LogLinear()]
     lists, found = data.occasions, []
     with suppress(ModelError):
         table = searched(data, 3 if len(lists) <= _MOST_FOR_TRIPLES else 2, "aic", _SEARCHED)
         structures = [*table["terms"][:most], table["terms"].iloc[table["bic"].argmin()], stepwise_terms(data, 0.02)]
         n_pairs = len(lists) * (len(lists) - 1) // 2
         found = [with_terms(terms, lists) for terms in structures if sorted(map(len, terms)) != [2] * n_pairs]
-    if len(lists) > 2:
-        found += [LogLinear(".^2"), *(LogLinear(".", kind) for kind in HETEROGENEITY)]
+    found += [LogLinear(".^2"), *(LogLinear(".", kind) for kind in HETEROGENEITY)]
     return list(dict.fromkeys([*found, LogLinear()]))
+
+
+def latent_classes(data: Captures) -> list[str]:
+    """The closed mixture, if there are four lists to estimate it from. It would take a duplicate for a class."""
+    groups = [Overlaps(counts, len(data.occasions)) for counts in table_of(data) if counts.any()]
+    is_redundant = any(one.rests_on_two_lists() or one.duplicates() for one in groups)
+    return ["~ list * mixture"] if _n_used_lists(data) > 3 and not is_redundant else []
 
 
 class Screen:
@@ -50,13 +65,13 @@ class Screen:
         return dict(sorted(self._fits.items(), key=lambda item: item[1].qaicc(1.0)))
 
     def plausible(self) -> dict[LogLinear, float]:
-        count = len(self.data.occasions)
-        if count == 2:
-            return {LogLinear(): 1.0}
+        count = _n_used_lists(self.data)
+        if count <= 2:
+            return {Shrunk(): 1.0}
         # Darroch's term is a part that all the pairs have in common, as when people differ in how visible they are.
-        models = [LogLinear(".^2", "darroch")]
+        models: list[LogLinear] = [Shrunk(".^2", "darroch")]
         if 3 < count <= _MOST_FOR_TRIPLES:
-            models.append(LogLinear(".^3", "darroch"))
+            models.append(Shrunk(".^3", "darroch"))
         return dict.fromkeys(models, 1 / len(models))
 
 
@@ -66,14 +81,15 @@ def findings(evidence: Evidence) -> tuple[list[str], list[str]]:
     found = []
     if data.tally.captures.max(initial=0) < 2:
         found.append("Found: nothing, since no two lists overlap.")
-    elif len(data.occasions) > 2 and fitting:
+    elif _n_used_lists(data) > 2 and fitting:
         designs = [fit.fitted.design for fit in fitting]
         shared = [designs[0].name_of(term) for term in designs[0].terms if all(term in one.terms for one in designs)]
         sizes = [np.nansum(fit.point_estimates()) for fit in fitting]
         found.append(f"Found: dependence in {joined(shared)}." if shared else "Found: no one clear dependence.")
         span = f"runs from {number(min(sizes), 0)} to {number(max(sizes), 0)}"
         if len(sizes) > 1:
-            found.append(f"Across the {len(sizes)} models that fit about as well as the best, N {span}.")
+            size = "N" if data.observed.all() else "N in the groups where anyone was listed"
+            found.append(f"Across the {len(sizes)} models that fit about as well as the best, {size} {span}.")
     assumed = ["a closed population", "records matched without error", "nobody who could be on no list"]
-    assumed.append(highest_interaction(len(data.occasions)))
+    assumed.append(unchecked_assumption(make_design(data, LogLinear())))
     return found, [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayescap.data.capture_data import CaptureData, captures_of
-from bayescap.errors import ModelError, check_choice, check_count
+from bayescap.errors import ModelError, check_choice, check_count, emit
+from bayescap.lists.cautions import empty_groups
 from bayescap.lists.design import Design, check_size, make_design, on_all, table_of
 from bayescap.lists.estimability import obstacle
 from bayescap.lists.expansion import Term, in_order
 from bayescap.lists.fitted import fit_groups, overlap_tails
 from bayescap.lists.model import LogLinear, with_terms
+from bayescap.lists.redundancy import Overlaps
 from bayescap.lists.regression import Regression, without_empty_terms
 from bayescap.records.captures import Captures
 
@@ -64,10 +66,17 @@ def _every_structure(candidates: list[Term], terms: tuple[Term, ...] = ()) -> It
             yield from _every_structure(candidates[place + 1 :], (*terms, term))
 
 
+def _all_if_few(candidates: list[Term], most: int) -> list[tuple[Term, ...]] | None:
+    """Every hierarchical structure, or None if there are over `most`."""
+    listed = list(itertools.islice(_every_structure(candidates), most + 1))
+    return listed if len(listed) <= most else None
+
+
 def searched(data: Captures, order: int, criterion: str, most_listed: int) -> pd.DataFrame:
     """A row for each structure that was tried and can be estimated, best first, with its `terms`."""
     structures, rows = Structures(data), dict[tuple[Term, ...], dict[str, object] | None]()
-    lists, sizes = range(structures.n_lists), range(2, min(order, structures.n_lists - 1) + 1)
+    lists = Overlaps(structures.table.sum(axis=0), structures.n_lists).used_lists()
+    sizes = range(2, min(order, len(lists) - 1) + 1)
     candidates = [term for size in sizes for term in itertools.combinations(lists, size)]
 
     def score(terms: tuple[Term, ...]) -> float:
@@ -75,12 +84,13 @@ def searched(data: Captures, order: int, criterion: str, most_listed: int) -> pd
             rows[terms] = structures.row(terms)
         return np.inf if (row := rows[terms]) is None else row[criterion]  # type: ignore[return-value]
 
-    listed = list(itertools.islice(_every_structure(candidates), most_listed + 1))
-    if len(listed) <= most_listed:
-        for terms in listed:
-            score(terms)
+    # Every set of pairs is a structure, so with many lists there are too many before any larger term is counted.
+    structures_of_pairs = 2 ** sum(len(term) == 2 for term in candidates)
+    listed = None if structures_of_pairs > most_listed else _all_if_few(candidates, most_listed)
+    for terms in listed or ():
+        score(terms)
     best: tuple[Term, ...] = ()
-    while len(listed) > most_listed and len(rows) * structures.table.size < _CELLS_FITTED:
+    while listed is None and len(rows) * structures.table.size < _CELLS_FITTED:
         larger = [in_order((*best, term)) for term in candidates if _may_add(term, best)]
         smaller = [tuple(other for other in best if not set(term) <= set(other)) for term in best]
         if (step := min([best, *larger, *smaller], key=score)) == best:
@@ -105,7 +115,9 @@ def search_lists(data: CaptureData, *, order: int = 2, criterion: str = "bic") -
     'A:B'
     """
     check_choice("criterion", criterion, ("bic", "aic"))
-    return searched(captures_of(data), check_count("order", order), criterion, _MOST_LISTED).drop(columns="terms")
+    table = searched(captures_of(data), check_count("order", order), criterion, _MOST_LISTED)
+    emit(empty_groups(captures_of(data)))
+    return table.drop(columns="terms")
 
 
 def stepwise_terms(data: Captures, threshold: float) -> tuple[Term, ...]:
@@ -139,7 +151,7 @@ def stepwise_lists(data: CaptureData, *, threshold: float = 0.02) -> LogLinear:
 
 
 def existence(data: CaptureData, model: LogLinear) -> pd.DataFrame:
-    """For each group, whether the maximum-likelihood estimate `exists`, and is `identified`.
+    """For each group with people, whether the maximum-likelihood estimate `exists`, and is `identified`.
 
     `code` is Chan, Silverman and Vincent's: 0 if both hold, 1 if it does not exist, 2 if not identified, 3 for neither.
 

@@ -38,9 +38,7 @@ def on_lists(
     patterns = np.array(list(itertools.product((0, 1), repeat=len(names))), dtype=np.int8)
     log_odds = patterns @ logit(chances)
     for term, value in terms.items():
-        for name in set(term.split(":")) - set(names):
-            raise ModelError(unknown("list", name, names))
-        log_odds += value * patterns[:, [names.index(name) for name in term.split(":")]].all(axis=1)
+        log_odds += value * patterns[:, _lists_in(term, names)].all(axis=1)
     offsets = sigma * ndtri((np.arange(_KINDS_OF_PEOPLE) + 0.5) / _KINDS_OF_PEOPLE)
     shares = softmax(log_odds + offsets[:, None] * patterns.sum(axis=1), axis=1).mean(axis=0)
     sizes = {label(name): size for name, size in N.items()} if isinstance(N, Mapping) else {"all": N}
@@ -49,3 +47,14 @@ def on_lists(
     group, cell = (index.ravel().repeat(counts.ravel()) for index in np.indices(counts.shape))
     truth = {"N": sizes, "p": p, "interactions": terms, "sigma": sigma}
     return Sample(patterns[1:][cell], truth, group if isinstance(N, Mapping) else None, lists=tuple(names))
+
+
+def _lists_in(term: str, names: list[str]) -> list[int]:
+    """The places of the lists that a term such as "A:B" joins. A name may itself hold a colon."""
+    places, rest = [], f"{term}:"
+    while rest:
+        if not (name := max((name for name in names if rest.startswith(f"{name}:")), key=len, default="")):
+            raise ModelError(unknown("list", rest.partition(":")[0], names))
+        places.append(names.index(name))
+        rest = rest.removeprefix(f"{name}:")
+    return places

@@ -53,6 +53,11 @@ def test_all_triples_of_fifteen_lists():
         bc.fit_ml(independent(15, 700), bc.LogLinear(".^3"))
 
 
+def test_a_search_to_a_high_order_goes_by_steps():
+    data = bc.simulate("lists", N=3000, p=[0.12] * 11, interactions={"A:B": 1.5}, seed=1)
+    assert bc.search_lists(data, order=10).index[0] == "A:B"
+
+
 def random_formula(rng, depth):
     if not depth:
         return str(rng.choice(list("ABCDE")))
