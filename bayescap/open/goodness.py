@@ -80,7 +80,8 @@ class GoodnessOfFit(Summarised):
     m_array
         As from `m_array`.
     c_hat
-        Overdispersion: the overall statistic over its degrees of freedom.
+        Overdispersion: the overall statistic over its degrees of freedom. Fisher's exact test errs on the side of
+        passing, so where most tables are thin c-hat falls well below 1, and can hide overdispersion.
     """
 
     tests: pd.DataFrame
