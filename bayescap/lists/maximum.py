@@ -1,6 +1,6 @@
 """A log-linear model, fitted by maximum likelihood."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,17 @@ from scipy.special import chdtrc, gammaln
 
 from bayescap import protocol
 from bayescap._arrays import FloatArray
-from bayescap._summary import Summarised, Summary, number
 from bayescap.engines.ml.ratios import check_c_hat, information_criterion
 from bayescap.engines.ml.tables import Row, table_of_rows
-from bayescap.errors import BayescapWarning, ModelError, check_choice, of_groups
-from bayescap.lists.design import Design, cells_of, make_design
-from bayescap.lists.fitted import Fitted, cautions, fit_groups
+from bayescap.errors import BayescapWarning, ModelError, check_choice, listing, of_groups
+from bayescap.lists.cautions import cautions
+from bayescap.lists.design import Design, cells_of, check_size, make_design
+from bayescap.lists.estimability import DOES_NOT_EXIST
+from bayescap.lists.fitted import Fitted, fit_groups
+from bayescap.lists.goodness import GoodnessOfFit, pearson_test
 from bayescap.lists.model import LogLinear
 from bayescap.lists.profile import Profile
-from bayescap.lists.regression import DOES_NOT_EXIST, Regression, without_empty_terms
+from bayescap.lists.regression import Regression, without_empty_terms
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import Estimates
 from bayescap.results.contrast import Contrast
@@ -26,40 +28,12 @@ from bayescap.results.totals import separate_estimates
 from bayescap.results.units import position
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GoodnessOfFit(Summarised):
-    """How well a log-linear model matches its table.
-
-    Attributes
-    ----------
-    cells
-        The `observed` and `expected` people on each combination of lists that has any, by group.
-    deviance, df, p_value, c_hat
-        The p-value and c-hat, the deviance over its degrees of freedom, mean little if many cells are empty.
-    aic, bic
-        Of the Poisson regression. BIC takes the number seen as the sample size.
-    """
-
-    cells: pd.DataFrame
-    deviance: float
-    df: int
-    p_value: float
-    c_hat: float
-    aic: float
-    bic: float
-
-    def summary(self) -> Summary:
-        facts = [f"Deviance {number(self.deviance, 2)} on {self.df} df, p = {number(self.p_value, 3)}"]
-        facts += [f"AIC {number(self.aic, 2)}, BIC {number(self.bic, 2)}"]
-        return Summary("Goodness of fit", facts, {"People": self.cells.nlargest(32, "observed")})
-
-
 class Maximum(protocol.Maximum):
     def __init__(
         self, design: Design, fits: list[Regression], likelihood: str = "conditional", c_hat: float = 1.0
     ) -> None:
         self._design, self._fits, self._profiles = design, fits, list(map(Profile, fits))
-        self.data, self.model, self.fitted = design.data, design.model, Fitted(design)
+        self.data, self.model, self.fitted = design.data, design.model, Fitted(design, fits)
         self.likelihood, self.nodes, self.c_hat = likelihood, None, c_hat
         # An interaction at minus infinity is counted. A term for heterogeneity that was dropped is not.
         n_terms = len(design.names) - len(design.heterogeneity)
@@ -84,9 +58,28 @@ class Maximum(protocol.Maximum):
             found.append(BayescapWarning("imprecise", message))
         if not all(fit.converged for fit in self._fits):
             found.append(BayescapWarning("not-converged", "The search did not settle. Fit a simpler model."))
-        return found
+        return found + self._about_empty_interactions()
+
+    def _about_empty_interactions(self) -> list[BayescapWarning]:
+        design = self._design
+        first = len(design.names) - len(design.heterogeneity) - len(design.terms)
+        empty = ~np.array([fit.table.columns[first : first + len(design.terms)] for fit in self._fits])
+        if not empty.any():
+            return []
+        names = [design.names[first + j] for j in np.flatnonzero(empty.any(axis=0))]
+        groups = [self.data.groups[place] for place in design.fitted_groups[empty.any(axis=1)]]
+        message = (
+            f"Nobody is on all the lists of {listing(names)}{of_groups(groups)}, so such an interaction has no finite "
+            "estimate and no interval. N takes that overlap to be impossible. If it is only rare, leave the term out."
+        )
+        return [BayescapWarning("boundary", message)]
 
     def qaicc(self, c_hat: float) -> float:
+        if np.isnan(c_hat):
+            raise ModelError(
+                f"c-hat cannot be estimated under {self.model}, which has about as many parameters as there are usable "
+                "counts. Give one from a simpler model, as in qaicc(1.5), or use aicc."
+            )
         return float(information_criterion(self.neg2loglik / c_hat, self.n_parameters, self.data.n_observed))
 
     def common_qaicc(self, c_hat: float) -> float:
@@ -135,12 +128,27 @@ class Maximum(protocol.Maximum):
         design, z, rows = self._design, z_value(level), dict[tuple[str, str], Row]()
         for place, fit in zip(design.fitted_groups, self._fits, strict=True):
             estimated = zip(fit.beta[1:], np.sqrt(self.c_hat * np.diag(fit.covariance))[1:], strict=True)
-            for name, kept in zip(design.names, fit.table.columns, strict=True):
-                at_boundary = 0.0 if name in design.heterogeneity else -np.inf
-                value, se = next(estimated) if kept else (at_boundary, np.nan)
-                status = "" if kept else "boundary"
-                rows[self.data.groups[place], name] = value, se, value - z * se, value + z * se, status
+            dropped = self._dropped_rows(fit)
+            for column, name in enumerate(design.names):
+                if column in dropped:
+                    rows[self.data.groups[place], name] = dropped[column]
+                else:
+                    value, se = next(estimated)
+                    rows[self.data.groups[place], name] = value, se, value - z * se, value + z * se, ""
         return table_of_rows(rows)
+
+    def _dropped_rows(self, fit: Regression) -> dict[int, Row]:
+        """A row of the table of parameters for each column that the regression left out, by its place."""
+        design, no_interval = self._design, (np.nan, np.nan, np.nan)
+        dropped = np.flatnonzero(~fit.table.columns)
+        is_term = dropped < len(design.names) - len(design.heterogeneity)
+        rows: dict[int, Row] = dict.fromkeys(dropped[~is_term].tolist(), (0.0, *no_interval, "boundary"))
+        # A term is at minus infinity only if some cell needs it to be. The pairs of an empty list could be anything.
+        on_term = design.columns[:, dropped[is_term]] > 0
+        is_needed = on_term[on_term.sum(axis=1) == 1].any(axis=0)
+        for column, needed in zip(dropped[is_term].tolist(), is_needed, strict=True):
+            rows[column] = (-np.inf, *no_interval, "boundary") if needed else (np.nan, *no_interval, "not identified")
+        return rows
 
     def goodness_of_fit(self) -> GoodnessOfFit:
         design, fits, on = self._design, self._fits, cells_of(self._design.n_lists)
@@ -156,7 +164,7 @@ class Maximum(protocol.Maximum):
         index = pd.MultiIndex.from_tuples(cells, names=["group", "lists"])
         deviance, df = sum(fit.deviance for fit in fits), sum(len(fit.mean) - len(fit.beta) for fit in fits)
         aic, bic = (self._of_regressions + each * self.n_parameters for each in (2, np.log(self.data.n_observed)))
-        p_value, c_hat = (float(chdtrc(df, deviance)), deviance / df) if df else (np.nan, np.nan)
+        p_value, c_hat = pearson_test(fits, design.n_lists)
         table = pd.DataFrame(cells.values(), index, ["observed", "expected"])
         return GoodnessOfFit(table, deviance, df, p_value, c_hat, float(aic), float(bic))
 
@@ -181,11 +189,12 @@ def maximise(
 ) -> Maximum:
     check_choice("likelihood", likelihood, ("conditional", "full"))
     design, fits = make_design(data, model), []
+    check_size(design)
     for place, fit in zip(design.fitted_groups, fit_groups(design), strict=True):
         if not isinstance(fit, Regression):
             cause = "is not identified: some of its terms can stand in for others"
             if fit & DOES_NOT_EXIST:
-                cause = "does not exist: the overlaps are too few, and the likelihood rises without end"
+                cause = "does not exist: too many combinations of lists are empty, so the likelihood has no peak"
             raise ModelError(
                 f"The estimate of {model}{of_groups([data.groups[place]])} {cause}. Leave out an interaction, merge "
                 "lists or groups, or use the Bayesian fit."
@@ -197,7 +206,7 @@ def maximise(
 def restore_maximum(data: Captures, model: LogLinear, about: dict[str, Any], arrays: dict[str, Any]) -> Maximum:
     design, fits = make_design(data, model), []
     for place, beta, converged in zip(design.fitted_groups, arrays["beta"], about["converged"], strict=True):
-        dropped = np.isnan(beta[1:]) & np.isin(design.names, list(design.heterogeneity))
-        table = without_empty_terms(design.columns * ~dropped, design.table[place], len(design.heterogeneity))
+        table = without_empty_terms(design.columns, design.table[place], len(design.heterogeneity))
+        table = replace(table, columns=~np.isnan(beta[1:]))
         fits.append(Regression(table, beta[~np.isnan(beta)], converged))
     return Maximum(design, fits, about["likelihood"], about["c_hat"])
