@@ -16,3 +16,13 @@ if "BAYESCAP_CACHE" not in os.environ:
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """An empty folder that stands for the user's home, on every system."""
+    folder = tmp_path / "users" / "me"
+    folder.mkdir(parents=True)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(folder))
+    return folder

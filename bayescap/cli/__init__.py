@@ -20,7 +20,8 @@ def main() -> None:
     # Each command prints its result's stored warnings itself.
     warnings.simplefilter("ignore", BayescapWarning)
     try:
-        app(prog_name="bayescap")
+        # On Windows, Typer would take the ~ that begins a formula for a home folder. We expand it in paths alone.
+        app(prog_name="bayescap", windows_expand_args=False)
     except BayescapError as error:
         print(f"Error: {as_flags(str(error))}", file=sys.stderr)
         sys.exit(2)

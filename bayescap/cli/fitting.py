@@ -1,27 +1,34 @@
 """The commands that fit models."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import bayescap as bc
-from bayescap._files import check_writable
+from bayescap._files import expand_home
+from bayescap.cli.destinations import check_destinations, then_writing
 from bayescap.cli.flags import CHat, Json, Likelihood, Ml, Models, Predict, Seed, given, refuse
 from bayescap.cli.models import chosen_model
 from bayescap.cli.output import show, warn
 from bayescap.cli.source import Source, assignments, sites_in, with_source
-from bayescap.errors import DataError
+from bayescap.errors import BayescapError, DataError
 
 
 def _abundance(result: Any) -> dict[str, Any]:
     return {"abundance": result.abundance(), "differences": result.contrasts()}
 
 
-def _show_with_prediction(result: Any, summary: Any, fields: dict[str, Any] | None, sites: Path | None) -> None:
+def _show_with_prediction(result: Any, summary: Any, fields: dict[str, Any] | None, sites: Any) -> None:
+    """Print the result, with N predicted at `sites` if there is such a table. A failed prediction does not cost it."""
     if sites is not None:
-        predicted = result.predict(sites_in(sites))
+        try:
+            predicted = result.predict(sites)
+        except BayescapError:
+            show(summary, fields)
+            raise
         table = predicted.abundance().drop(columns="observed")
         tables = {**summary.tables, "Predicted N, with 95% interval": table}
         summary = replace(summary, tables=tables, warnings=(*summary.warnings, *predicted.warnings))
@@ -41,18 +48,15 @@ def analyse(
     as_json: Json = False,
 ) -> None:
     """Start here: N averaged over the plausible models, with checks."""
-    for output in filter(None, (page, save)):
-        _check_output(source, output)
+    check_destinations({"--save": save, "--report": page}, [*source.files, predict])
+    sites = None if predict is None else sites_in(predict)
     result = bc.analyse(source.load(), models=models, bayesian=not ml, seed=seed)
-    if save is not None:
-        result.save(save)
-    if page is not None:
-        result.report(page, title=f"Abundance from {Path(source.source).name}")
     fields = None
     if as_json:
         fields = {**_abundance(result), "seed": result.seed, "findings": result.findings}
         fields |= {"models": result.comparison.table, "checks": result.checks}
-    _show_with_prediction(result, result.summary(), fields, predict)
+    with then_writing((save, result.save), (page, partial(result.report, title=_title(source)))):
+        _show_with_prediction(result, result.summary(), fields, sites)
 
 
 @with_source
@@ -112,8 +116,8 @@ def fit(
         backend=backend,
     )
     maximising = given(likelihood=likelihood, c_hat=c_hat)
-    if save is not None:
-        _check_output(source, save)
+    check_destinations({"--save": save}, [*source.files, predict])
+    sites = None if predict is None else sites_in(predict)
     result: Any
     if ml:
         refuse(sampling | given(abundance_prior=abundance_prior, max_abundance=max_abundance), "does not go with --ml")
@@ -125,13 +129,12 @@ def fit(
         result = bc.fit(data, chosen, priors=priors, seed=seed, nodes=nodes, **sampling)
         facts = {name: getattr(result, name) for name in ("method", "seed", "converged")}
     summary = result.summary(**given(interval=interval))
-    if save is not None:
-        result.save(save)
     fields = None
     if as_json:
         fields = {"model": str(chosen), **facts, **_abundance(result), "parameters": result.parameters()}
         fields["abundance"] = next(iter(summary.tables.values()))
-    _show_with_prediction(result, summary, fields, predict)
+    with then_writing((save, result.save)):
+        _show_with_prediction(result, summary, fields, sites)
 
 
 @with_source
@@ -163,14 +166,16 @@ def report(
     title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
 ) -> None:
     """Run analyse, and write it to one self-contained HTML page."""
-    data = source.load()
-    _check_output(source, output)
-    result = bc.analyse(data, models=models, bayesian=not ml, seed=seed)
-    print(result.report(output, title=title or f"Abundance from {Path(source.source).name}"), flush=True)
+    check_destinations({"--output": output}, source.files)
+    result = bc.analyse(source.load(), models=models, bayesian=not ml, seed=seed)
+    try:
+        result.report(output, title=title or _title(source))
+    except DataError:
+        show(result.summary(), None)  # with no page, this is the only record of the analysis
+        raise
+    print(expand_home(output), flush=True)
     warn(result.warnings)
 
 
-def _check_output(source: Source, output: Path) -> None:
-    check_writable(output)
-    if output.exists() and Path(source.source).exists() and output.samefile(source.source):
-        raise DataError(f"{output} is the data file, and would be overwritten. Choose another name.")
+def _title(source: Source) -> str:
+    return f"Abundance from {Path(source.source).name}"

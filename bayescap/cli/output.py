@@ -3,6 +3,7 @@
 import ast
 import json
 import math
+import os
 import re
 import shlex
 import sys
@@ -11,7 +12,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from bayescap.errors import BayescapWarning
+from bayescap._files import why_not_written
+from bayescap.errors import BayescapWarning, DataError
 
 _FLAGS = (
     "group_names|group|covariates|history|frequency|id|occasions|occasion_length|occasion|sheet|layout|encoding|where|"
@@ -63,9 +65,19 @@ def _plain(value: Any) -> Any:
 def show(summary: Any, fields: dict[str, Any] | None) -> None:
     """Print a Summary or, if `fields` are given, one JSON object."""
     if fields is None:
-        print(replace(summary, warnings=()))
+        _print_result(str(replace(summary, warnings=())))
     else:
         found = [{"code": warning.code, "message": warning.message} for warning in summary.warnings]
-        print(json.dumps(_plain({**fields, "warnings": found}), indent=2, allow_nan=False))
-    sys.stdout.flush()
+        _print_result(json.dumps(_plain({**fields, "warnings": found}), indent=2, allow_nan=False))
     warn(summary.warnings)
+
+
+def _print_result(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # the reader has stopped, as `head` does, and Typer ends quietly
+        raise
+    except OSError as error:
+        # Python flushes stdout again at exit, which would print the system's own complaint after ours.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise DataError(f"Cannot write the printed result where it was sent: {why_not_written(error)}") from None

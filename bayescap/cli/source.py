@@ -1,6 +1,7 @@
 """The SOURCE argument and `read`'s options, which every command that takes data shares."""
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import wraps
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from bayescap._files import PathLike
 from bayescap.errors import DataError, ModelError, unknown
 
 _NOT_OF_READ = ("source", "interval_covariate", "occasion_covariate", "group_covariates")
@@ -81,6 +83,11 @@ class Source:
     group_covariates: Annotated[Path | None, _option("A table with a row per group, named in its first column.")] = None
 
     @property
+    def files(self) -> list[PathLike | None]:
+        """The paths that the data may be read from."""
+        return [self.source, self.group_covariates]
+
+    @property
     def options(self) -> dict[str, Any]:
         given = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in _NOT_OF_READ}
         for name in ("group", "group_names", "covariates", "history", "id", "occasion", "occasions"):
@@ -103,14 +110,14 @@ class Source:
         """CaptureData; with `statistics`, a Jolly-Seber table is accepted too."""
         from bayescap import CaptureData, datasets
 
-        if not Path(self.source).expanduser().is_file() and self.source.lower() in datasets.names():
+        if not os.path.isfile(self.source) and self.source.lower() in datasets.names():
             timing = {name: value for name, value in self.options.items() if name in ("intervals", "period_gap")}
             if len(self.options) > len(timing):
                 raise DataError(f"{self.source} is a shipped data set, so options for reading a file do not apply.")
             data = datasets.load(self.source)
             if "intervals" in timing and isinstance(data, CaptureData):
                 data = data.with_intervals(**timing)
-        elif self.source.isalpha() and not Path(self.source).exists():
+        elif self.source.isalpha() and not os.path.exists(self.source):
             raise DataError(unknown("file or data set", self.source, datasets.names()))
         else:
             from bayescap.data.read import read

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescap as bc
+from bayescap._files import expand_home, why_not_read
 from bayescap.cli.flags import Json, Seed, given
 from bayescap.cli.output import show
 from bayescap.cli.source import assignments
@@ -42,13 +43,23 @@ def study(
     settings = {"estimators": ["ml:M0"], **settings, **given(estimators=estimator, replicates=replicates, seed=seed)}
     with _client(scheduler) if scheduler else nullcontext() as client:
         result = bc.study(scenarios, **settings, output=output, workers=workers, client=client)
-    show(result.summary(), {"table": result.table} if as_json else None)
+    summary = result.summary()
+    show(summary, {"table": result.table} if as_json else None)
+    if any(warning.code == "not-written" for warning in summary.warnings):
+        raise typer.Exit(2)
 
 
 def _study_file(path: Path | None) -> dict[str, Any]:
+    if path is None:
+        return {}
+    file = expand_home(path)
     try:
-        settings = {} if path is None else tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
+        settings = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise DataError(f"The TOML file {path}: {why_not_read(file, error)}") from None
+    except UnicodeError:
+        raise DataError(f"{path} is not UTF-8 text, as a TOML file must be. Save it as UTF-8.") from None
+    except ValueError as error:
         raise DataError(f"{path}: cannot read it as TOML ({error}). Correct it.") from None
     kinds: dict[str, Any] = {"estimators": (list, dict), "replicates": int, "seed": int, "grid": dict, "scenario": list}
     for name, value in settings.items():

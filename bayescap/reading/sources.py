@@ -3,6 +3,7 @@
 import codecs
 from pathlib import Path
 
+from bayescap._files import why_not_read
 from bayescap.errors import BayescapWarning, DataError, quoted
 from bayescap.reading.cells import PLAIN_SPACES
 from bayescap.records.limits import MAX_FILE_BYTES
@@ -22,7 +23,7 @@ def read_bytes(path: Path) -> bytes:
             too_large = path.stat().st_size > MAX_FILE_BYTES
             content = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
     except (OSError, ValueError) as error:
-        raise DataError(f"cannot open it ({getattr(error, 'strerror', error)}). Check the path.") from None
+        raise DataError(why_not_read(path, error)) from None
     if too_large or len(content) > MAX_FILE_BYTES:
         raise DataError(
             f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MB. Drop the columns that you do not need, "

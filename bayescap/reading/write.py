@@ -4,13 +4,12 @@ import csv
 import io
 import json
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescap._files import PathLike, replacing
+from bayescap._files import PathLike, expand_home, replacing
 from bayescap.errors import BayescapWarning, DataError, emit, listing
 from bayescap.reading.cells import FORMULA_STARTS
 from bayescap.reading.inp import LABELS
@@ -20,7 +19,7 @@ from bayescap.records.values import NOT_SAMPLED, history_text, label, natural_ke
 
 
 def write(data: Captures, path: PathLike) -> None:
-    suffix = Path(path).suffix.lower()
+    suffix = expand_home(path).suffix.lower()
     writers = {".inp": _inp, ".csv": _csv, ".txt": _rmark}
     if suffix not in writers:
         raise DataError(f"Cannot tell the format of {path}. End its name in .inp, .csv or .txt.")

@@ -4,16 +4,16 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bayescap._files import PathLike, replacing
+from bayescap._files import PathLike, expand_home, replacing, why_not_read
 from bayescap._version import FORMAT, __version__
 from bayescap.errors import DataError
 
 _SEAL = b"\nbayescap sha256 "  # HDF5 ignores what follows its own end, so the checksum can cover all of it
+_HDF5_SIGNATURE = b"\x89HDF"
 
 
 def write_tree(groups: Mapping[str, Any], path: PathLike) -> None:
@@ -26,10 +26,13 @@ def write_tree(groups: Mapping[str, Any], path: PathLike) -> None:
         node.path: {name: {"zlib": True, "complevel": 1} for name, v in node.data_vars.items() if _worth_compressing(v)}
         for node in tree.descendants
     }
-    with replacing(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
-        with scratch.open("rb+") as file:
-            file.write(_SEAL + hashlib.file_digest(file, "sha256").digest())
+    # HDF5 crashes the process if a write fails part of the way through, so it is never given a real file.
+    image = io.BytesIO()
+    tree.to_netcdf(image, engine="h5netcdf", encoding=encoding)
+    body = image.getvalue()
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        file.write(body)
+        file.write(_SEAL + hashlib.sha256(body).digest())
 
 
 def _worth_compressing(variable: Any) -> bool:
@@ -49,36 +52,47 @@ def dataset(arrays: dict[str, Any]) -> Any:
     return xr.Dataset({name: ([f"{name}_{axis}" for axis in range(np.ndim(a))], a) for name, a in arrays.items()})
 
 
-def damaged(path: PathLike, how: object) -> DataError:
+def damaged(path: PathLike, how: str) -> DataError:
     return DataError(f"{path} is damaged ({how}). Restore it from a copy, or run the fit again.")
 
 
 def read_tree(path: PathLike) -> Any:
+    """The whole file as an xarray DataTree in memory, so that the file itself is not left open."""
     import xarray as xr
 
+    content = _checked_content(path)
     try:
-        content = Path(path).expanduser().read_bytes()
-    except OSError as error:
-        raise DataError(f"{path}: cannot open it ({error.strerror}). Check the path.") from None
-    if not content.startswith(b"\x89HDF"):
+        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="sort") as opened:
+            _check_format(opened.attrs.get("bayescap_format"), path)
+            return opened.load()
+    except (DataError, MemoryError):
+        raise
+    except Exception:  # HDF5 reports damage through many unrelated classes, in words that mean nothing to a user
+        raise damaged(path, "it was cut short or altered, unless another program wrote it") from None
+
+
+def _checked_content(path: PathLike) -> bytes:
+    """The file's bytes, if they begin as HDF5's do and match their checksum, where they have one."""
+    file = expand_home(path)
+    try:
+        content = file.read_bytes()
+    except (OSError, ValueError) as error:
+        raise DataError(f"{path}: {why_not_read(file, error)}") from None
+    if not content:
+        raise damaged(path, "it is empty")
+    if not content.startswith(_HDF5_SIGNATURE):
         raise DataError(f"{path} is not a fit saved by bayescap. For capture data, use bayescap.read.")
     body, seal = content[: -32 - len(_SEAL)], content[-32 - len(_SEAL) :]
     digest = hashlib.sha256(body).digest()
     if (seal.startswith(_SEAL) or seal.endswith(digest)) and seal != _SEAL + digest:
         raise damaged(path, "its checksum does not match")
-    try:
-        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="sort") as opened:
-            number = opened.attrs.get("bayescap_format")
-            if number is None:
-                raise DataError(
-                    f"{path} is a netCDF file, but not a fit saved by bayescap. Open it with xarray or ArviZ."
-                )
-            if number > FORMAT:
-                raise DataError(
-                    f"{path} is in format {number}, from a newer bayescap; this version reads up to {FORMAT}. Upgrade."
-                )
-            return opened.load()
-    except DataError:
-        raise
-    except Exception as error:  # HDF5 reports damage through many unrelated classes
-        raise damaged(path, error) from None
+    return content
+
+
+def _check_format(number: Any, path: PathLike) -> None:
+    if number is None:
+        raise DataError(f"{path} is a netCDF file, but not a fit saved by bayescap. Open it with xarray or ArviZ.")
+    if number > FORMAT:
+        raise DataError(
+            f"{path} is in format {number}, from a newer bayescap; this version reads up to {FORMAT}. Upgrade."
+        )

@@ -50,8 +50,14 @@ def fingerprint(value: Any) -> Fingerprint:
 
 @cache
 def _library_folders() -> tuple[Path, ...]:
-    folders = [*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), *site.getsitepackages()]
-    return (*map(Path, [*folders, site.getusersitepackages()]), Path(__file__).parent.parent)
+    """The folders of Python's own library, of installed packages, and of bayescap."""
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    # On Windows this list also holds sys.prefix itself, under which users keep their own modules too.
+    folders += [folder for folder in site.getsitepackages() if Path(folder).name in ("site-packages", "dist-packages")]
+    folders.append(site.getusersitepackages())
+    if sys.platform == "win32":
+        folders.append(str(Path(sys.base_prefix, "DLLs")))  # the compiled part of Python's own library
+    return (*map(Path, folders), Path(__file__).parent.parent)
 
 
 def _is_library(module_name: str | None) -> bool:

@@ -1,24 +1,22 @@
 """study: scenarios x replicates x estimators."""
 
 import itertools
-import tempfile
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescap._files import PathLike, replacing
+from bayescap._files import PathLike
 from bayescap._progress import Progress
 from bayescap._summary import Summarised, Summary
 from bayescap.display import model_plots
-from bayescap.errors import BayescapWarning, DataError, ModelError, check_count, emit
-from bayescap.reading.write import as_text
+from bayescap.errors import BayescapWarning, ModelError, check_count, emit
 from bayescap.studies import workers as runners
 from bayescap.studies.fingerprint import fingerprint
 from bayescap.studies.generators import generator_for
 from bayescap.studies.metrics import metrics
+from bayescap.studies.parts import Parts
 from bayescap.studies.replicates import Task, resolve
 
 _BATCH, _ONE_BY_ONE = 250, 25
@@ -47,9 +45,9 @@ class Study(Summarised):
         As they were run.
     """
 
-    def __init__(self, scenarios: list[dict[str, Any]], files: list[list[Path]], seed: int, scratch: Any) -> None:
+    def __init__(self, scenarios: list[dict[str, Any]], batches: list[list[str]], seed: int, parts: Parts) -> None:
         self.scenarios, self.seed = scenarios, seed
-        self._files, self._scratch = files, scratch  # the scratch folder lasts as long as this object
+        self._batches, self._parts = batches, parts  # each scenario's batches of replicates, by their names in `parts`
         rows = []
         for number, scenario in enumerate(scenarios):
             shown = {name: value if np.isscalar(value) else _brief(value) for name, value in scenario.items()}
@@ -64,7 +62,9 @@ class Study(Summarised):
         if scenario is not None and scenario not in range(len(self.scenarios)):
             raise ModelError(f"There is no scenario {scenario!r}. They run from 0 to {len(self.scenarios) - 1}.")
         numbers = range(len(self.scenarios)) if scenario is None else [scenario]
-        frames = [pd.read_parquet(path).assign(scenario=number) for number in numbers for path in self._files[number]]
+        frames = [
+            self._parts.read(name).assign(scenario=number) for number in numbers for name in self._batches[number]
+        ]
         return pd.concat(frames, ignore_index=True)
 
     def plot(self, **options: Any) -> Any:
@@ -86,7 +86,7 @@ class Study(Summarised):
                 f"{table['failures'].sum():,} estimates failed, and means are over the rest. "
                 f"A common reason: {reasons[reasons != ''].mode()[0]}"
             )
-        return Summary("Simulation study", facts, {"Results": shown}, notes)
+        return Summary("Simulation study", facts, {"Results": shown}, notes, self._parts.warnings)
 
 
 def _brief(value: Any) -> str:
@@ -121,7 +121,8 @@ def study(
     seed
         Fixes the results, whatever the workers.
     output
-        A folder that keeps finished work, so that an interrupted study resumes, and gets `summary.csv`.
+        A folder that keeps finished work, so that an interrupted study resumes, and gets `summary.csv`. It is
+        checked first. If a file cannot be written later on, the result is still returned, with a warning.
     workers
         Local processes; by default one per core.
     client
@@ -165,25 +166,17 @@ def study(
         )
         emit([BayescapWarning("not-resumable", message)])
 
-    scratch = tempfile.TemporaryDirectory(prefix="bayescap-") if output is None else None
-    folder = Path(scratch.name if scratch else output or "").expanduser()
-    try:
-        (folder / "parts").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DataError(f"Cannot use {folder} for output: {error.strerror}. Choose another folder.") from None
-    paths = {task.name: folder / "parts" / f"{task.name}.parquet" for row in tasks for task in row}
-    todo = list({task.name: task for row in tasks for task in row if not _finished(paths[task.name])}.values())
+    parts = Parts(output)
+    todo = list({task.name: task for row in tasks for task in row if not parts.is_finished(task.name)}.values())
     total = replicates * len(listed)
     with Progress("Replicates", total, progress) as bar:
         bar.finish_step(total - sum(len(task.replicates) for task in todo))
         for number, frame in runners.locally(todo, workers) if client is None else runners.on_cluster(todo, client):
-            with replacing(paths[todo[number].name]) as path:
-                frame.to_parquet(path, write_page_checksum=True)
+            parts.keep(todo[number].name, frame)
             bar.finish_step(len(todo[number].replicates))
-    result = Study([dict(one) for one in listed], [[paths[task.name] for task in row] for row in tasks], seed, scratch)
-    if output is not None:
-        with replacing(folder / "summary.csv") as path:
-            result.table.map(lambda cell: as_text(cell) if isinstance(cell, str) else cell).to_csv(path, index=False)
+    result = Study([dict(one) for one in listed], [[task.name for task in row] for row in tasks], seed, parts)
+    parts.keep_summary(result.table)
+    emit(parts.warnings)
     return result
 
 
@@ -198,11 +191,3 @@ def _named(estimators: Any) -> dict[str, Any]:
     if not named:
         raise ModelError("Give at least one estimator, such as 'ml:M0'.")
     return named
-
-
-def _finished(path: Path) -> bool:
-    try:
-        pd.read_parquet(path, page_checksum_verification=True)
-    except (OSError, ValueError):
-        return False
-    return True

@@ -32,5 +32,7 @@ def load(path: PathLike) -> Any:
         if about["kind"] == "analysis":
             return Analysis(restore_conclusion(tree, about, data), CaptureData(data))
         return as_result(restore_fit(tree, about, data), CaptureData(data))
-    except (BayescapError, LookupError, TypeError, ValueError, AttributeError) as error:
+    except BayescapError as error:
         raise damaged(path, f"its contents do not fit together: {error}") from None
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, AssertionError):
+        raise damaged(path, "a part of it is missing, or does not fit the rest") from None

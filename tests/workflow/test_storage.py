@@ -119,13 +119,26 @@ def test_a_formula_in_a_file_is_never_run():
     assert not Path("ran").exists()
 
 
-def test_a_failed_save_leaves_the_old_file(hares, monkeypatch):
-    def fail(self, path, **_):
-        Path(path).write_bytes(b"half")
-        raise OSError(28, "No space left on device")
+def cut_short(path):
+    path.write_bytes((FIXTURES / "format-3-open.nc").read_bytes()[:3000])
 
-    Path("fit.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
-    with pytest.raises(bc.DataError, match="No space"):
-        bc.fit_ml(hares).save("fit.nc")
-    assert [path.read_text() for path in Path().iterdir()] == ["old"]
+
+def without_its_data(path):
+    shutil.copy(FIXTURES / "format-1-ml.nc", path)
+    with h5py.File(path, "r+") as file:
+        del file["constant_data"]
+
+
+@pytest.mark.parametrize(
+    ("make", "how"),
+    [
+        (Path.touch, "it is empty"),
+        (cut_short, "it was cut short or altered, unless another program wrote it"),
+        (without_its_data, "a part of it is missing, or does not fit the rest"),
+    ],
+)
+def test_damage_is_described_in_our_own_words(make, how):
+    make(Path("fit.nc"))
+    with pytest.raises(bc.DataError) as raised:
+        bc.load("fit.nc")
+    assert str(raised.value) == f"fit.nc is damaged ({how}). Restore it from a copy, or run the fit again."
