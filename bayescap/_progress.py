@@ -1,10 +1,15 @@
-"""Progress bars, with the time left. By default one appears after two seconds, in a terminal or a notebook only."""
+"""Progress bars, with the time left.
+
+By default a bar appears after two seconds, in a terminal or a notebook only. Work that is known to be slow also reports
+to a log or a pipe, in plain lines.
+"""
 
 import sys
 import time
 from typing import Any
 
 _PATIENCE = 2.0  # seconds
+_BETWEEN_LINES = 15.0  # seconds
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} left"
 
 
@@ -17,6 +22,8 @@ class Progress:
         self._shown_from = time.monotonic() + (0 if wanted else _PATIENCE if wanted is None and watched else 1e9)
         self._bar: Any = None
         self._finished, self._size, self._is_rerun = 0, 0, False
+        self._may_print_lines = wanted is None and not watched and sys.stderr is not None
+        self._next_line_at: float | None = None
 
     def __enter__(self) -> "Progress":
         self._show(0)
@@ -26,17 +33,28 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
-    def begin(self, size: int) -> None:
-        """The present step has `size` units of work. If it is begun again, the bar goes back and says why."""
+    def begin(self, size: int, *, is_slow: bool = False) -> None:
+        """The present step has `size` units of work. If it is begun again, the bar goes back and says why.
+
+        Where no bar would be drawn, a step that `is_slow` prints a line now and then, so that it does not seem to hang.
+        """
+        self._next_line_at = time.monotonic() + _BETWEEN_LINES if is_slow and self._may_print_lines else None
         self._is_rerun, self._size = self._size > 0, size
         self._show(0)
 
     def reached(self, units: int) -> None:
-        self._show(units / self._size)
+        share = units / self._size
+        if self._next_line_at is not None and time.monotonic() >= self._next_line_at:
+            self._next_line_at = time.monotonic() + _BETWEEN_LINES
+            print(f"{self._label()}: {(self._finished + share) / self._steps:.0%} done.", file=sys.stderr, flush=True)
+        self._show(share)
 
     def finish_step(self, count: int = 1) -> None:
         self._finished, self._size, self._is_rerun = self._finished + count, 0, False
         self._show(0)
+
+    def _label(self) -> str:
+        return self._title + (", again with more care" if self._is_rerun else "")
 
     def _show(self, share: float) -> None:
         if time.monotonic() < self._shown_from:
@@ -49,5 +67,5 @@ class Progress:
             self._bar = tqdm(total=self._steps, initial=done, desc=self._title, **options)
         if done < self._bar.n and self._steps == 1:
             self._bar.reset()
-        self._bar.set_description_str(self._title + (", again with more care" if self._is_rerun else ""), refresh=False)
+        self._bar.set_description_str(self._label(), refresh=False)
         self._bar.update(max(done - self._bar.n, 0))

@@ -16,17 +16,6 @@ from tests.support import assert_same_distribution, draws
 SHORT = {"seed": 1, "draws": 400, "tune": 200, "chains": 2, "progress": False, "checks": False}
 
 
-@pytest.fixture
-def fresh(tmp_path, monkeypatch):
-    """As in a new process, on a new machine."""
-    monkeypatch.setenv("BAYESCAP_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(cache, "_LOADED", {})
-    monkeypatch.setattr(sampler, "_SAID", set())
-    probe._tried_in_child.cache_clear()
-    yield tmp_path / "cache"
-    probe._tried_in_child.cache_clear()
-
-
 def python(code):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
 
@@ -85,7 +74,7 @@ CAUSES = {
     "failed a trial": lambda patch: patch.setattr(probe, "subprocess", type("", (), {"run": crashed})),
     "could not be compiled": lambda patch: patch.delattr(lowering.Lowering, "_dot"),
     "gave a log density of": lambda patch: patch.setattr(Plan, "log_likelihood", lambda *_: -1.0),
-    "has not been tested": lambda patch: patch.setattr(_nutpie, "TESTED", ()),
+    "has not been tested": lambda patch: patch.setattr(_nutpie, "TESTED", ("0.1.0",)),
     "interface has changed": lambda patch: patch.setattr(_nutpie, "_core", object),
 }
 
@@ -104,7 +93,8 @@ def test_each_cause_is_named_if_native_is_demanded(hares, fresh, monkeypatch, ca
 def test_each_cause_falls_back_and_says_so_once(hares, hares_under_m0, fresh, monkeypatch, capsys, cause):
     CAUSES[cause](monkeypatch)
     found = [bc.fit(hares, "M0", **SHORT) for _ in range(2)]
-    assert capsys.readouterr().err.count(cause) == 1
+    said = capsys.readouterr().err
+    assert (said.count(cause), said.count("To get the fast sampler back")) == (1, 1)
     assert np.array_equal(*map(draws, found))
     assert_same_distribution(draws(hares_under_m0), draws(found[0]))
 

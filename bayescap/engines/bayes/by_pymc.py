@@ -1,5 +1,6 @@
 """The back end that uses only PyMC's public interface; and reading any of PyMC's traces."""
 
+import itertools
 import logging
 import threading
 import warnings
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bayescap._imports import import_pymc
+from bayescap._progress import Progress
 from bayescap.engines.bayes._arviz import group_of
 from bayescap.engines.bayes.problem import Problem, Settings, Trace
 from bayescap.errors import ModelError
@@ -15,9 +17,21 @@ from bayescap.errors import ModelError
 _LOCK = threading.Lock()  # PyTensor's settings belong to the whole process
 
 
-def sample(problem: Problem, settings: Settings, progress: bool | None, may_jit: bool) -> Trace:
+def runs_uncompiled(may_jit: bool) -> bool:
+    """Whether PyTensor will evaluate the model in plain Python, for want of a C++ compiler and of Numba."""
+    is_pymc_5 = import_pymc().__version__.startswith("5.")
+    import pytensor
+
+    uses_numba = may_jit and not is_pymc_5
+    return not uses_numba and not pytensor.config.cxx
+
+
+def sample(problem: Problem, settings: Settings, progress: Progress, may_jit: bool) -> Trace:
     pm = import_pymc()
     import pytensor
+
+    progress.begin(settings.chains * (settings.tune + settings.draws), is_slow=True)
+    finished_draws = itertools.count(1)
 
     # PyMC 6 compiles with Numba, which needs what the native back end needs. C, or failing that Python, does not.
     with _LOCK, _quiet(), pytensor.config.change_flags(**({} if may_jit else {"linker": "cvm"})):
@@ -32,7 +46,8 @@ def sample(problem: Problem, settings: Settings, progress: bool | None, may_jit:
                     random_seed=settings.seed,
                     target_accept=settings.target_accept,
                     nuts_sampler="pymc",
-                    progressbar=bool(progress),
+                    progressbar=False,
+                    callback=lambda **_: progress.reached(next(finished_draws)),
                     compute_convergence_checks=False,
                 )
         except pm.exceptions.SamplingError as error:

@@ -10,6 +10,7 @@ import numpy as np
 from bayescap._arrays import Array, FloatArray
 
 BUILDER = Path(__file__).with_name("builder.py")  # among every model's sources
+REINSTALL = "install bayescap in a new environment, and report this message if it comes again"
 
 
 class Problem(Protocol):
@@ -61,7 +62,14 @@ def plain_array(value: Any) -> Array:
 
 
 class NativeError(Exception):
-    """Why a model cannot be sampled by the native back end here."""
+    """Why a model cannot be sampled by the native back end here, and what would let it be.
+
+    The `remedy` completes the sentence "To get the fast sampler back, ...".
+    """
+
+    def __init__(self, reason: str, remedy: str = REINSTALL) -> None:
+        super().__init__(reason)
+        self.remedy = remedy
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ from bayescap.engines.bayes.problem import NativeError, Problem, Settings, Trace
 from bayescap.errors import ModelError, check_choice
 
 BACKENDS = ("auto", "native", "pymc")
-_SAID: set[str] = set()
+_UNCOMPILED = "PyMC has no C++ compiler here, so this may take many minutes. Installing g++ would speed it up."
+_SAID: set[str] = set()  # why this process has fallen back
+_SAID_OF_PYMC: set[str] = set()
 
 
 def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
@@ -18,12 +20,21 @@ def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
         try:
             return _natively(problem, settings, progress)
         except NativeError as reason:
+            remedy = f"To get the fast sampler back, {reason.remedy}."
             if backend == "native":
-                raise ModelError(f"The native back end cannot run: {reason}. Use backend='pymc'.") from reason
-            if str(reason) not in _SAID:
-                _SAID.add(str(reason))
-                print(f"Sampling with PyMC, which is slower and gives the same posterior: {reason}.", file=sys.stderr)
-    return by_pymc.sample(problem, settings, progress.wanted, may_jit=_may_jit())
+                message = f"The native back end cannot run: {reason}. Use backend='pymc'. {remedy}"
+                raise ModelError(message) from reason
+            _say_once(f"Sampling with PyMC, which is slower and gives the same posterior: {reason}.\n{remedy}", _SAID)
+    may_jit = _may_jit()
+    if progress.wanted is not False and by_pymc.runs_uncompiled(may_jit):
+        _say_once(_UNCOMPILED, _SAID_OF_PYMC)
+    return by_pymc.sample(problem, settings, progress, may_jit)
+
+
+def _say_once(message: str, said: set[str]) -> None:
+    if message not in said:
+        said.add(message)
+        print(message, file=sys.stderr, flush=True)
 
 
 def starts_quickly(settings: Settings) -> bool:

@@ -18,6 +18,7 @@ import numpy as np
 from bayescap._arrays import Array, FloatArray
 from bayescap.engines.bayes.problem import NativeError
 
+# In rising order. pyproject.toml allows exactly these, and a test holds the two together.
 TESTED = ("0.16.8", "0.16.9", "0.16.10", "0.16.11")
 _LOCK = threading.Lock()
 _STATISTICS = {
@@ -32,12 +33,13 @@ _STATISTICS = {
 
 
 def check_version() -> None:
+    remedy = f'run `pip install "nutpie>={TESTED[0]},<={TESTED[-1]}"`'
     try:
         found = version("nutpie")
     except PackageNotFoundError:
-        raise NativeError("nutpie is not installed") from None
+        raise NativeError("nutpie is not installed", remedy) from None
     if found not in TESTED:
-        raise NativeError(f"this bayescap has not been tested with nutpie {found}")
+        raise NativeError(f"this bayescap has not been tested with nutpie {found}", remedy)
 
 
 @contextmanager

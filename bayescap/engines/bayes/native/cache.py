@@ -18,11 +18,12 @@ from bayescap._imports import import_pymc
 from bayescap.engines.bayes.native.machine import cache_folder, environment
 from bayescap.engines.bayes.native.program import Program, Signature
 from bayescap.engines.bayes.native.verification import verify
-from bayescap.engines.bayes.problem import NativeError, Problem
+from bayescap.engines.bayes.problem import REINSTALL, NativeError, Problem
 from bayescap.errors import DataError
 
 _LOADED: dict[Hashable, Program] = {}
 _LOCK = threading.Lock()
+_WITHOUT_OWN_PARTS = "use bayescap.Prior and the built-in distributions in place of your own"
 
 
 def program_for(problem: Problem, announce: bool = False) -> Program:
@@ -75,7 +76,8 @@ def _compile(problem: Problem, path: Path | None, announce: bool) -> Program:
 
         program = compile_model(model)
     except Exception as error:  # a graph from another PyTensor, or a user's prior, can fail in any way
-        raise NativeError(f"{problem.name} could not be compiled ({error})") from error
+        remedy = REINSTALL if problem.sources is not None else _WITHOUT_OWN_PARTS
+        raise NativeError(f"{problem.name} could not be compiled ({error})", remedy) from error
     verify(program, problem, model)
     if path is None:
         return program

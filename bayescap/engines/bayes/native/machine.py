@@ -13,6 +13,8 @@ from typing import Any
 import llvmlite.binding as llvm
 import platformdirs
 
+from bayescap._files import expand_home
+
 # What compiled code may call. LLVM aborts the process over a name that it cannot find.
 _C_FUNCTIONS = (
     *("malloc", "free", "memset", "memcpy", "memmove"),
@@ -35,14 +37,22 @@ def target_machine() -> Any:
     return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
 
 
+def _c_library_version() -> tuple[str, str]:
+    """Blank where it is unknown. Python may look for it by reading its own executable, which can fail."""
+    try:
+        return platform.libc_ver()
+    except (OSError, ValueError, TypeError):
+        return "", ""
+
+
 @cache
 def environment() -> str:
     """All that compiled code depends on, beside its source."""
-    return repr([sys.platform, platform.libc_ver(), processor(), *map(version, ("pymc", "pytensor", "llvmlite"))])
+    return repr([sys.platform, _c_library_version(), processor(), *map(version, ("pymc", "pytensor", "llvmlite"))])
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("BAYESCAP_CACHE") or platformdirs.user_cache_dir("bayescap"))
+    return expand_home(os.environ.get("BAYESCAP_CACHE") or platformdirs.user_cache_dir("bayescap"))
 
 
 def _bind_c_library() -> None:

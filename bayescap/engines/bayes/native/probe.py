@@ -14,10 +14,17 @@ from pathlib import Path
 import llvmlite.binding as llvm
 
 from bayescap.engines.bayes.native import machine
-from bayescap.engines.bayes.problem import NativeError
+from bayescap.engines.bayes.problem import REINSTALL, NativeError
 
 _LOCK = threading.Lock()
 _SECONDS = 120
+_DENIED = "this system denies executable memory"
+_NO_PYTHON = "there is no Python to try compiled code in"
+_REMEDIES = {
+    _DENIED: "ask your administrator to let Python run code that it compiles, or use another machine",
+    _NO_PYTHON: "run bayescap from an ordinary installation of Python",
+}
+_ALLOW_THE_TRIAL = f"check that no security software stops Python from starting a second Python; or {REINSTALL}"
 # The log density of a geometric with mean m at y, given y > 0, plus lgamma(y). Like a model, it calls the C library and
 # has a stack frame of several pages.
 _KNOWN = """
@@ -44,7 +51,7 @@ define double @known(double %y, double %m) {
 
 def check_machine() -> None:
     if reason := obstacle():
-        raise NativeError(reason)
+        raise NativeError(reason, _REMEDIES.get(reason, _ALLOW_THE_TRIAL))
 
 
 def obstacle() -> str:
@@ -53,7 +60,7 @@ def obstacle() -> str:
         # This can differ between processes on one machine, so it is never remembered.
         llvm.check_jit_execution()
     except OSError:
-        return "this system denies executable memory"
+        return _DENIED
     with _LOCK:
         return _tried_in_child()
 
@@ -66,7 +73,7 @@ def _tried_in_child() -> str:
     if os.path.exists(marker):
         return ""
     if getattr(sys, "frozen", False) or not sys.executable:
-        return "there is no Python to try compiled code in"
+        return _NO_PYTHON
     path = os.pathsep.join([str(Path(__file__).parents[4]), *filter(None, sys.path)])
     try:
         child = subprocess.run(
