@@ -146,6 +146,8 @@ def _scratch_beside(target: Path, path: PathLike) -> Iterator[Path]:
         yield scratch
     except OSError as error:
         raise _refusal(path, why_not_written(error)) from None
+    except UnicodeEncodeError:
+        raise _refusal(path, "its title or a label is not valid text. Retype that.") from None
     finally:
         with suppress(OSError):
             scratch.unlink()

@@ -118,6 +118,15 @@ def test_an_impossible_path_is_a_data_error(writers, path):
     assert files_in() == ["file"]
 
 
+def test_text_that_a_file_cannot_hold(writers):
+    data = bc.simulate(N={"a\0b": 60, "c": 50}, occasions=4, p=0.4, seed=1)
+    with pytest.raises(bc.DataError, match="control characters"):
+        bc.fit(data, draws=50, seed=1).save("fit.nc")
+    with pytest.raises(bc.DataError, match="not valid text"):
+        writers["page.html"]("page.html", title="caf\udce9")
+    assert files_in() == []
+
+
 def test_a_report_checks_its_folder_before_the_analysis(hares, monkeypatch):
     monkeypatch.setattr(sys.modules[bc.report.__module__], "analyse", None)
     refuse_writes(monkeypatch, errno.EACCES)

@@ -178,4 +178,6 @@ def report(
 
 
 def _title(source: Source) -> str:
-    return f"Abundance from {Path(source.source).name}"
+    # A file's name need not be valid text, but a page's title must be.
+    name = Path(source.source).name.encode(errors="replace").decode()
+    return f"Abundance from {name}"

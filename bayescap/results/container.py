@@ -28,7 +28,13 @@ def write_tree(groups: Mapping[str, Any], path: PathLike) -> None:
     }
     # HDF5 crashes the process if a write fails part of the way through, so it is never given a real file.
     image = io.BytesIO()
-    tree.to_netcdf(image, engine="h5netcdf", encoding=encoding)
+    try:
+        tree.to_netcdf(image, engine="h5netcdf", encoding=encoding)
+    except ValueError as error:
+        raise DataError(
+            f"Cannot write {path}: netCDF cannot hold one of its labels. Remove any control characters from the "
+            "names of groups, occasions and covariates."
+        ) from error
     body = image.getvalue()
     with replacing(path) as scratch, scratch.open("wb") as file:
         file.write(body)

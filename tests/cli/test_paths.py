@@ -102,6 +102,14 @@ def test_a_clash_of_paths_is_found_first(run, monkeypatch, voles, home, words, t
     assert text in err
 
 
+@pytest.mark.skipif(not sys.platform.startswith("linux"), reason="only Linux allows a name that is not valid text")
+def test_a_report_on_a_file_named_in_a_legacy_code_page(run, voles):
+    name = os.fsdecode("café.csv".encode("latin-1"))
+    voles.write(name)
+    assert run("report", name, "--ml", "-m", "M0")[0] == 0
+    assert "Abundance from caf?.csv" in Path("report.html").read_text(encoding="utf-8")
+
+
 def test_a_tilde_in_any_path_is_the_home_folder(run, voles, home):
     voles.write(home / "voles.csv")
     (home / "sites.csv").write_text("group,cover\nfemale,1\nmale,2\n")
