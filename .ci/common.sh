@@ -90,4 +90,5 @@ need_reference_data() {
   export BAYESCAP_REFERENCE_DATA=${BAYESCAP_REFERENCE_DATA:-$root/../shared/reference}
   [ -f "$BAYESCAP_REFERENCE_DATA/expected_ml.csv" ] ||
     { echo "Set BAYESCAP_REFERENCE_DATA to the reference data." >&2; return 1; }
+  BAYESCAP_REFERENCE_DATA=$(realpath "$BAYESCAP_REFERENCE_DATA")
 }
