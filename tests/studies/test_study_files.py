@@ -85,3 +85,12 @@ def test_a_file_in_place_of_the_folder():
     Path("out").touch()
     with pytest.raises(bc.DataError, match=r"Cannot use out .* Choose another"):
         study()
+
+
+def test_worker_processes_write_what_one_process_does():
+    """Each system starts its workers in its own way, and they must be given the user's own function."""
+    estimators = {"own": lambda data: 2 * data.n_observed, "M0": "ml:M0"}
+    for workers in (1, 2):
+        bc.study(SCENARIO, estimators, replicates=50, seed=1, output=f"by-{workers}", workers=workers)
+    assert pd.read_csv("by-2/summary.csv")["failures"].tolist() == [0, 0]
+    assert Path("by-2/summary.csv").read_bytes() == Path("by-1/summary.csv").read_bytes()
