@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayescap._files import PathLike, check_writable, replacing
+from bayescap._files import PathLike, check_writable, expand_home, replacing
 from bayescap._summary import number, table_html, warning_html
 from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots, data_plots, list_plots, model_plots, period_plots, site_plots
@@ -31,7 +31,7 @@ def write_report(analysis: Any, path: PathLike, title: str, notation: str, metho
         page = _page(analysis, title, notation, methods)
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
-    return Path(path)
+    return expand_home(path)
 
 
 def _figure(draw: Callable[..., Any], caption: str, height: float = 3.2, width: float = 5.2) -> str:

@@ -75,11 +75,6 @@ class Maximum(protocol.Maximum):
         return [BayescapWarning("boundary", message)]
 
     def qaicc(self, c_hat: float) -> float:
-        if np.isnan(c_hat):
-            raise ModelError(
-                f"c-hat cannot be estimated under {self.model}, which has about as many parameters as there are usable "
-                "counts. Give one from a simpler model, as in qaicc(1.5), or use aicc."
-            )
         return float(information_criterion(self.neg2loglik / c_hat, self.n_parameters, self.data.n_observed))
 
     def common_qaicc(self, c_hat: float) -> float:

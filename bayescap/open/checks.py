@@ -103,13 +103,9 @@ def _against_expected(design: Design, simulated: _Simulated) -> list[Check]:
         unequal += " A response to capture, or temporary emigration, can look the same."
         for_time, how_often = "Run analyse, or add period to p or phi, or time or behaviour to p.", statistics.WITHIN
     for_animals = "Run analyse, or add heterogeneity='logit-normal'."
+    by_occasion = statistics.CATCH if design.animals.has_secondaries else statistics.RECAPTURES
     found = [
-        _check(
-            "differences in time",
-            p_value(statistics.RECAPTURES if statistics.RECAPTURES in real else statistics.CATCH, statistics.AGAIN),
-            in_time,
-            for_time,
-        ),
+        _check("differences in time", p_value(by_occasion, statistics.AGAIN), in_time, for_time),
         _check("differences between animals", p_value(how_often), unequal, for_animals),
     ]
     if (design.data.observed > 0).sum() > 1:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayescap._files import PathLike
+from bayescap._files import PathLike, expand_home
 from bayescap.errors import BayescapWarning, DataError, listing
 from bayescap.reading import selection, sources, splitting, workbooks
 from bayescap.reading.batch import read_batch
@@ -41,7 +41,7 @@ def read_file(path: PathLike, **given: Any) -> Captures:
     options = Options.checked(**given)
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise DataError(f"read takes a file's path, not {type(path).__name__}. For a table use CaptureData.from_frame.")
-    return _located(str(path), options, lambda: _read_file(Path(path).expanduser(), options))
+    return _located(str(path), options, lambda: _read_file(expand_home(path), options))
 
 
 def read_frame(frame: pd.DataFrame, **given: Any) -> Captures:
@@ -110,7 +110,7 @@ def read_numbers(path: PathLike, **given: Any) -> pd.DataFrame | None:
     """A file's columns as they stand, or None if it is not a table with a header."""
     try:
         options = Options.checked(**given)
-        contents = _contents(Path(path).expanduser(), options)[0]
+        contents = _contents(expand_home(path), options)[0]
         if isinstance(contents, str) or not contents.has_header:
             return None
         return pd.DataFrame({column.name: column.values() for column in selection.selected(contents, options).columns})
@@ -121,7 +121,7 @@ def read_numbers(path: PathLike, **given: Any) -> pd.DataFrame | None:
 def read_site_table(path: PathLike) -> pd.DataFrame:
     """Covariates, indexed by the text in the first column."""
     try:
-        table = _contents(Path(path).expanduser(), Options(layout="histories"))[0]
+        table = _contents(expand_home(path), Options(layout="histories"))[0]
         if isinstance(table, str) or not table.has_header:
             raise DataError("it has no header. Name its columns, with the sites in the first.")
         return pd.DataFrame({column.name: column.values() for column in table.columns[1:]}, table.columns[0].cells)

@@ -6,6 +6,7 @@ from typing import Any
 
 from bayescap._files import PathLike, check_writable
 from bayescap.data.capture_data import CaptureData
+from bayescap.errors import DataError
 from bayescap.priors import Priors
 from bayescap.workflow.analyse import analyse
 
@@ -28,7 +29,7 @@ def report(
     data, models, bayesian, priors, seed, progress
         As for `analyse`.
     path
-        Where to write the page. It is returned.
+        Where to write the page. It is returned. If the page cannot be written after all, the answer is printed.
     title
         The page's heading.
 
@@ -42,4 +43,8 @@ def report(
     answer = analyse(data, models=models, bayesian=bayesian, priors=priors, seed=seed, progress=progress)
     if not isinstance(data, CaptureData):
         title = title or f"Abundance from {Path(data).name}"
-    return answer.report(path, title=title)
+    try:
+        return answer.report(path, title=title)
+    except DataError:
+        print(answer)  # the caller gets no Analysis from this function, so it would otherwise be lost
+        raise

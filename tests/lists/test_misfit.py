@@ -47,7 +47,7 @@ def test_with_no_thin_cells_it_is_pearsons_test():
     assert goodness.p_value == pytest.approx(classical.pvalue, abs=0.001)
 
 
-def test_qaicc_is_a_number_or_is_refused():
+def test_qaicc_is_a_number_and_says_when_there_is_no_c_hat():
     data = read(
         "a,b,c,count\n1,0,0,400\n0,1,0,300\n0,0,1,200\n1,1,0,160\n1,0,1,50\n0,1,1,40\n1,1,1,20\n", layout="lists"
     )
@@ -55,6 +55,6 @@ def test_qaicc_is_a_number_or_is_refused():
     c_hat = fit.goodness_of_fit().c_hat
     assert c_hat > 1 and fit.qaicc() - fit.aicc == pytest.approx(fit.neg2loglik * (1 / c_hat - 1))
     saturated = bc.fit_ml(data, bc.LogLinear(".^2"))
-    with pytest.raises(bc.ModelError, match=r"c[-_]hat"):
-        saturated.qaicc()
+    with pytest.warns(bc.BayescapWarning, match="no-c-hat"):
+        assert saturated.qaicc() == saturated.aicc
     assert saturated.qaicc(2) == pytest.approx(saturated.aicc - saturated.neg2loglik / 2)
