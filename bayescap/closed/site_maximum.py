@@ -149,9 +149,8 @@ class SiteMaximum(protocol.Maximum):
         if not rules.estimates_heterogeneity(self._design):
             raise ModelError(f"{self.model} estimates no heterogeneity to test. Fit a model such as 'Mh'.")
         plain, across = homogeneous(self.model), {"abundance_family": self.model.abundance_family}
-        null = maximise_sites(
-            self.data, Model(plain.name, **options_of(plain) | across, abundance=self.model.abundance)
-        )
+        alike = Model(plain.name, **options_of(plain) | across, abundance=self.model.abundance)
+        null = maximise_sites(self.data, alike, conventions=self._design.conventions)
         statistic, df = max(null.neg2loglik - self.neg2loglik, 0) / self.c_hat, self.n_parameters - null.n_parameters
         corrected = rules.corrected_p_value(self._design, np.array(statistic), df)
         return protocol.HeterogeneityTest(statistic, df, float(corrected), float(chdtrc(df, statistic)))
@@ -166,7 +165,7 @@ class SiteMaximum(protocol.Maximum):
         return about, {"theta": self._solution.theta, **vars(self._objective.layout.rule)}
 
 
-def _likelihood(data: Captures, model: Model, nodes: int | None, conventions: int = FORMAT) -> Likelihood:
+def _likelihood(data: Captures, model: Model, nodes: int | None, conventions: int) -> Likelihood:
     if model.pooling != "complete":
         raise ModelError(
             "By maximum likelihood, a model for N across groups needs pooling='complete'. Let detection differ by a "
@@ -175,8 +174,10 @@ def _likelihood(data: Captures, model: Model, nodes: int | None, conventions: in
     return Likelihood(make_design(data, model, conventions=conventions).with_own_nodes(nodes))
 
 
-def maximise_sites(data: Captures, model: Model, nodes: int | None = None, c_hat: float = 1.0) -> SiteMaximum:
-    likelihood = _likelihood(data, model, nodes)
+def maximise_sites(
+    data: Captures, model: Model, nodes: int | None = None, c_hat: float = 1.0, conventions: int = FORMAT
+) -> SiteMaximum:
+    likelihood = _likelihood(data, model, nodes, conventions)
     assert likelihood.design.sites is not None
     return SiteMaximum(solve_sites(likelihood, likelihood.design.sites, nodes), nodes, c_hat)
 

@@ -223,7 +223,9 @@ class Maximum(protocol.Maximum):
 
     @cached_property
     def _alike(self) -> "Maximum":
-        return maximise(self.data, homogeneous(self.model), likelihood=self.likelihood)
+        return maximise(
+            self.data, homogeneous(self.model), likelihood=self.likelihood, conventions=self._design.conventions
+        )
 
     def heterogeneity_test(self) -> protocol.HeterogeneityTest:
         layout = self._problem.layout
@@ -246,9 +248,7 @@ class Maximum(protocol.Maximum):
         return about | {"conventions": self._design.conventions}, arrays
 
 
-def _problem(
-    data: Captures, model: OpenModel, likelihood: str, nodes: int | None, conventions: int = FORMAT
-) -> Problem:
+def _problem(data: Captures, model: OpenModel, likelihood: str, nodes: int | None, conventions: int) -> Problem:
     """CJS has no N in its likelihood, so it is the same whichever is asked for."""
     check_choice("likelihood", likelihood, ("conditional", "full"))
     full = likelihood == "full" and not isinstance(model, CJS)
@@ -256,9 +256,15 @@ def _problem(
 
 
 def maximise(
-    data: Captures, model: OpenModel, *, likelihood: str = "conditional", nodes: int | None = None, c_hat: float = 1.0
+    data: Captures,
+    model: OpenModel,
+    *,
+    likelihood: str = "conditional",
+    nodes: int | None = None,
+    c_hat: float = 1.0,
+    conventions: int = FORMAT,
 ) -> Maximum:
-    c_hat, problem = check_c_hat(c_hat), _problem(data, model, likelihood, nodes)
+    c_hat, problem = check_c_hat(c_hat), _problem(data, model, likelihood, nodes, conventions)
     fit = Maximum(problem, problem.solve(), c_hat)
     if fit.likelihood != likelihood:
         message = (

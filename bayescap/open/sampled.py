@@ -54,7 +54,8 @@ class Sampled(EndToEnd):
     @cached_property
     def fitted(self) -> Fitted:
         def heterogeneity_p_value() -> float:
-            return maximise(self.design.data, self.design.model).fitted.heterogeneity_p_value()
+            design = self.design
+            return maximise(design.data, design.model, conventions=design.conventions).fitted.heterogeneity_p_value()
 
         return Fitted(self.design, self.plan.classes, lambda most: self.at(self.spaced(most)), heterogeneity_p_value)
 

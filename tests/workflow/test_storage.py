@@ -78,6 +78,25 @@ def test_format_1_keeps_its_own_conventions(name):
         assert (fit.aicc if isinstance(fit, bc.MLFit) else fit.loo().elpd) == pytest.approx(expected["score"])
 
 
+SINCE_FORMAT_3 = {
+    name: expected
+    for listed in ("format-3-corrected-since.json", "format-4.json")
+    for name, expected in json.loads((FIXTURES / listed).read_text(encoding="utf-8")).items()
+}
+
+
+@pytest.mark.parametrize("name", SINCE_FORMAT_3)
+def test_skipped_periods_empty_units_and_aliased_terms_open_as_they_were_saved(name):
+    """Format 4 fits these differently from format 3, or refuses them. Each file must still show its own numbers."""
+    expected = SINCE_FORMAT_3[name]
+    bc.load(FIXTURES / name).save("again.nc")
+    for fit in (bc.load(FIXTURES / name), bc.load("again.nc")):
+        table = fit.abundance()[["estimate", "upper"]].to_numpy().ravel().tolist()
+        assert table == pytest.approx(expected["abundance"], abs=1e-6, nan_ok=True)
+        assert fit.parameters()["estimate"].tolist() == pytest.approx(expected["parameters"], abs=1e-6, nan_ok=True)
+        assert (fit.aicc if isinstance(fit, bc.MLFit) else fit.loo().elpd) == pytest.approx(expected["score"])
+
+
 def test_damage_anywhere_is_reported():
     content = (FIXTURES / "format-1-posterior.nc").read_bytes()
     rng = np.random.default_rng(1)
