@@ -74,7 +74,8 @@ def _other_parameters(design: Design, parameters: Parameters, name: str) -> list
         found.append(Reported(name, "c", "identity", np.full(len(parameters.alpha), model.fixed["c"]), True))
     for one in design.variation.labels(parameters.offsets):
         owner = design.groups[one.pi_set] if model.pi_by_group and one.pi_set is not None else name
-        found.append(Reported(owner, one.name, one.link, one.value, one.fixed))
+        name_shown = one.symbol + (f"[class {one.class_number}]" if one.class_number else "")
+        found.append(Reported(owner, name_shown, one.link, one.value, one.fixed))
     if model.misidentification:
         odds = np.log(parameters.alpha) - np.log1p(-parameters.alpha)
         found.append(Reported(name, "alpha", "logit", odds, "alpha" in model.fixed))

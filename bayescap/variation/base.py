@@ -46,12 +46,15 @@ class Shape:
     rule: Rule
 
 
-class Label(NamedTuple):
-    name: str
+class ShapeParameter(NamedTuple):
+    """One of a distribution's own parameters, such as sigma or the share of one class."""
+
+    symbol: str
     link: str
     value: FloatArray  # (batch,), on the link's scale
     fixed: bool = False
     pi_set: int | None = None
+    class_number: int | None = None  # counted from 1
 
 
 class Variation:
@@ -101,7 +104,7 @@ class Variation:
     def n_classes(self, rule: Rule) -> int:
         return len(rule.nodes)
 
-    def labels(self, at: Offsets) -> list[Label]:
+    def labels(self, at: Offsets) -> list[ShapeParameter]:
         return []
 
     def quantiles(self, shares: FloatArray, at: Offsets, p_given: Callable[[Offsets], FloatArray]) -> FloatArray:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
-from bayescap.variation.base import ZERO, GraphOffsets, Label, Offsets, Shape, Variation
+from bayescap.variation.base import ZERO, GraphOffsets, Offsets, Shape, ShapeParameter, Variation
 
 # A log probability, and its derivatives by the linear predictor and by the dispersion.
 Derivatives: TypeAlias = tuple[FloatArray, FloatArray, FloatArray]
@@ -67,8 +67,8 @@ class Conjugate(Variation):
     def n_shape_parameters(self) -> int:
         return 1
 
-    def labels(self, at: Offsets) -> list[Label]:
-        return [Label("tau", "log", -np.log(at.spread))]
+    def labels(self, at: Offsets) -> list[ShapeParameter]:
+        return [ShapeParameter("tau", "log", -np.log(at.spread))]
 
     def n_free(self, shape: Shape) -> int:
         return 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescap._arrays import FloatArray, zero_sum_basis
 from bayescap.errors import ModelError, listing
-from bayescap.variation.base import GraphOffsets, Label, Offsets, Shape, Variation
+from bayescap.variation.base import GraphOffsets, Offsets, Shape, ShapeParameter, Variation
 from bayescap.variation.quadrature import Rule
 
 # Each start has classes this far apart from first to last, with log odds that rise by this much.
@@ -36,10 +36,10 @@ class Mixture(Variation):
     def n_classes(self, rule: Rule) -> int:
         return self.classes
 
-    def labels(self, at: Offsets) -> list[Label]:
+    def labels(self, at: Offsets) -> list[ShapeParameter]:
         odds = at.log_pi - np.log(-np.expm1(np.minimum(at.log_pi, 0)))
         return [
-            Label(f"pi[class {k + 1}]", "logit", odds[pi_set, k], "pi" in self.fixed, pi_set)
+            ShapeParameter("pi", "logit", odds[pi_set, k], "pi" in self.fixed, pi_set, k + 1)
             for pi_set, k in np.ndindex(*odds.shape[:2])
         ]
 

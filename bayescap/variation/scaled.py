@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayescap._arrays import BoolArray, FloatArray
-from bayescap.variation.base import ZERO, GraphOffsets, Label, Offsets, Shape, Variation
+from bayescap.variation.base import ZERO, GraphOffsets, Offsets, Shape, ShapeParameter, Variation
 from bayescap.variation.quadrature import Rule
 
 _MAX_NODES = 4001
@@ -51,8 +51,8 @@ class Scaled(Variation):
         z = np.linspace(-reach, reach, nodes or min(2 * int(np.ceil(reach / step)) + 1, _MAX_NODES + 500 * level))
         return Rule(z, self.log_density(z) - logsumexp(self.log_density(z)))
 
-    def labels(self, at: Offsets) -> list[Label]:
-        return [Label("sigma", "log", np.log(np.abs(at.spread)), "sigma" in self.fixed)]
+    def labels(self, at: Offsets) -> list[ShapeParameter]:
+        return [ShapeParameter("sigma", "log", np.log(np.abs(at.spread)), "sigma" in self.fixed)]
 
     def quantiles(self, shares: FloatArray, at: Offsets, p_given: Callable[[Offsets], FloatArray]) -> FloatArray:
         return p_given(at._replace(gamma=self.quantile(shares)[None, :, None] * np.abs(at.spread)))
