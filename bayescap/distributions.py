@@ -19,7 +19,7 @@ pm = import_pymc()
 import pytensor.tensor as pt  # noqa: E402
 
 from bayescap.closed.bayes import records  # noqa: E402
-from bayescap.open import records as open_records  # noqa: E402
+from bayescap.open import distribution as open_distribution  # noqa: E402
 
 __all__ = ["CJS", "CaptureCount", "CaptureHistory", "Removal"]
 
@@ -160,7 +160,7 @@ def CJS(
         + pt.zeros_like(log_weight)[..., None, :]
     )
     first, is_lost = np.eye(count, dtype=np.int64)[y.argmax(axis=1)], np.zeros(len(y)) + (0 if lost is None else lost)
-    return open_records.history(
+    return open_distribution.history(
         name, phi, every, log_weight, first, is_lost, observed=_as_given(observed, y), **options
     )
 

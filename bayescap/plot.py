@@ -16,10 +16,10 @@ from bayescap.display.period_plots import by_period
 from bayescap.display.site_plots import coefficients, effect
 from bayescap.display.style import plain
 from bayescap.errors import ModelError
+from bayescap.results.answer import answer_of
 from bayescap.results.units import position
 from bayescap.workflow.ml_fit import MLFit
 from bayescap.workflow.posterior import Posterior
-from bayescap.workflow.result import answer_of
 
 __all__ = [
     "abundance",
@@ -49,7 +49,8 @@ def detection(fit: Posterior | MLFit, group: object = None, *, ax: Any = None) -
     """
     groups = fit.data.groups
     chosen = None if group is None else groups[position(groups, group)]
-    name, quantiles = answer_of(fit).fitted.detection(chosen, model_plots.SHARES)
+    answer = answer_of(fit)
+    name, quantiles = answer.setup.detection(answer.points, chosen, model_plots.SHARES)
     label = plain(fit.model) + (f", {plain(name)}" if len(groups) > 1 else "")
     return model_plots.detection(quantiles, label, fit.data.n_occasions is None, ax)
 
@@ -59,7 +60,7 @@ def prior_posterior(post: Posterior, parameter: str | None = None, group: object
     if not isinstance(post, Posterior):
         raise ModelError("Only a result from fit has a prior to draw.")
     run = answer_of(post)
-    return model_plots.prior_posterior(run.prior_draws.labelled(), run.draws.labelled(), parameter, group, ax)
+    return model_plots.prior_posterior(run.prior.reported, run.reported, parameter, group, ax)
 
 
 def study(result: Any, measure: str = "relative_bias", x: str | None = None, *, ax: Any = None) -> Any:

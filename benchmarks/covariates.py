@@ -8,7 +8,7 @@ import numpy as np
 
 import bayescap as bc
 from bayescap.engines.bayes.native.sampler import available_cores
-from bayescap.workflow.result import answer_of
+from bayescap.results.answer import answer_of
 from benchmarks.cases import with_covariate
 from benchmarks.measure import BAYESCAP, process
 from benchmarks.samplers import PEERS, checked_ess

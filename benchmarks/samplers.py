@@ -11,7 +11,7 @@ from arviz_stats.base import array_stats
 
 import bayescap as bc
 from bayescap.engines.bayes.native.sampler import available_cores
-from bayescap.workflow.result import answer_of
+from bayescap.results.answer import answer_of
 from benchmarks.measure import BAYESCAP, agree, process
 
 PEERS = Path(__file__).parent / "peers"

@@ -6,7 +6,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 import bayescap as bc
-from bayescap.workflow.result import answer_of
+from bayescap.results.answer import answer_of
 
 ROOT = Path(__file__).parent.parent
 

@@ -14,6 +14,7 @@ from bayescap.cli.flags import CHat, Json, Likelihood, Ml, Models, Predict, Seed
 from bayescap.cli.models import chosen_model
 from bayescap.cli.output import show, warn
 from bayescap.cli.source import Source, assignments, sites_in, with_source
+from bayescap.data.capture_data import captures_of
 from bayescap.errors import BayescapError, DataError
 
 
@@ -105,7 +106,7 @@ def fit(
     options |= given(fixed=fixed or None, misidentification=misidentification or None)
     options |= {"classes": classes} if classes != 2 else {}
     options |= {"abundance_family": abundance_family} if abundance_family != "poisson" else {}
-    chosen = chosen_model(model, formula or [], options, (data := source.load()).kind == "lists")
+    chosen = chosen_model(model, formula or [], options, captures_of(data := source.load()))
     sampling = given(
         method=method,
         augment=augment,

@@ -1,32 +1,32 @@
 """The model that `fit`'s flags describe."""
 
 import inspect
-import re
 from typing import Any
 
 from bayescap.errors import ModelError
 
 
-def chosen_model(name: str, formulas: list[str], options: dict[str, Any], are_lists: bool) -> Any:
+def chosen_model(name: str, formulas: list[str], options: dict[str, Any], data: Any) -> Any:
     """`name` may be a whole call, such as "POPAN(p='~ period')". Each formula is such as 'phi ~ period'.
 
-    For lists it may also be a log-linear formula.
+    It may also be the first argument of a model that suits the data, such as a log-linear formula for lists.
     """
-    from bayescap.closed.model import Model
-    from bayescap.workflow.kinds import kind_of
+    from bayescap.workflow.kinds import DEFAULT, KINDS, called_model
 
     for parameter, tilde, terms in (text.partition("~") for text in formulas):
         if not tilde or not parameter.strip():
             raise ModelError("Write --formula with its parameter first, as in 'phi ~ period'.")
         options[parameter.strip()] = f"~{terms}"
-    if are_lists and not re.match(r"~|M[0tbh]+\d*$|Mh-", name) and kind_of(name).model_from(name) is None:
-        name, options = "LogLinear", {"formula": name, **options}
-    named = kind_of(name).model_from(name)
-    if named is not None and not options:
-        return named
-    if named is not None and "(" in name:
+    called = called_model(name)
+    if called is None:
+        kind = next((kind for kind in KINDS if kind.claims(name, data)), DEFAULT)
+        make, first = kind.models[0], [name]
+    elif not options:
+        return called
+    elif "(" in name:
         raise ModelError(f"Give {next(iter(options))} within the brackets of --model, or leave the brackets out.")
-    make = Model if named is None else type(named)
+    else:
+        make, first = type(called), []
     for option in options.keys() - inspect.signature(make).parameters.keys():
         raise ModelError(f"The model {name!r} takes no {option}. Leave that out.")
-    return Model(name, **options) if named is None else make(**options)
+    return make(*first, **options)

@@ -14,11 +14,16 @@ import pandas as pd
 
 from bayescap._arrays import FloatArray, IntArray
 from bayescap.closed.model import Model
-from bayescap.formulas.regression import Regression, regression
+from bayescap.formulas import formula
+from bayescap.formulas.columns import check_group_columns
+from bayescap.parameters.parameter import Parameter
+from bayescap.parameters.predictor import Columns, Predictor, table_predictor
 from bayescap.records.captures import Captures
 from bayescap.records.sites import group_table
 from bayescap.variation.conjugate import Counts, Derivatives
 from bayescap.variation.gamma import Gamma
+
+ABUNDANCE = Parameter("abundance", "log", "N", prior="abundance_intercept")
 
 
 @dataclass(frozen=True)
@@ -32,13 +37,12 @@ class Sites:
 
     formula: str
     table: pd.DataFrame  # the covariates, indexed by site
-    regression: Regression
+    predictor: Predictor
     seen: IntArray
     is_overdispersed: bool
     typical: IntArray  # (site,): the stratum of a typical animal there
     site: IntArray  # (stratum,)
     share: FloatArray | None  # (stratum,): of all the animals seen; None without individual covariates
-    conventions: int
 
     def log_p_star(self, by_stratum: FloatArray) -> FloatArray:
         """(site, batch), from the log of each stratum's."""
@@ -68,17 +72,28 @@ class Sites:
     def _weights(self, by_stratum: FloatArray) -> FloatArray:
         return np.exp(np.minimum(by_stratum[self.typical[self.site]] - by_stratum, 300))
 
-    def at(self, new: Captures) -> Regression:
-        return regression(self.formula, self.table, new.group_covariates.set_axis(list(new.groups)), self.conventions)
+    @property
+    def columns(self) -> Columns:
+        return self.predictor.on_profiles
+
+    def at(self, new: Captures) -> Columns:
+        """The predictor's columns at sites that were not sampled."""
+        return self.predictor.at(_checked(new.group_covariates.set_axis(list(new.groups)), self.formula))
 
 
 def make_sites(
     data: Captures, model: Model, typical: IntArray, site: IntArray, share: FloatArray | None, conventions: int
 ) -> Sites:
-    formula, table = str(model.abundance), group_table(data).set_axis(list(data.groups))
-    overdispersed, seen = model.abundance_family == "negative-binomial", data.observed.to_numpy()
-    fitted = regression(formula, table, conventions=conventions)
-    return Sites(formula, table, fitted, seen, overdispersed, typical, site, share, conventions)
+    text, table = str(model.abundance), group_table(data).set_axis(list(data.groups))
+    is_overdispersed, seen = model.abundance_family == "negative-binomial", data.observed.to_numpy()
+    predictor = table_predictor(ABUNDANCE, text, _checked(table, text), conventions)
+    return Sites(text, table, predictor, seen, is_overdispersed, typical, site, share)
+
+
+def _checked(table: pd.DataFrame, text: str) -> pd.DataFrame:
+    factors = formula.written_as_factors(formula.parse(formula.without_offsets(text)[0]))
+    check_group_columns(table, formula.names_in(text), factors)
+    return table
 
 
 def log_counts(seen: IntArray, log_mean: FloatArray, dispersion: FloatArray) -> Derivatives:
@@ -92,10 +107,3 @@ def unseen_mean_and_dispersion(
     """A site with more animals seen than expected probably has more unseen too. Arrays are (site, batch)."""
     more = 1 + dispersion * seen[:, None]
     return expected * (1 - p_star) * more / (1 + dispersion * expected * p_star), dispersion / more
-
-
-def labelled_coefficients(sites: Sites, b: FloatArray, alpha: FloatArray) -> dict[str, FloatArray]:
-    """In the user's units. The formula is fitted to identities, of which alpha are animals."""
-    found = dict(zip(sites.regression.basis.user_names, sites.regression.in_user_units(b), strict=True))
-    found["intercept"] = found["intercept"] + np.log(alpha)
-    return {f"abundance[{name}]": value for name, value in found.items()}

@@ -13,6 +13,7 @@ from bayescap.closed.model import Model, homogeneous, options_of
 from bayescap.engines.ml.ratios import information_criterion
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import standard_error_and_limits
+from bayescap.results.intervals import z_value
 
 
 def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool = True) -> pd.DataFrame:
@@ -27,7 +28,7 @@ def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool 
     sizes = rules.parameter_counts(solution), rules.sample_sizes(design)
     table["aicc"] = information_criterion(-2 * solution.loglik, *sizes)
     table["boundary"] |= layout.animals_alike(solution.theta)
-    if rules.estimates_heterogeneity(design):
+    if design.variation.n_shape_parameters:
         null = _solved(data, homogeneous(apart), likelihood)
         statistic = np.maximum(2 * (solution.loglik - null.loglik), 0)
         table["p_value"] = rules.corrected_p_value(design, statistic, layout.size - len(null.theta))
@@ -59,7 +60,7 @@ def _abundances(solution: Solution, profile: bool) -> pd.DataFrame:
         columns[limit][unbounded | at_floor] = np.nan
     if profile and solution.full and can_profile(solution):
         columns["lower"][at_floor], columns["upper"][at_floor] = profile_limits(
-            solution, np.flatnonzero(at_floor), 0.95
+            solution, np.flatnonzero(at_floor), z_value(0.95) ** 2
         )
     return pd.DataFrame(columns, list(design.groups)).assign(
         estimate=np.select([infinite, unbounded], [np.inf, np.nan], estimate),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
-from bayescap.closed.design import Design
+from bayescap.closed.design import Design, apart_by_group
 from bayescap.closed.dots import informative_dots
 from bayescap.closed.labels import aliased_coefficients
 from bayescap.closed.model import estimates_alpha
@@ -67,12 +67,6 @@ def _empty_groups(design: Design, borrowing: BoolArray | None) -> list[BayescapW
             "groups, so the empty catch counts as evidence of few animals. Leave out any group that was not sampled."
         )
     return [BayescapWarning("empty-group", " ".join(sentences))] if sentences else []
-
-
-def apart_by_group(design: Design) -> bool:
-    """Whether each group's detection rests on its own animals alone."""
-    apart = design.variables.by_group or (len(design.blocks) > 1 and design.model.pooling == "none")
-    return apart and design.sites is None
 
 
 def _recaptures(design: Design) -> list[BayescapWarning]:

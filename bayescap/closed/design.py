@@ -32,6 +32,7 @@ from bayescap.closed.population import PopulationGrid
 from bayescap.closed.variables import Variables
 from bayescap.formulas.aliasing import is_estimable, null_space
 from bayescap.formulas.basis import Basis, Linear
+from bayescap.parameters.predictor import Predictor
 from bayescap.records.captures import Captures, Records
 from bayescap.variation.base import Shape, Variation
 from bayescap.variation.peaks import LARGE_COUNT
@@ -81,7 +82,7 @@ class Design:
     variables: Variables
     groups: tuple[str, ...]  # those that are fitted
     blocks: tuple[str, ...]
-    basis: Basis
+    predictor: Predictor  # of capture
     states: IntArray  # (occasion, caught before)
     group_profile: FloatArray  # (group, column): the profile part of an average animal in each group
     x: Linear  # (cell, column)
@@ -94,6 +95,10 @@ class Design:
     conventions: int  # the format that the fit was first saved in, or the current one
     sites: Sites | None = None
     about_peaks: bool = False  # whether each row is integrated on nodes of its own
+
+    @property
+    def basis(self) -> Basis:
+        return self.predictor.basis
 
     @property
     def sightings(self) -> bool:
@@ -237,3 +242,9 @@ def _take(table: Any, rows: IntArray) -> Any:
 def indicator(index: IntArray, size: int) -> sparse.csr_array:
     """The matrix that picks rows `index` out of `size`."""
     return sparse.csr_array((np.ones(len(index)), index, np.arange(len(index) + 1)), (len(index), size))
+
+
+def apart_by_group(design: Design) -> bool:
+    """Whether each group's detection rests on its own animals alone."""
+    apart = design.variables.by_group or (len(design.blocks) > 1 and design.model.pooling == "none")
+    return apart and design.sites is None

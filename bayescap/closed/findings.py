@@ -6,8 +6,8 @@ from bayescap._summary import number
 from bayescap.closed.design import Design
 from bayescap.errors import joined
 from bayescap.formulas import formula
-from bayescap.formulas.regression import names_in
-from bayescap.protocol import Evidence
+from bayescap.formulas.formula import names_in
+from bayescap.inference.protocol import Evidence, Sentences
 from bayescap.results.answer import overall
 from bayescap.results.wording import ALLOWED_FOR, left_out_covariates, sorted_by_evidence
 
@@ -20,7 +20,7 @@ _NAMES = {
 
 
 def design_of(fit: Any) -> Design:
-    return fit.fitted.design
+    return fit.setup.design
 
 
 def effects_in(fit: Any) -> list[str]:
@@ -59,10 +59,10 @@ def _described(effect: str, fit: Any) -> str:
         return _NAMES[effect]
     if effect == "heterogeneity":
         return ("unexplained " if design_of(fit).variables.individual else "") + _NAMES[effect]
-    likelihood, fitted = fit.fitted.likelihood, fit.fitted.points
+    design, fitted = design_of(fit), fit.setup.fitted(fit.points).few_points
     term = "behaviour" if effect == "behaviour" else formula.as_term(effect[1:-1])
-    basis = likelihood.design.basis
-    covariates = likelihood.design.data.covariates
+    basis = design.basis
+    covariates = design.data.covariates
     is_code = effect[1:-1] in covariates and covariates[effect[1:-1]].nunique() == 2
     if is_code or term not in basis.user_names or sum(term in name for name in basis.user_names) > 1:
         return _NAMES.get(effect, f"an effect of {effect}")
@@ -116,3 +116,18 @@ def still_assumed(evidence: Evidence) -> list[str]:
     elif "behaviour" not in tried and data.kind != "removals":
         assumed.append("no response to capture")
     return [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]
+
+
+def _findings(evidence: Evidence) -> tuple[list[str], list[str]]:
+    return [*about_capture(evidence), *about_abundance(evidence), *about_families(evidence)], still_assumed(evidence)
+
+
+SENTENCES = Sentences(
+    methods="The closed-population models {models} were fitted by Huggins's conditional likelihood, times, "
+    "where a model "
+    "for N is shown in square brackets, the chance of each group's number seen. They assume no entries or deaths "
+    "during the study, and that marks were neither lost nor misread.",
+    notation="M0 has one capture probability; t adds differences between occasions, b a response to first capture, and "
+    "h differences between animals. A formula lists what capture depends on.",
+    findings=_findings,
+)

@@ -1,80 +1,158 @@
-"""Closed-population models, as the workflow enters them."""
+"""Closed models as a kind. They bring their own solver and PyMC graph, which fit many groups at once."""
 
-from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
-from bayescap._arrays import FloatArray
-from bayescap.closed import findings
-from bayescap.closed.bayes.plan import Plan, make_plan, restore_plan
-from bayescap.closed.maximum import maximise, restore_maximum
-from bayescap.closed.model import Model, options_of
-from bayescap.closed.sampled import Sampled
-from bayescap.closed.screening import Screen
-from bayescap.closed.site_screening import SiteScreen, has_many_small_groups
-from bayescap.protocol import CLOSED, Evidence, Maximum
+import numpy as np
+from scipy.special import expit
+
+from bayescap._arrays import BoolArray, FloatArray, IntArray
+from bayescap.closed import findings, wording
+from bayescap.closed.bayes import arrays, predictive, site_draws
+from bayescap.closed.bayes.abundance import draw_abundance
+from bayescap.closed.bayes.arrangement import Arrangement, arrange
+from bayescap.closed.bayes.draws import Draws
+from bayescap.closed.bayes.graph import ClosedGraph
+from bayescap.closed.bayes.shape import shape_check
+from bayescap.closed.cautions import cautions
+from bayescap.closed.checks.animals import heterogeneity_p_value
+from bayescap.closed.checks.assumptions import check_assumptions
+from bayescap.closed.checks.closure import CAUTIOUS, KEEN
+from bayescap.closed.checks.sites import site_checks
+from bayescap.closed.expected import logits
+from bayescap.closed.fitted import Fitted
+from bayescap.closed.labels import reported
+from bayescap.closed.likelihood import Likelihood
+from bayescap.closed.ml import rules
+from bayescap.closed.ml.maximum import maximise
+from bayescap.closed.ml.site_maximum import maximise_sites
+from bayescap.closed.model import Model, homogeneous, options_of
+from bayescap.closed.search import ClosedSearch
+from bayescap.closed.site_search import SiteSearch, has_many_small_groups
+from bayescap.engines.bayes.loo import Pointwise
+from bayescap.errors import BayescapWarning, check_choice
+from bayescap.inference.optimum import Optimum
+from bayescap.inference.protocol import Heterogeneity, Kind, Options, Setup
+from bayescap.parameters.labels import Reported
+from bayescap.parameters.points import Points
+from bayescap.predictive import Statistic
 from bayescap.records.captures import Captures
+from bayescap.results.check import Check
+from bayescap.results.container import Arrays
+from bayescap.variation.base import Offsets
+from bayescap.variation.quadrature import Rule
+
+_DRAWS_SUMMARISED = 200
 
 
-class Closed:
-    name = "closed"
-    methods = (
-        "The closed-population models {models} were fitted by Huggins's conditional likelihood, times, "
-        "where a model for N is shown in square brackets, the chance of each group's number seen. "
-        "They assume no entries or deaths during the study, and that marks were neither lost nor misread."
-    )
-    notation = (
-        "M0 has one capture probability; t adds differences between occasions, b a response to first capture, and h "
-        "differences between animals. A formula lists what capture depends on."
-    )
+class Closed(Setup):
+    arrangement: Arrangement  # only a Bayesian model has one
+    rule: Rule  # for maximum likelihood, the solver chooses it
+    borrowing: BoolArray | None = None  # the groups with no animals that get an N from the others' detection
 
-    def model_from(self, given: object) -> Model | None:
-        return given if isinstance(given, Model) else None
+    def __init__(self, data: Captures, model: Model, options: Options) -> None:
+        super().__init__(data, model, options)
+        if options.priors is None:
+            self.design = rules.ml_design(data, model, options.likelihood, options.nodes, options.conventions)
+        else:
+            vars(self).update(arrange(data, model, options).attributes())
+        sites = self.design.sites
+        self.predictors = {"p": self.design.predictor} | ({"abundance": sites.predictor} if sites else {})
 
-    def suits(self, data: Captures) -> bool:
-        return True
+    @cached_property
+    def assumption(self) -> str:  # type: ignore[override]
+        return wording.assumption(self.design)
 
-    def scope(self, model: Model) -> str:
-        return CLOSED
+    @cached_property
+    def heterogeneity(self) -> Heterogeneity:  # type: ignore[override]
+        """Where animals are alike, a mixture can add a class that is all but never caught at no cost in fit.
 
-    def restore_model(self, described: dict[str, Any]) -> Model:
-        return Model(**described)
+        So a mixture is suspected of running away sooner than the other families are.
+        """
+        design, is_mixture = self.design, self.design.variation.has_named_classes
+        return Heterogeneity(
+            design.variation.name,
+            homogeneous(self.model) if design.variation.n_shape_parameters else None,
+            p_value=lambda statistic, df: rules.corrected_p_value(design, statistic, df),
+            evidence=lambda: np.nan if self.data.kind == "batch" else heterogeneity_p_value(design),
+            runaway_cv=0.5 if is_mixture else 2.0,
+            idle_p_value=0.01 if is_mixture else 0.1,
+        )
 
-    def describe(self, model: Model) -> dict[str, Any]:
-        return {"name_or_formula": model.name, **options_of(model)}
+    @cached_property
+    def graph(self) -> ClosedGraph:  # type: ignore[override]
+        return ClosedGraph(self.arrangement)
 
-    def maximise(self, data: Captures, model: Model | str, **options: Any) -> Maximum:
-        return maximise(data, model, **options)
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.design)
 
-    def plan(self, data: Captures, model: Model | str, **options: Any) -> Plan:
-        return make_plan(data, model, **options)
+    def fitted(self, points: Points) -> Fitted:
+        return Draws(self.arrangement, points) if points.theta is None else Fitted(self.likelihood, self.rule, points)
 
-    def draws(self, plan: Plan, values: Mapping[str, FloatArray]) -> Sampled:
-        return Sampled(plan, values)
+    def maximise(self) -> Optimum:
+        return (maximise if self.design.sites is None else maximise_sites)(self)
 
-    def restore_maximum(self, data: Captures, model: Model, about: dict[str, Any], arrays: dict[str, Any]) -> Maximum:
-        return restore_maximum(data, model, about, arrays)
+    def reported(self, points: Points, most: int | None = None) -> list[Reported]:
+        return reported(self.fitted(points), most)
 
-    def restore_plan(self, data: Captures, model: Model, about: dict[str, Any]) -> Plan:
-        return restore_plan(data, model, about)
+    def abundance(self, points: Points, rng: np.random.Generator, new: Captures | None = None) -> dict[str, FloatArray]:
+        draws, sites = Draws(self.arrangement, points), self.design.sites
+        if sites is None:
+            return draw_abundance(draws, rng)
+        return (
+            site_draws.at_sampled_sites(draws, sites, rng)
+            if new is None
+            else site_draws.at_new_sites(draws, sites, new, rng)
+        )
 
-    def standard_models(self, data: Captures) -> tuple[str, ...]:
-        if data.n_occasions is None:
-            return ("M0", "Mh2", "Mh3", "Mh", "Mh-gamma")
-        if data.kind == "counts":
-            return ("M0", "Mh", "Mh2", "Mh-beta")
-        if data.kind == "batch":
-            return ("M0", "Mt", "Mb", "Mtb") if (data.n_occasions or 0) > 2 else ("M0", "Mt")
-        if data.kind == "removals":
-            return ("M0", "Mh")
-        return ("M0", "Mt", "Mb", "Mtb", "Mh", "Mth", "Mbh", "Mtbh", "Mh2", "Mth2", "Mbh2", "Mtbh2", "Mh-beta")
+    def pointwise(self, points: Points) -> Pointwise:
+        return Draws(self.arrangement, points).pointwise()
 
-    def screen(self, data: Captures) -> Screen:
-        return SiteScreen(data) if has_many_small_groups(data) else Screen(data)
+    def cautions(self) -> list[BayescapWarning]:
+        return cautions(self.design, self.borrowing)
 
-    def findings(self, evidence: Evidence) -> tuple[list[str], list[str]]:
-        found = [
-            *findings.about_capture(evidence),
-            *findings.about_abundance(evidence),
-            *findings.about_families(evidence),
-        ]
-        return found, findings.still_assumed(evidence)
+    def checks(self, points: Points, keen: bool) -> list[Check]:
+        fitted = self.fitted(points)
+        checks = check_assumptions(fitted.likelihood, fitted.few_points, KEEN if keen else CAUTIOUS)
+        if (sites := self.design.sites) is not None:
+            log_mean, dispersion = fitted.log_mean_seen(points.spaced(_DRAWS_SUMMARISED))
+            typical = np.maximum(np.median(log_mean, axis=1), -690)
+            return checks + site_checks(sites, typical, float(np.median(dispersion)))
+        return checks + shape_check(fitted) if isinstance(fitted, Draws) else checks
+
+    def statistics(self, points: Points, rng: np.random.Generator) -> dict[str, Statistic]:
+        return predictive.statistics(self.fitted(points), rng)
+
+    def simulate(self, points: Points, rng: np.random.Generator) -> tuple[IntArray, Arrays]:
+        return arrays.replicates(self.fitted(points), rng)
+
+    def arrays(self, group: str, points: Points, most: int) -> Arrays | None:
+        if group == "posterior":
+            return arrays.of_parameters(self.fitted(points), most)
+        return arrays.of_data(self.design, most).get(group)
+
+    def detection(self, points: Points, group: str | None, shares: FloatArray) -> tuple[str, FloatArray]:
+        """It is for a first capture, at average covariates, and averaged over the occasions."""
+        design, name = self.design, group or self.design.groups[0]
+        check_choice("group with animals", name, design.groups)
+        place = design.groups.index(name)
+        at = self.fitted(points).parameters(design.group_block[place], points.spaced(_DRAWS_SUMMARISED))
+
+        def p_given(offsets: Offsets) -> FloatArray:
+            eta = logits(design, at._replace(gamma=offsets.gamma), design.group_profile[[place]])[0, :, 0]
+            return (np.exp(eta) if design.sightings else expit(eta)).mean(axis=0)
+
+        of_group = at.offsets._replace(log_pi=at.log_pi[[place if design.model.pi_by_group else 0]])
+        return name, design.variation.quantiles(shares, of_group, p_given)
+
+
+def _search(data: Captures) -> ClosedSearch:
+    return (SiteSearch if has_many_small_groups(data) else ClosedSearch)(Closed, data)
+
+
+def _arguments(model: Model) -> dict[str, Any]:
+    return {"name_or_formula": model.name, **options_of(model)}
+
+
+CLOSED = Kind("closed", (Model,), Closed, findings.SENTENCES, _search, _arguments)

@@ -8,17 +8,26 @@ from scipy.special import log_expit
 from bayescap._arrays import FloatArray
 from bayescap.closed.design import Design
 from bayescap.closed.expected import logits
+from bayescap.closed.fitted import Fitted
 from bayescap.closed.likelihood import Parameters
-from bayescap.engines.ml.tables import Reported
+from bayescap.parameters.labels import FIXED, Label, Reported, coefficient_label, qualifier
 from bayescap.variation.conjugate import Conjugate
+from bayescap.variation.quadrature import NO_SPREAD
+
+_TINY = 1e-300
 
 
-def reported(design: Design, parameters: Parameters, block: int) -> list[Reported]:
-    """One block's parameters. Probabilities are for an animal with average covariates and no random effect."""
-    name = design.blocks[block]
-    with np.errstate(divide="ignore"):
-        others = _other_parameters(design, parameters, name)
-    return [*_capture_probabilities(design, parameters, block), *others, *_coefficients(design, parameters, block)]
+@np.errstate(divide="ignore")
+def reported(fitted: Fitted, most: int | None) -> list[Reported]:
+    """Probabilities are for an animal with average covariates and no random effect."""
+    design, rows = fitted.design, _across_groups(fitted)
+    if most is not None and len(design.blocks) * len(design.basis.names) > most:
+        return rows
+    for block in range(len(design.blocks)):
+        parameters = fitted.parameters(block, rule=NO_SPREAD)
+        for rows_of in (_capture_probabilities, _other_parameters, _coefficients):
+            rows += rows_of(design, parameters, block)
+    return rows + _of_populations(fitted)
 
 
 def logits_shown(design: Design, parameters: Parameters, block: int) -> FloatArray:
@@ -40,46 +49,76 @@ def aliased_coefficients(design: Design) -> list[str]:
     if _shows_coefficients(design):
         labels += [f"beta[{name}]" for name in design.basis.user_names if any(name in own for own in design.aliased)]
     if design.sites is not None:
-        basis = design.sites.regression.basis
+        basis = design.sites.predictor.basis
         labels += [f"abundance[{name}]" for name in basis.user_names if name in basis.aliased]
     return labels
 
 
+def _across_groups(fitted: Fitted) -> list[Reported]:
+    """The model for N across groups, if there is one. It is fitted to identities, of which alpha are animals."""
+    if (sites := fitted.design.sites) is None:
+        return []
+    coefficients, dispersion = fitted.site_parameters()
+    by_term = sites.predictor.in_user_units(coefficients)
+    by_term["intercept"] = by_term["intercept"] + np.log(fitted.alpha.mean(axis=0))
+    rows = [Reported(coefficient_label("all", "abundance", term), "identity", value) for term, value in by_term.items()]
+    if sites.is_overdispersed:
+        log_cv = np.log(np.maximum(dispersion, _TINY)) / 2
+        rows.append(Reported(Label("all", "abundance_cv"), "log", log_cv, edge=0.0, warns_at_edge=False))
+    return rows
+
+
 def _capture_probabilities(design: Design, parameters: Parameters, block: int) -> list[Reported]:
     variables, by_class = design.variables, design.variation.has_named_classes
-    if not by_class:
-        parameters = parameters._replace(gamma=0 * parameters.gamma[:, :1])
     members = design.groups if variables.by_group else (design.blocks[block],)
     eta = logits_shown(design, parameters, block)
     first_capture, link = detection_symbol(design), "log" if design.sightings else "logit"
     symbols = [first_capture, "c"] if variables.behaviour else [first_capture]
-    found = []
-    for g, before, k in np.ndindex(len(members), len(symbols), eta.shape[3]):
-        for t in range(before, len(design.states)) if variables.by_occasion else [0]:
-            where = [design.data.occasions[t]] if variables.by_occasion else []
-            if by_class:
-                where.append(f"class {k + 1}")
-            label = f"{symbols[before]}[{', '.join(where)}]" if where else symbols[before]
-            found.append(Reported(members[g], label, link, eta[g, t, before, k]))
+    rows = []
+    for member, caught_before, kind in np.ndindex(len(members), len(symbols), eta.shape[3]):
+        for occasion in range(caught_before, len(design.states)) if variables.by_occasion else [0]:
+            place = [qualifier("class", kind + 1)] if by_class else []
+            if variables.by_occasion:
+                place.insert(0, qualifier("occasion", occasion + 1, design.data.occasions[occasion]))
+            label = Label(members[member], symbols[caught_before], tuple(place))
+            values = eta[member, occasion, caught_before, kind]
+            rows.append(Reported(label, link, values, block=block))
             if (effort := design.data.effort) is not None:
-                # p is at the mean effort.
-                q = -log_expit(-eta[g, t, before, k]) / effort[effort > 0].mean()
-                found.append(Reported(members[g], f"q{label[1:]}", "log", np.log(np.maximum(q, 1e-300))))
-    return found
+                # Catchability is per unit of effort, while p is at the mean effort.
+                q = -log_expit(-values) / effort[effort > 0].mean()
+                rows.append(Reported(replace(label, symbol="q"), "log", np.log(np.maximum(q, _TINY)), block=block))
+    return rows
 
 
-def _other_parameters(design: Design, parameters: Parameters, name: str) -> list[Reported]:
-    model, found = design.model, []
+def _other_parameters(design: Design, parameters: Parameters, block: int) -> list[Reported]:
+    model, name, rows = design.model, design.blocks[block], []
     if "c" in model.fixed:
-        found.append(Reported(name, "c", "identity", np.full(len(parameters.alpha), model.fixed["c"]), True))
+        rows.append(Reported(Label(name, "c"), "identity", np.full(len(parameters.alpha), model.fixed["c"]), FIXED))
     for one in design.variation.labels(parameters.offsets):
         owner = design.groups[one.pi_set] if model.pi_by_group and one.pi_set is not None else name
-        name_shown = one.symbol + (f"[class {one.class_number}]" if one.class_number else "")
-        found.append(Reported(owner, name_shown, one.link, one.value, one.fixed))
+        label = Label(owner, one.symbol, (qualifier("class", one.class_number),) if one.class_number else ())
+        edge = design.variation.boundary.get(one.symbol)
+        rows.append(Reported(label, one.link, one.value, FIXED if one.fixed else "", block=block, edge=edge))
     if model.misidentification:
-        odds = np.log(parameters.alpha) - np.log1p(-parameters.alpha)
-        found.append(Reported(name, "alpha", "logit", odds, "alpha" in model.fixed))
-    return found
+        log_odds, status = np.log(parameters.alpha) - np.log1p(-parameters.alpha), FIXED * ("alpha" in model.fixed)
+        rows.append(Reported(Label(name, "alpha"), "logit", log_odds, status, block=block, edge=1.0))
+    return rows
+
+
+def _of_populations(fitted: Fitted) -> list[Reported]:
+    """What only a Bayesian fit has: how the groups differ under partial pooling, and the covariates of all animals."""
+    draws, grid = fitted.values, fitted.design.population
+    spreads = [name for name in ("intercept_sd", "sigma_sd", "tau_sd") if name in draws]
+    rows = [Reported(Label("between groups", name), "identity", draws[name]) for name in spreads]
+    if grid is None or "covariate_mean" not in draws:
+        return rows
+    for member, group in enumerate(fitted.design.groups):
+        for column, (name, (centre, spread, is_logged)) in enumerate(zip(grid.numbers, grid.scales, strict=True)):
+            place = (qualifier("covariate", name, f"log({name})" if is_logged else name),)
+            mean, sd = (spread * draws[f"covariate_{moment}"][:, member, column] for moment in ("mean", "sd"))
+            rows.append(Reported(Label(group, "mean", place), "identity", centre + mean))
+            rows.append(Reported(Label(group, "sd", place), "identity", sd))
+    return rows
 
 
 def _shows_coefficients(design: Design) -> bool:
@@ -90,7 +129,10 @@ def _coefficients(design: Design, parameters: Parameters, block: int) -> list[Re
     if not _shows_coefficients(design):
         return []
     coefficients = zip(design.basis.user_names, user_coefficients(design, parameters, block), strict=True)
-    return [Reported(design.blocks[block], f"beta[{column}]", "identity", value) for column, value in coefficients]
+    name = design.blocks[block]
+    return [
+        Reported(coefficient_label(name, "beta", term), "identity", value, block=block) for term, value in coefficients
+    ]
 
 
 def detection_symbol(design: Design) -> str:

@@ -12,10 +12,13 @@ from bayescap.closed.design import Animals, Design, Rows, Strata
 from bayescap.closed.model import Model, variation_of
 from bayescap.closed.population import population_grid
 from bayescap.closed.variables import Variables, profile_domain, resolve, state_domain, tallied
-from bayescap.formulas.aliasing import estimable
-from bayescap.formulas.basis import Basis, Linear, make_basis
+from bayescap.formulas.basis import Basis, Linear
+from bayescap.parameters.parameter import Parameter
+from bayescap.parameters.predictor import Predictor, make_predictor
 from bayescap.records.captures import Captures
 from bayescap.records.sites import group_table
+
+_CAPTURE, _RATE = Parameter("p", "logit", "capture probability"), Parameter("p", "log", "the sighting rate")
 
 
 def make_design(
@@ -33,7 +36,8 @@ def make_design(
         estimability.check_across_groups(data, model, variables)
     builder = _Builder(data, model, variables, keep_empty, population, conventions)
     builder.find_histories_and_strata()
-    basis = builder.estimable_basis(conventions)
+    predictor = builder.predictor(conventions)
+    basis = predictor.basis
     x = basis.linear(builder.cells.profile, builder.cells.state)
     statistic = builder.statistic(x)
     rows, row = builder.rows(statistic[:, basis.by_class & builder.variation.has_offsets])
@@ -53,7 +57,7 @@ def make_design(
         variables=variables,
         groups=builder.groups,
         blocks=builder.blocks,
-        basis=basis,
+        predictor=predictor,
         states=builder.states,
         group_profile=builder.average_profiles(basis),
         x=x,
@@ -141,15 +145,16 @@ class _Builder:
             [(self.history_profile, self.counted.trials), (self.stratum_profile, self.missed)],
         )
 
-    def estimable_basis(self, conventions: int) -> Basis:
-        basis = make_basis(self.variables.terms, self.profiles, self.state_domain, conventions)
+    def predictor(self, conventions: int) -> Predictor:
         has_animals = self.profiles.weights[self.cells.profile] > 0
         profile, state = self.cells.profile[has_animals], self.cells.state[has_animals]
-        basis = estimable(basis, basis.linear(profile, state).gram(), conventions)[0]
+        parameter = _RATE if self.data.n_occasions is None else _CAPTURE
+        terms = self.variables.terms
+        predictor = make_predictor(parameter, terms, self.profiles, self.state_domain, (profile, state), conventions)
         if self.variables.by_occasion and self.variables.by_depletion:
             last = self.states[np.flatnonzero(self.members.sampled.any(axis=0))[-1], 0]
-            estimability.check_last_occasion(basis, profile, state, last, self.model)
-        return basis
+            estimability.check_last_occasion(predictor.basis, profile, state, last, self.model)
+        return predictor
 
     def statistic(self, x: Linear) -> FloatArray:
         """captures * X for each history. There is no such term with a conjugate distribution, or with effort."""

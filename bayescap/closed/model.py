@@ -160,13 +160,16 @@ def estimates_alpha(model: Model) -> bool:
 
 
 def homogeneous(model: Model) -> Model:
-    """The same detection with equal catchability, and no model for N."""
+    """The same detection with equal catchability."""
     terms = [":".join(term) or "1" for term in terms_of(model) if "mixture" not in term]
     fixed = {name: value for name, value in model.fixed.items() if name in ("c", "alpha")}
     name = "~ " + " + ".join(terms or ["1"])
     if model.name.startswith("M"):
         name = model.name.partition("h")[0].ljust(2, "0")
-    return Model(name, pooling=model.pooling, fixed=fixed, misidentification=model.misidentification)
+    of_n: dict[str, Any] = {}
+    if model.abundance:
+        of_n = {"abundance": model.abundance, "abundance_family": model.abundance_family}
+    return Model(name, pooling=model.pooling, fixed=fixed, misidentification=model.misidentification, **of_n)
 
 
 def options_of(model: Model) -> dict[str, Any]:

@@ -10,9 +10,8 @@ from bayescap.closed.model import FIRST_PASS, Model, terms_of, variation_of
 from bayescap.errors import ModelError, unknown
 from bayescap.formulas import formula
 from bayescap.formulas.coding import Domain
-from bayescap.formulas.columns import check_column
+from bayescap.formulas.columns import check_column, check_group_columns
 from bayescap.formulas.formula import Term
-from bayescap.formulas.regression import check_complete
 from bayescap.records.captures import Captures, Records
 from bayescap.records.sites import group_table
 
@@ -59,7 +58,7 @@ def resolve(data: Captures, model: Model) -> Variables:
         )
     factors = formula.written_as_factors(terms)
     if of_group:
-        check_complete(group_table(data).set_axis(list(data.groups)), of_group, factors)
+        check_group_columns(group_table(data).set_axis(list(data.groups)), of_group, factors)
     if data.kind == "counts" and (by_occasion or "behaviour" in used or model.misidentification or "c" in model.fixed):
         raise ModelError(
             f"{model} needs to know on which occasions animals were caught, but these data hold only how often. "

@@ -1,5 +1,6 @@
 """Plots that show what a model assumes and how it fits, and how estimators behave."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from bayescap._arrays import FloatArray
 from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, plain, series
 from bayescap.errors import check_choice
+from bayescap.parameters.labels import Reported
 from bayescap.results.check import CLOSURE
 
 SHARES = (np.arange(400) + 0.5) / 400
@@ -30,29 +32,30 @@ def detection(quantiles: FloatArray, label: str, is_rate: bool, ax: Any) -> Any:
 
 
 def prior_posterior(
-    before: dict[tuple[str, str], FloatArray],
-    after: dict[tuple[str, str], FloatArray],
+    prior: Mapping[tuple[str, str], Reported],
+    posterior: Mapping[tuple[str, str], Reported],
     parameter: str | None,
     group: object,
     ax: Any,
 ) -> Any:
-    """From the draws of each (group, parameter)."""
-    keys = [key for key in before if (group is None or key[0] == str(group)) and np.isfinite(after[key]).all()]
-    check_choice("group", keys[0][0] if keys else str(group), dict.fromkeys(owner for owner, _ in before))
+    """Each mapping holds the draws of the reported parameters, by group and name."""
+    keys = [key for key, row in posterior.items() if key in prior and np.isfinite(row.natural).all()]
+    if group is not None:
+        check_choice("group", str(group), dict.fromkeys(owner for owner, _ in keys))
+        keys = [key for key in keys if key[0] == str(group)]
     names = list(dict.fromkeys(name for _, name in keys))
-    parameter = parameter or next(
-        (name for name in names if name in ("sigma", "tau", "sigma_p", "sigma_phi")), names[0]
-    )
+    of_heterogeneity = [key[1] for key in keys if posterior[key].edge is not None and posterior[key].link == "log"]
+    parameter = parameter or (of_heterogeneity or names)[0]
     check_choice("parameter", parameter, names)
     key = next(key for key in keys if key[1] == parameter)
-    ends = np.concatenate([np.quantile(before[key], [0.005, 0.9]), np.quantile(after[key], [0.001, 0.99])])
-    probability = parameter.partition("[")[0] in ("p", "c", "mu", "pi", "alpha", "phi", "gamma", "gamma_prime")
-    low, high = (0, 1) if probability else (ends.min(), ends.max() + 1e-9)
+    before, after = prior[key].natural, posterior[key].natural
+    ends = np.concatenate([np.quantile(before, [0.005, 0.9]), np.quantile(after, [0.001, 0.99])])
+    low, high = (0, 1) if posterior[key].link == "logit" else (ends.min(), ends.max() + 1e-9)
     ax = axes(ax)
     for draws, bins, style in (
-        (after[key], 80, {"fill": True, "color": BLUE, "label": "Posterior"}),
+        (after, 80, {"fill": True, "color": BLUE, "label": "Posterior"}),
         (
-            before[key],
+            before,
             20,
             {"color": VERMILION, "linestyle": "--", "linewidth": 1.5, "label": "Prior", "baseline": None},
         ),

@@ -1,6 +1,5 @@
-"""Plots of an open population through time. They use only what users can see of a result."""
+"""Plots of an open population through time."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,10 @@ import pandas as pd
 
 from bayescap.display.style import axes, legend, plain, series
 from bayescap.errors import ModelError, check_choice
+from bayescap.results.answer import answer_of
 
 _MOST_SERIES = 8
+_BETWEEN_PERIODS = ("phi", "f", "gamma", "gamma_prime")
 _MEANINGS = {
     "phi": "Survival phi",
     "p": "Capture probability p",
@@ -60,13 +61,16 @@ def through_time(table: pd.DataFrame, level: float, ax: Any) -> Any:
 
 def by_period(result: Any, parameter: str = "phi", *, level: float = 0.95, ax: Any = None) -> Any:
     """One of an open model's parameters through time, such as "phi", "B" or "lambda", with a line for each group."""
-    table, found = result.parameters(level), dict[str, dict[int, Any]]()
-    check_choice("parameter", parameter, dict.fromkeys(name.partition("[")[0] for _, name in table.index))
-    last = max(result.data.periods) - (parameter in ("phi", "f", "gamma", "gamma_prime"))
-    for (group, name), row in table[["estimate", "lower", "upper"]].iterrows():
-        if match := re.fullmatch(rf"{re.escape(parameter)}(?:\[(?:period (\d+)(?:, )?)?(.*)\])?", name):
-            line = found.setdefault(", ".join(filter(None, ["" if group == "all" else group, match[2]])), {})
-            line |= dict.fromkeys([int(match[1])] if match[1] else range(1, last + 1), row)
-    ax = _lines(ax, {name: pd.DataFrame.from_dict(rows, "index") for name, rows in found.items()}, level)
+    fit, table = answer_of(result).best, result.parameters(level)[["estimate", "lower", "upper"]]
+    labels = [row.label for row in fit.reported.values()]
+    check_choice("parameter", parameter, dict.fromkeys(label.symbol for label in labels))
+    last = max(result.data.periods) - (parameter in _BETWEEN_PERIODS)
+    lines: dict[str, dict[Any, pd.Series]] = {}
+    for label in (label for label in labels if label.symbol == parameter):
+        period = label.level_of("period")
+        periods: Any = range(1, last + 1) if period is None else [period]
+        line = lines.setdefault(label.without("period").group_and_place, {})
+        line |= dict.fromkeys(periods, table.loc[label.key])
+    ax = _lines(ax, {name: pd.DataFrame.from_dict(rows, "index") for name, rows in lines.items()}, level)
     ax.set(ylabel=_MEANINGS.get(parameter, plain(parameter)))
     return ax

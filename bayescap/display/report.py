@@ -9,6 +9,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayescap._files import PathLike, check_writable, expand_home, replacing
@@ -16,8 +17,8 @@ from bayescap._summary import number, table_html, warning_html
 from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots, data_plots, list_plots, model_plots, period_plots, site_plots
 from bayescap.errors import ModelError, silenced
-from bayescap.formulas.formula import without_offsets
-from bayescap.formulas.regression import names_in
+from bayescap.formulas.formula import names_in_terms
+from bayescap.results.answer import answer_of
 from bayescap.results.check import CLOSURE
 
 _MOST_GROUPS_IN_WORDS, _MOST_GROUPS_PAIRED, _MOST_MODELS = 6, 8, 15
@@ -25,10 +26,11 @@ _LIMITS = ["estimate", "lower", "upper"]
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def write_report(analysis: Any, path: PathLike, title: str, notation: str, methods: str) -> Path:
+def write_report(analysis: Any, path: PathLike, title: str, sentences: Any, methods: str) -> Path:
+    """`sentences` are those of the best model's kind, and `methods` is the page's last paragraph."""
     check_writable(path)
     with silenced():
-        page = _page(analysis, title, notation, methods)
+        page = _page(analysis, title, sentences, methods)
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
     return expand_home(path)
@@ -52,14 +54,14 @@ def _paragraphs(*texts: str) -> str:
     return "".join(f"<p>{escape(text)}</p>" for text in texts)
 
 
-def _page(analysis: Any, title: str, notation: str, methods: str) -> str:
+def _page(analysis: Any, title: str, sentences: Any, methods: str) -> str:
     bayesian = analysis.seed is not None
     sections = {
         "Warnings": "".join(map(warning_html, analysis.warnings)) or _paragraphs("None."),
         "What was found": _paragraphs(*analysis.findings),
         "Abundance": _abundance(analysis, bayesian),
         **_across_groups(analysis),
-        "Models compared": _models(analysis, notation),
+        "Models compared": _models(analysis, sentences.notation),
         "Checks": _checks(analysis, bayesian),
         **({"Priors": _priors(analysis)} if bayesian else {}),
         "The data, as understood": _data(analysis.data),
@@ -72,11 +74,11 @@ def _page(analysis: Any, title: str, notation: str, methods: str) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{escape(title)}</title><style>{style}</style></head><body><main><h1>{escape(title)}</h1>"
-        f'<div class="answer">{_answer(analysis)}</div>{body}</main></body></html>\n'
+        f'<div class="answer">{_answer(analysis, sentences.individuals)}</div>{body}</main></body></html>\n'
     )
 
 
-def _answer(analysis: Any) -> str:
+def _answer(analysis: Any, individuals: str) -> str:
     table, cautions, lines = analysis.abundance(), len(analysis.warnings), []
     if table.index.nlevels > 1:
         return _paragraphs(*_through_time(table), *_read_the_warnings(cautions))
@@ -91,8 +93,9 @@ def _answer(analysis: Any) -> str:
         elif upper == "inf":
             text = f"the data put no upper limit on the number; {row['observed']:,.0f} were seen."
         else:
-            who = "people" if analysis.data.kind == "lists" else "animals"
-            text = f"about {estimate} {who} (95% interval {lower} to {upper}); {row['observed']:,.0f} were seen."
+            text = (
+                f"about {estimate} {individuals} (95% interval {lower} to {upper}); {row['observed']:,.0f} were seen."
+            )
         lines.append(f"Group {group}: {text}" if len(table) > 1 else text.capitalize())
     if len(table) > _MOST_GROUPS_IN_WORDS:
         lines.append(f"The other {len(table) - _MOST_GROUPS_IN_WORDS} groups are in the table below.")
@@ -146,19 +149,21 @@ def _by_period(average: Any) -> str:
         text += _figure(
             partial(abundance_plots.abundance, average), "Abundance in each period, beside the number caught."
         )
-    if "phi" in {name.partition("[")[0] for _, name in average.parameters().dropna(subset="estimate").index}:
+    if any(
+        row.label.symbol == "phi" and np.isfinite(row.natural[0]) for row in answer_of(average).best.reported.values()
+    ):
         text += _figure(partial(period_plots.by_period, average), "Survival per unit of time, under the best model.")
     return text
 
 
 def _across_groups(analysis: Any) -> dict[str, str]:
-    formula = getattr(next(iter(analysis.comparison.fits.values())).model, "abundance", None)
-    if formula is None:
+    best = answer_of(analysis).best
+    if not best.has_model_for_n:
         return {}
-    table = analysis.parameters().droplevel("group")
-    caption = f"The best model's coefficients for log N {formula}, with 95% interval"
-    text = table_html(caption, table.loc[table.index.str.startswith("abundance"), _LIMITS])
-    for name in names_in(without_offsets(formula)[0]):
+    of_n = [row.label.key for row in best.reported.values() if row.label.symbol.startswith("abundance")]
+    caption = f"The best model's coefficients for log N {best.model.abundance}, with 95% interval"
+    text = table_html(caption, analysis.parameters().loc[of_n, _LIMITS].droplevel("group"))
+    for name in sorted(names_in_terms(best.setup.predictors["abundance"].terms)):
         text += _figure(partial(site_plots.effect, analysis, name), f"Abundance against {name}.")
     return {"What N depends on": text}
 
@@ -212,8 +217,8 @@ def _checks(analysis: Any, bayesian: bool) -> str:
 
 def _priors(analysis: Any) -> str:
     sensitivity = analysis.prior_sensitivity()
-    if "parameter" in sensitivity.table.index.names:
-        caption = "The best model's survival under other reasonable priors"
+    if sensitivity.subject != "N":
+        caption = f"The best model's {sensitivity.subject} under other reasonable priors"
         return table_html(caption, sensitivity.table[_LIMITS]) + _paragraphs(*sensitivity.summary().notes)
     groups = sensitivity.table.index.unique("group")
     total = groups.difference(analysis.data.groups)  # it is there only under a model for N across groups

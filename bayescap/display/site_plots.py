@@ -1,4 +1,4 @@
-"""Plots of a model for N across groups. They use only what users can see of a result."""
+"""Plots of a model for N across groups."""
 
 from typing import Any
 
@@ -8,16 +8,16 @@ import pandas as pd
 from bayescap.data.capture_data import captures_of
 from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, plain
 from bayescap.errors import ModelError, check_choice, silenced
-from bayescap.formulas.regression import names_in
 from bayescap.records import values
 from bayescap.records.sites import group_table, size_covariates
+from bayescap.results.answer import answer_of
 
 
 def coefficient_table(result: Any, level: float = 0.95) -> pd.DataFrame:
     """The effects on N and on detection that all groups share, without the intercepts."""
-    table = result.parameters(level)
-    table = table[table.index.get_level_values("group") == "all"].droplevel("group")
-    return table[table.index.str.match(r"(abundance|beta)\[(?!intercept\]$)")]
+    labels = [row.label for row in answer_of(result).best.reported.values() if row.label.shows_symbol]
+    effects = [label for label in labels if label.group == "all" and label.level_of("term") not in (None, "intercept")]
+    return result.parameters(level).loc[[label.key for label in effects]].droplevel("group")
 
 
 def coefficients(result: Any, *, level: float = 0.95, ax: Any = None) -> Any:
@@ -58,10 +58,10 @@ def effect(result: Any, covariate: str, *, per: str | None = None, level: float 
     )
     own, ax = result.density(per, level) if per else result.abundance(level), axes(ax)
     label = f"Expected, {level:.0%} interval"
-    held = [name for name in _in_formula(result) if name in typical and name not in (covariate, per)]
-    if held:
-        shown = [f"{typical[name]:.3g}" if sites[name].dtype == float else typical[name] for name in held]
-        label += plain("\nwith " + ", ".join(f"{name} = {value}" for name, value in zip(held, shown, strict=True)))
+    in_formula = answer_of(result).best.setup.predictors["abundance"].variables
+    if others := [name for name in typical if name in in_formula and name not in (covariate, per)]:
+        shown = [f"{typical[name]:.3g}" if sites[name].dtype == float else typical[name] for name in others]
+        label += plain("\nwith " + ", ".join(f"{name} = {value}" for name, value in zip(others, shown, strict=True)))
     if is_number:
         ax.fill_between(grid, curve["lower"], curve["upper"], color=PALE, linewidth=0)
         ax.plot(grid, curve["estimate"], color=BLUE, label=label)
@@ -74,10 +74,3 @@ def effect(result: Any, covariate: str, *, per: str | None = None, level: float 
     ax.set(xlabel=plain(covariate), ylabel=f"N per unit of {plain(per)}" if per else "Abundance N", ylim=(0, None))
     legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     return ax
-
-
-def _in_formula(result: Any) -> list[str]:
-    """The covariates of N. An analysis's models all have the same."""
-    fit = next(iter(result.comparison.fits.values())) if hasattr(result, "comparison") else result
-    formula = getattr(getattr(fit, "model", None), "abundance", None)
-    return list(names_in(formula)) if formula else []

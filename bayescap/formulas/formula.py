@@ -125,6 +125,17 @@ def variables(expression: str) -> set[str]:
     return {quoted.get(name) or ALIASES.get(name, name) for name in names}
 
 
+def names_in_terms(terms: Iterable[Term]) -> set[str]:
+    """Every covariate or built-in variable that these terms use."""
+    return {name for term in terms for expression in term for name in variables(expression)}
+
+
+def names_in(formula: str) -> list[str]:
+    """Every covariate or built-in variable that a formula uses, those in its offsets too."""
+    plain, offsets = without_offsets(formula)
+    return sorted(names_in_terms([*parse(plain), offsets]))
+
+
 def written_as_factors(terms: Iterable[Term]) -> set[str]:
     """The covariates that these terms turn into factors, by C(x) or factor(x)."""
     names = set()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescap.formulas import formula
+from bayescap.formulas.columns import is_missing
 from bayescap.records.captures import Captures
 from bayescap.records.sites import size_covariates
 
@@ -51,7 +52,7 @@ def _obstacle(column: pd.Series) -> str:
     name = str(column.name)
     if formula.ALIASES.get(name, name) in formula.BUILT_IN or "`" in name:
         return "its name cannot go in a formula"
-    if missing := int((column.isna() | (np.isinf(column) if column.dtype == float else column == "")).sum()):
+    if missing := int(is_missing(column).sum()):
         return f"{missing:,} missing"
     if column.nunique() < 2:
         return "never varies"

@@ -11,10 +11,16 @@ import numpy as np
 
 from bayescap._arrays import FloatArray, IntArray
 from bayescap.errors import ModelError, quoted
+from bayescap.formulas.basis import Basis
+from bayescap.formulas.coding import Domain
+from bayescap.formulas.formula import as_term
 from bayescap.lists.expansion import Term, interactions
 from bayescap.lists.model import LogLinear
+from bayescap.parameters.parameter import Parameter
+from bayescap.parameters.predictor import ONE_STATE, Predictor
 from bayescap.records.captures import Captures
 
+COUNT = Parameter("count", "log", "the number on a combination of lists")
 MOST_LISTS = 15
 _MOST_INTERACTIONS = 1_000
 _MOST_ENTRIES = 30_000_000  # in one array: cells by columns, or cells by groups
@@ -51,14 +57,16 @@ def table_of(data: Captures) -> FloatArray:
     return table
 
 
-def on_all(n_lists: int, terms: tuple[Term, ...]) -> FloatArray:
-    """(cell, term): whether the cell is on every list of the term."""
+def on_all(n_lists: int, terms: tuple[Term, ...], cells: IntArray | None = None) -> FloatArray:
+    """Whether each cell, or each of `cells`, is on every list of each term: (cell, term)."""
     masks = np.array([sum(1 << j for j in term) for term in terms], dtype=np.int64)
-    return (np.arange(1, 2**n_lists)[:, None] & masks == masks).astype(float)
+    patterns = np.arange(1, 2**n_lists) if cells is None else cells + 1
+    return (patterns[:, None] & masks == masks).astype(float)
 
 
-def heterogeneity_columns(kind: str | None, n_lists: int) -> dict[str, FloatArray]:
-    s = cells_of(n_lists).sum(axis=1) * 1.0
+def heterogeneity_columns(kind: str | None, on: IntArray) -> dict[str, FloatArray]:
+    """The terms for differences between people, from some (cell, list) zeros and ones. Each cell is on s lists."""
+    s, n_lists = on.sum(axis=1).astype(float), on.shape[1]
     if kind == "chao":
         return {f"chao[{j + 1} lists]": np.maximum(s - j, 0) for j in range(2, n_lists)}
     columns = {"darroch": s**2 / 2, "poisson": 2**s - 1, "gamma": -np.log1p(s / _GAMMA_SHAPE)}
@@ -85,6 +93,20 @@ class Design:
         return np.flatnonzero(self.table.any(axis=1))
 
     @cached_property
+    def counts(self) -> FloatArray:
+        """The table for only the groups that have people in them."""
+        return self.table[self.fitted_groups]
+
+    @property
+    def n_main_effects(self) -> int:
+        return 1 if self.are_alike else self.n_lists
+
+    @property
+    def n_terms(self) -> int:
+        """The number of columns before those for heterogeneity."""
+        return self.n_main_effects + len(self.terms)
+
+    @cached_property
     def list_labels(self) -> list[str]:
         """The lists' names. One that could be mistaken for an interaction or for heterogeneity is put in backticks."""
         lists = self.data.occasions
@@ -99,20 +121,40 @@ class Design:
 
     @cached_property
     def heterogeneity(self) -> dict[str, FloatArray]:
-        return heterogeneity_columns(self.model.heterogeneity, self.n_lists)
+        return heterogeneity_columns(self.model.heterogeneity, cells_of(self.n_lists))
 
     @cached_property
     def names(self) -> list[str]:
-        """Of the columns."""
+        """The names of the columns."""
         lists = ["each list"] if self.are_alike else self.list_labels
         return [*lists, *map(self.name_of, self.terms), *self.heterogeneity]
 
     @cached_property
     def columns(self) -> FloatArray:
-        """(cell, column), without the intercept."""
-        on = cells_of(self.n_lists)
-        lists = on.sum(axis=1) if self.are_alike else on
-        return np.column_stack([lists, on_all(self.n_lists, self.terms), *self.heterogeneity.values()])
+        """The design matrix without its intercept: (cell, column)."""
+        return self._columns_for(cells_of(self.n_lists))
+
+    def _columns_for(self, on: IntArray) -> FloatArray:
+        lists, interactions = on.sum(axis=1) if self.are_alike else on, on_all(self.n_lists, self.terms, cell_of(on))
+        return np.column_stack([lists, interactions, *heterogeneity_columns(self.model.heterogeneity, on).values()])
+
+    def predictor(self) -> Predictor:
+        """The model as a predictor of the log count. Its variables are the lists, each 0 or 1, and are not centred."""
+        lists, names = list(map(as_term, self.data.occasions)), ("intercept", *self.names)
+        interactions = [tuple(lists[j] for j in term) for term in self.terms]
+        main_effects = [tuple(lists)] if self.are_alike else [(name,) for name in lists]
+        terms = ((), *main_effects, *interactions, *[tuple(lists)] * len(self.heterogeneity))
+
+        def code(cells: Domain, states: Domain) -> Basis:
+            on = np.column_stack([cells.table[name] for name in self.data.occasions]).astype(np.int64)
+            x = np.column_stack([np.ones(len(on)), self._columns_for(on)])
+            by_state, by_class = np.ones((len(states.weights), len(names))), np.zeros(len(names), dtype=bool)
+            return Basis(names, terms, np.vstack([x, x.mean(axis=0)]), by_state, by_class, names, np.eye(len(names)))
+
+        on = cells_of(self.n_lists).T.astype(float)
+        cells = Domain(dict(zip(self.data.occasions, on, strict=True)), np.ones(on.shape[1]), {})
+        every_column, nothing_unknown = np.arange(len(names)), np.zeros((len(names), 0))
+        return Predictor(COUNT, terms, cells, ONE_STATE, code, code(cells, ONE_STATE), every_column, nothing_unknown)
 
 
 def make_design(data: Captures, model: LogLinear) -> Design:

@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 
 from bayescap._arrays import FloatArray, IntArray
 from bayescap._summary import Summarised, Summary, number
-from bayescap.lists.design import cells_of
+from bayescap.lists.design import Design, cells_of
 from bayescap.lists.regression import Regression
 
 UNTESTABLE = "The fit cannot be tested, because the model has about as many parameters as there are usable counts."
@@ -56,6 +56,22 @@ class GoodnessOfFit(Summarised):
             f"AIC {number(self.aic, 2)}, BIC {number(self.bic, 2)}",
         ]
         return Summary("Goodness of fit", facts, {"People": self.cells.nlargest(32, "observed")})
+
+
+def goodness_of_fit(design: Design, fits: list[Regression], n_parameters: int) -> GoodnessOfFit:
+    on, groups = cells_of(design.n_lists), design.data.groups
+    cells = {
+        (groups[place], design.name_of(tuple(np.flatnonzero(on[cell])))): (design.table[place, cell], mean)
+        for place, fit in zip(design.fitted_groups, fits, strict=True)
+        for cell, mean in enumerate(fit.expected)
+        if design.table[place, cell] or mean >= 0.5
+    }
+    index = pd.MultiIndex.from_tuples(cells, names=["group", "lists"])
+    table = pd.DataFrame(cells.values(), index, ["observed", "expected"])
+    deviance, df = sum(fit.deviance for fit in fits), sum(len(fit.mean) - len(fit.beta) for fit in fits)
+    neg2loglik = sum(fit.neg2loglik for fit in fits)
+    aic, bic = (float(neg2loglik + penalty * n_parameters) for penalty in (2, np.log(design.data.n_observed)))
+    return GoodnessOfFit(table, deviance, df, *pearson_test(fits, design.n_lists), aic, bic)
 
 
 def pearson_test(fits: Iterable[Regression], n_lists: int) -> tuple[float, float]:

@@ -5,9 +5,30 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from bayescap._arrays import FloatArray, IntArray
+from bayescap.lists.design import Design
 from bayescap.lists.regression import Regression, poisson_estimates
 
 _FURTHEST = 12.0  # in the log of the number unseen, beyond its estimate
+
+
+class ListProfiles:
+    """The profile of each group that has people."""
+
+    def __init__(self, design: Design, fits: list[Regression]) -> None:
+        self.groups = design.fitted_groups
+        self._of_group = dict(zip(self.groups, map(Profile, fits), strict=True))
+
+    @property
+    def peaks(self) -> FloatArray:
+        """The number unseen in each group at its maximum, and the log likelihood there: (2, group)."""
+        return np.transpose([profile.peak for profile in self._of_group.values()])
+
+    def limits(self, groups: IntArray, deviance: float) -> FloatArray:
+        return np.transpose([self._of_group[group].limits(deviance) for group in groups])
+
+    def deviances(self, group: int, sizes: FloatArray) -> FloatArray:
+        return np.array([self._of_group[group].deviance(size) for size in sizes])
 
 
 class Profile:

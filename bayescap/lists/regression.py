@@ -8,6 +8,7 @@ from scipy.special import gammaln, xlogy
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.engines.ml.newton import maximise
+from bayescap.lists.design import Design
 from bayescap.lists.estimability import obstacle
 
 _LARGEST_LOG_MEAN = 200  # a trial step that goes further would overflow when its gradient is squared
@@ -123,3 +124,9 @@ def fit_table(
             return found
         table = replace(table, columns=table.columns & (np.arange(len(table.columns)) != negative[0]))
     return code
+
+
+def fit_groups(design: Design) -> list[Regression | int]:
+    """The fit in each group that has people, or the code of the `obstacle` to it."""
+    at_least_0 = design.model.heterogeneity == "chao"
+    return [fit_table(design.columns, counts, len(design.heterogeneity), at_least_0) for counts in design.counts]

@@ -9,14 +9,15 @@ import pandas as pd
 
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import ModelError, check_choice, check_count, emit
+from bayescap.inference.search import climb
 from bayescap.lists.cautions import empty_groups
+from bayescap.lists.checks import overlap_tails
 from bayescap.lists.design import Design, check_size, make_design, on_all, table_of
 from bayescap.lists.estimability import obstacle
 from bayescap.lists.expansion import Term, in_order
-from bayescap.lists.fitted import fit_groups, overlap_tails
 from bayescap.lists.model import LogLinear, with_terms
 from bayescap.lists.redundancy import Overlaps
-from bayescap.lists.regression import Regression, without_empty_terms
+from bayescap.lists.regression import Regression, fit_groups, without_empty_terms
 from bayescap.records.captures import Captures
 
 _MOST_LISTED = 10_000  # models; with more, the search steps from one to the next
@@ -84,18 +85,21 @@ def searched(data: Captures, order: int, criterion: str, most_listed: int) -> pd
             rows[terms] = structures.row(terms)
         return np.inf if (row := rows[terms]) is None else row[criterion]  # type: ignore[return-value]
 
+    def changes(terms: tuple[Term, ...]) -> list[tuple[Term, ...]]:
+        """Each term added, or dropped with whatever contains it; until the search has run for long enough."""
+        if len(rows) * structures.table.size >= _CELLS_FITTED:
+            return []
+        larger = [in_order((*terms, term)) for term in candidates if _may_add(term, terms)]
+        return larger + [tuple(other for other in terms if not set(term) <= set(other)) for term in terms]
+
     # Every set of pairs is a structure, so with many lists there are too many before any larger term is counted.
     structures_of_pairs = 2 ** sum(len(term) == 2 for term in candidates)
     listed = None if structures_of_pairs > most_listed else _all_if_few(candidates, most_listed)
     for terms in listed or ():
         score(terms)
-    best: tuple[Term, ...] = ()
-    while listed is None and len(rows) * structures.table.size < _CELLS_FITTED:
-        larger = [in_order((*best, term)) for term in candidates if _may_add(term, best)]
-        smaller = [tuple(other for other in best if not set(term) <= set(other)) for term in best]
-        if (step := min([best, *larger, *smaller], key=score)) == best:
-            break
-        best = step
+    if listed is None:
+        no_interactions: tuple[tuple[int, ...], ...] = ()
+        climb(no_interactions, changes, score)
     table = pd.DataFrame([row for row in rows.values() if row is not None])
     if table.empty:
         raise ModelError("No log-linear model can be estimated: the lists hardly overlap. Use the Bayesian fit.")

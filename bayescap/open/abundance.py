@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import softmax
 
 from bayescap._arrays import FloatArray, carried_forward
-from bayescap.open.algebra import added_up
+from bayescap.inference.algebra import added_up
 from bayescap.open.design import Design, Rows
-from bayescap.open.likelihood import Likelihood, Paths
+from bayescap.open.likelihood import OpenLikelihood, Paths
 from bayescap.results.unseen import HUGE, JEFFREYS, poisson
 
 
@@ -22,7 +22,7 @@ def caught(design: Design) -> FloatArray:
     return design.data.units.to_numpy().reshape(-1, design.n_periods, 1) * 1.0
 
 
-def horvitz_thompson(design: Design, at: Likelihood, variance: bool = False) -> FloatArray:
+def horvitz_thompson(design: Design, at: OpenLikelihood, variance: bool = False) -> FloatArray:
     """The sum of 1 / p_star over those caught in the period; or the variance that the chance of who was caught adds."""
     total: Any = 0.0
     for kind, rows, count in (
@@ -36,12 +36,14 @@ def horvitz_thompson(design: Design, at: Likelihood, variance: bool = False) -> 
     return total
 
 
-def super_population(design: Design, at: Likelihood) -> FloatArray:
-    """(stratum, batch)."""
+def super_population(design: Design, at: OpenLikelihood) -> FloatArray:
+    """The animals of each stratum that were ever there: (stratum, batch)."""
+    if at.values.log_f0 is not None:
+        return design.seen[:, None] + np.exp(at.values.log_f0)
     return design.seen[:, None] / at.p_star
 
 
-def recruits_and_size(design: Design, at: Likelihood, ever: FloatArray, losses: bool = True) -> tuple[Any, Any]:
+def recruits_and_size(design: Design, at: OpenLikelihood, ever: FloatArray, losses: bool = True) -> tuple[Any, Any]:
     """As expected in each (period, stratum, batch), of `ever` animals in all. MARK's POPAN reports these."""
     recruits, survives = ever * at.entries[:, :, 0], at.survives("stratum")[:, :, 0]
     change = recruits.copy()
@@ -49,25 +51,25 @@ def recruits_and_size(design: Design, at: Likelihood, ever: FloatArray, losses: 
     return recruits, carried_forward(survives[:, None, None], change[:, None])[:, 0]
 
 
-def gross_recruits(at: Likelihood, recruits: FloatArray) -> FloatArray:
+def gross_recruits(at: OpenLikelihood, recruits: FloatArray) -> FloatArray:
     """The (period, stratum, batch) recruits, with those that arrived evenly and died between two periods added."""
     survives = np.clip(at.survives("stratum")[:-1, :, 0], 1e-300, 1 - 1e-12)
     return recruits * np.concatenate([np.ones_like(recruits[:1]), np.log(survives) / (survives - 1)])
 
 
-def expected(design: Design, at: Likelihood) -> FloatArray:
-    if design.is_given_first_period:
+def expected(design: Design, at: OpenLikelihood) -> FloatArray:
+    if design.form.is_given_first_period:
         return horvitz_thompson(design, at)
     return by_group(design, design.strata, recruits_and_size(design, at, super_population(design, at))[1])
 
 
-def capture_probability(design: Design, at: Likelihood) -> FloatArray:
+def capture_probability(design: Design, at: OpenLikelihood) -> FloatArray:
     """Within each period, averaged over the animals seen in the study."""
     total = by_group(design, design.strata, at.averaged(at.caught("stratum")) * design.seen[:, None])
     return total / np.maximum(design.data.observed.to_numpy(), 1)[:, None, None]
 
 
-def realised(design: Design, at: Likelihood, rng: np.random.Generator | None) -> FloatArray:
+def realised(design: Design, at: OpenLikelihood, rng: np.random.Generator | None) -> FloatArray:
     """Those caught, and a draw of those that were there and were missed; with no `rng`, its mean.
 
     Each case draws its classes, which gives the count of every piece in every class. The paths of those pieces are
@@ -83,7 +85,7 @@ def realised(design: Design, at: Likelihood, rng: np.random.Generator | None) ->
     split = _splitter(rng)
     shares = softmax(at.log_joint, axis=1)
     members = design.cases["case_weight"][:, None, None] * shares
-    if rng is not None and design.varies:
+    if rng is not None and design.among_animals.varies:
         frequency = design.animals.frequency[:, None]
         members = rng.multinomial(frequency, shares.transpose(0, 2, 1)).transpose(0, 2, 1) * 1.0
 

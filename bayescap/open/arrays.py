@@ -1,34 +1,18 @@
-"""An open model's fit as labelled arrays for ArviZ: its parameters, the data, and data drawn from it."""
+"""An open model's data, and data drawn from its fit, as labelled arrays for ArviZ."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from bayescap._arrays import Array, FloatArray, IntArray
-from bayescap.engines.ml.tables import Reported
+from bayescap._arrays import Array, IntArray
 from bayescap.errors import ModelError
-from bayescap.open.animals import animal_of_row
 from bayescap.open.design import Design
-from bayescap.open.likelihood import Likelihood
+from bayescap.open.histories import animal_of_row
+from bayescap.open.likelihood import OpenLikelihood
 from bayescap.open.redraw import at_each_draw
-from bayescap.protocol import Arrays
+from bayescap.results.container import Arrays
 
 _MOST_MARKS, _LEAST_DRAWS = 20_000_000, 10
-
-
-def by_parameter(parameters: Sequence[Reported], most: int) -> Arrays:
-    """A variable for each symbol in `parameters()`, along a dimension that is labelled with the rest of its name."""
-    if sum(len(one.value) for one in parameters) > most:
-        return Arrays({}, {})
-    by_symbol: dict[str, dict[str, FloatArray]] = {}
-    for one in parameters:
-        place = ", ".join(filter(None, ["" if one.group == "all" else one.group, one.place]))
-        by_symbol.setdefault(one.symbol, {})[place] = one.value
-    variables: dict[str, tuple[tuple[str, ...], Array]] = {
-        symbol: ((), own[""]) if list(own) == [""] else ((f"{symbol}_of",), np.column_stack(list(own.values())))
-        for symbol, own in by_symbol.items()
-    }
-    return Arrays(variables, {f"{symbol}_of": list(own) for symbol, own in by_symbol.items()})
 
 
 def _each_animal(design: Design) -> IntArray:
@@ -65,7 +49,7 @@ def room_for_replicates(design: Design, chains: int) -> int:
     return room
 
 
-def replicates(design: Design, likelihoods: Iterable[Likelihood], rng: np.random.Generator) -> Arrays:
+def replicates(design: Design, likelihoods: Iterable[OpenLikelihood], rng: np.random.Generator) -> Arrays:
     animal = _each_animal(design)
     return _histories(
         design, np.concatenate([part for at in likelihoods for part in at_each_draw(design, at, animal, rng)])

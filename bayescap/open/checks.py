@@ -7,13 +7,13 @@ from scipy.special import chdtrc, ndtr
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.engines.ml.ratios import boundary_p_value
-from bayescap.open import statistics
+from bayescap.inference.solver import solve
+from bayescap.open import predictive
 from bayescap.open.design import Design
 from bayescap.open.goodness import Seasons
-from bayescap.open.likelihood import Likelihood
+from bayescap.open.likelihood import OpenLikelihood, declare
 from bayescap.open.model import RobustDesign
 from bayescap.open.redraw import redrawn
-from bayescap.open.solve import Problem
 from bayescap.records.values import NOT_SAMPLED
 from bayescap.results.check import NOT_POSSIBLE, Check, judged
 
@@ -23,14 +23,14 @@ _LEAST_EXPECTED, _LEAST_VARIANCE = 5.0, 2.0
 _MOST_LEVERAGE = 0.9  # an animal that has an axis to itself would otherwise count without limit
 
 
-def check_assumptions(design: Design, at: Likelihood) -> list[Check]:
+def check_assumptions(design: Design, at: OpenLikelihood) -> list[Check]:
     simulated = _Simulated(design, at)
     found = [*_directional(design, simulated), *_against_expected(design, simulated), *_arrivals(design, at)]
     return found + _emigration(design)
 
 
 class _Simulated:
-    def __init__(self, design: Design, at: Likelihood) -> None:
+    def __init__(self, design: Design, at: OpenLikelihood) -> None:
         animals, seen, rng = design.animals, design.data.n_observed, np.random.default_rng(0)
         size = min(_COPIES * seen, max(_MOST_MARKS // animals.history[0].size, _LEAST_ANIMALS))
         self.animal = np.searchsorted(animals.frequency.cumsum(), (np.arange(size) + 0.5) * seen / size)
@@ -89,7 +89,7 @@ def _check(name: str, p_value: float, failure: str, remedy: str) -> Check:
 
 
 def _against_expected(design: Design, simulated: _Simulated) -> list[Check]:
-    real, own = (statistics.features(design, history) for history in (design.animals.history, simulated.history))
+    real, own = (predictive.features(design, history) for history in (design.animals.history, simulated.history))
 
     def p_value(*names: str) -> float:
         return simulated.p_value(
@@ -98,14 +98,14 @@ def _against_expected(design: Design, simulated: _Simulated) -> list[Check]:
 
     in_time = "Capture or survival changes through time more than this model allows ({p}), so any N may be off."
     unequal = "How often each animal was caught does not fit this model ({p}). If they differ, N is too low."
-    for_time, how_often = "Run analyse, or add period to p or phi.", statistics.PERIODS
+    for_time, how_often = "Run analyse, or add period to p or phi.", predictive.PERIODS
     if design.animals.has_secondaries:
         unequal += " A response to capture, or temporary emigration, can look the same."
-        for_time, how_often = "Run analyse, or add period to p or phi, or time or behaviour to p.", statistics.WITHIN
+        for_time, how_often = "Run analyse, or add period to p or phi, or time or behaviour to p.", predictive.WITHIN
     for_animals = "Run analyse, or add heterogeneity='logit-normal'."
-    by_occasion = statistics.CATCH if design.animals.has_secondaries else statistics.RECAPTURES
+    by_occasion = predictive.CATCH if design.animals.has_secondaries else predictive.RECAPTURES
     found = [
-        _check("differences in time", p_value(by_occasion, statistics.AGAIN), in_time, for_time),
+        _check("differences in time", p_value(by_occasion, predictive.AGAIN), in_time, for_time),
         _check("differences between animals", p_value(how_often), unequal, for_animals),
     ]
     if (design.data.observed > 0).sum() > 1:
@@ -167,16 +167,11 @@ def _pooled(tables: FloatArray) -> tuple[float, float]:
     return float((tables[..., 0, 0] - rows[..., 0] * columns[..., 0] / total).sum()), float(variance.sum())
 
 
-def first_capture_shares(at: Likelihood) -> FloatArray:
-    """Among a stratum's animals that are seen at all: (period, stratum, batch)."""
-    return at.averaged(at.first_caught) / at.p_star
-
-
-def _arrivals(design: Design, at: Likelihood) -> list[Check]:
-    if design.is_given_first_period:
+def _arrivals(design: Design, at: OpenLikelihood) -> list[Check]:
+    if design.form.is_given_first_period:
         return []
     groups = design.group_of(design.strata)[:, None] == np.arange(len(design.data.groups))
-    expected, real = (first_capture_shares(at).mean(axis=-1) * design.seen) @ groups, design.newly_caught @ groups
+    expected, real = (at.first_capture_shares().mean(axis=-1) * design.seen) @ groups, design.newly_caught @ groups
     kept = expected >= _LEAST_EXPECTED
     df = kept.sum() - kept.all(axis=0).sum()
     p_value = chdtrc(df, ((real - expected)[kept] ** 2 / expected[kept]).sum()) if df > 0 else np.nan
@@ -188,15 +183,21 @@ def _arrivals(design: Design, at: Likelihood) -> list[Check]:
 def _emigration(design: Design) -> list[Check]:
     """By likelihood ratio. Heterogeneity looks much like it, so a model that has that is not tested."""
     model, maxima = design.model, []
-    if not design.animals.has_secondaries or model.emigration != "none" or design.varies or design.n_periods < 3:
+    if (
+        not design.animals.has_secondaries
+        or model.emigration != "none"
+        or design.among_animals.varies
+        or design.n_periods < 3
+    ):
         return []
     fixed = {name: value for name, value in model.fixed.items() if name in ("phi", "p")}
     if len(fixed) == 2:
         return []
     for kind in ("none", "random"):
         robust = RobustDesign(model.formulas["phi"], model.formulas["p"], kind, fixed=fixed)
-        problem = Problem(Design(design.data, robust), False, None)
-        maxima.append(problem.reported_log_likelihood(problem.solve().theta, problem.classes(())))
+        declaration = declare(Design(design.data, robust))
+        theta = solve(declaration, None).theta[:, None]
+        maxima.append(declaration.at_vector(theta, declaration.among_animals.median_animals()).total[0])
     failure = (
         "Marked animals skip whole periods more often than their capture within periods allows ({p}). With temporary "
         "emigration N is then too high for those present; with unequal catchability it is too low."

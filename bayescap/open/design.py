@@ -18,12 +18,12 @@ import numpy as np
 from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap._version import FORMAT
 from bayescap.errors import ModelError, listing
-from bayescap.open.animals import Animals, animals_of, as_open, check_design, marked_terms, names_in
-from bayescap.open.cells import Cells, make_cells
-from bayescap.open.classes import Levels, first_levels
 from bayescap.open.emigration import emigration_steps
 from bayescap.open.empty_periods import empty_periods
+from bayescap.open.histories import Animals, animals_of, as_open, check_design, marked_terms, names_in
 from bayescap.open.model import CJS, MIXTURE, NORMAL, OpenModel, RobustDesign, varying
+from bayescap.open.states import CellsInTime, make_cells
+from bayescap.parameters.classes import AmongAnimals, level_for, raised
 from bayescap.records.captures import Captures
 from bayescap.records.statistics import caught_before, next_capture
 from bayescap.records.values import NOT_SAMPLED
@@ -38,8 +38,7 @@ class Form:
     parameters: tuple[str, ...]
     entry: str  # how the unmarked arrive: "pent", "f", "lambda"; or "", given each animal's first period
     has_first_visit: bool  # whether the record of that period is described
-    mixed: tuple[str, ...]
-    normal: tuple[str, ...]
+    is_given_first_period: bool  # a robust design is judged so, even where it has entries to say who is in which class
     most_moves: int  # the most steps that temporary emigration takes in one interval
 
 
@@ -72,6 +71,7 @@ class Design:
         if model.emigration == "markovian" and conventions >= 4:
             self.moves = emigration_steps(np.diff(data.period_times))
         self.form = _form(data, model, int(self.moves.max()))
+        self.among_animals = _among_animals(model, animals)
         self.cells = {
             name: make_cells(data, model, animals, name, self.moves, conventions) for name in self.form.parameters
         }
@@ -79,7 +79,7 @@ class Design:
         self.n_periods, self.n_states = data.n_periods, 1 + (model.emigration != "none")
         self.first = animals.first
         sampled = (animals.history != NOT_SAMPLED).reshape(len(self.first), -1)
-        alike = [animals.group, *(cells.profile for cells in self.cells.values()), *sampled.T]
+        alike = [animals.group, *(cells.profiles.of_animal for cells in self.cells.values()), *sampled.T]
         standing, self.stratum = distinct_rows(alike)
         self.strata = Rows(standing, np.full(len(standing), -1), np.indices((self.n_periods, len(standing)))[0])
         self.seen = np.bincount(self.stratum, animals.frequency)
@@ -90,30 +90,15 @@ class Design:
                 "individual covariates, or pool periods."
             )
         self.inputs = self._visits() | self._transitions()
-        for name, cells in self.cells.items():
-            self.inputs |= {f"{name}_{key}": value for key, value in cells.inputs.items()}
 
     @property
     def size(self) -> int:
         return self.n_periods * (len(self.releases.animal) + len(self.strata.animal) * bool(self.form.entry))
 
     @property
-    def varies(self) -> bool:
-        return bool(self.model.heterogeneity)
-
-    @property
-    def is_given_first_period(self) -> bool:
-        """A robust design is judged so, even where it has entries to say which class an animal is in."""
-        return isinstance(self.model, CJS | RobustDesign)
-
-    @property
     def is_closed_within_periods(self) -> bool:
         """Whether each period's N rests on that period's own captures, as in Huggins's robust design."""
         return self.form.has_first_visit and not self.form.entry
-
-    @property
-    def first_levels(self) -> Levels:
-        return first_levels(self.model, int((self.animals.history != NOT_SAMPLED).sum(axis=(1, 2)).max()))
 
     def group_of(self, rows: Rows) -> IntArray:
         return self.animals.group[rows.animal]
@@ -150,8 +135,11 @@ class Design:
         instead = visits.ask(animal, period, self.first[animal], follows, False)
         number, inputs = visits.tabulated()
         self.pieces["visit"] = recorded = _pieces(number[asked], animal)
-        self.missed_in_place_of = np.zeros_like(recorded.place)
-        self.missed_in_place_of[recorded.piece] = number[instead]
+        # A record within a period tells something only beside the chance of no capture on the same occasions.
+        missed_instead = np.zeros_like(recorded.place)
+        missed_instead[recorded.piece] = number[instead]
+        informative = slice(None if animals.has_secondaries else 0)
+        inputs |= {"recorded_visits": recorded.place[informative], "missed_visits": missed_instead[informative]}
         for name, rows in (("release", self.releases), ("stratum", self.strata)):
             period, row, asked = found[name]
             inputs[f"{name}_visit"] = np.zeros((self.n_periods, self.n_states, len(rows.animal)), dtype=np.int64)
@@ -176,7 +164,7 @@ class Design:
             step = np.minimum(period, self.n_periods - 2)
             goes_on = (period >= rows.start) & (period < self.n_periods - 1)
             at = {
-                name: one.at(one.profile[rows.animal], step, rows.cohort) * goes_on
+                name: one.at(one.profiles.of_animal[rows.animal], step, rows.cohort) * goes_on
                 for name, one in cells.items()
                 if name != "p"
             }
@@ -192,6 +180,7 @@ class Design:
     def by_animal(self) -> dict[str, Array]:
         """The pieces, as inputs in which each distinct animal is a case."""
         found: dict[str, Array] = {"case_weight": self.animals.frequency * 1.0, "stratum_seen": self.seen}
+        found |= {"animal_first": self.first, "animal_stratum": self.stratum}
         for name, one in self.pieces.items():
             found |= _piece_inputs(name, one.place, one.piece, one.animal, np.ones(len(one.piece)))
         return found
@@ -199,7 +188,7 @@ class Design:
     @cached_property
     def cases(self) -> dict[str, Array]:
         """With no classes to sum over, all the animals are one case, and only each piece's count matters."""
-        if self.varies:
+        if self.among_animals.varies:
             return self.by_animal
         found: dict[str, Array] = {"case_weight": np.ones(1), "stratum_seen": self.seen}
         for name, one in self.pieces.items():
@@ -246,14 +235,14 @@ class Design:
 class _Visits:
     """Gathers the visits that are asked for, and then numbers the distinct ones."""
 
-    def __init__(self, animals: Animals, cells: Cells) -> None:
+    def __init__(self, animals: Animals, cells: CellsInTime) -> None:
         self._animals, self._cells, self._asked, self._count = animals, cells, list[list[Array]](), 0
 
     def ask(self, animal: IntArray, period: IntArray, cohort: IntArray, follows: BoolArray, caught: bool) -> slice:
         """`follows` says that it was caught in the period before. The result is their place among all asked for."""
         record, (_, n_cohorts, responses) = self._animals.history[animal, period], self._cells.states.number.shape
         follows = follows & (responses > 1) & (not self._animals.has_secondaries)
-        profile, record = self._cells.profile[animal], record if caught else np.minimum(record, 0)
+        profile, record = self._cells.profiles.of_animal[animal], record if caught else np.minimum(record, 0)
         self._asked.append([profile, period, cohort * (n_cohorts > 1), follows, record])
         self._count += len(animal)
         return slice(self._count - len(animal), self._count)
@@ -291,5 +280,12 @@ def _form(data: Captures, model: OpenModel, most_moves: int) -> Form:
                 f"{listing(sorted(terms))} is known only for marked animals, and in this model {name} holds for the "
                 "unmarked too. Use CJS, or a robust design without heterogeneity."
             )
-    mixed, normal = varying(model, MIXTURE), varying(model, NORMAL)
-    return Form(tuple(parameters), entry, not isinstance(model, CJS), mixed, normal, most_moves)
+    return Form(tuple(parameters), entry, not isinstance(model, CJS), isinstance(model, CJS | RobustDesign), most_moves)
+
+
+def _among_animals(model: OpenModel, animals: Animals) -> AmongAnimals:
+    normal, mixed, fixed = varying(model, NORMAL), varying(model, MIXTURE), model.fixed
+    most_trials = int((animals.history != NOT_SAMPLED).sum(axis=(1, 2)).max())
+    levels = raised(tuple(level_for(most_trials if name == "p" else 1) for name in normal))
+    sigmas = {name: fixed[f"sigma_{name}"] for name in normal if f"sigma_{name}" in fixed}
+    return AmongAnimals(normal, mixed, model.classes if mixed else 1, sigmas, fixed.get("pi"), levels)

@@ -12,9 +12,9 @@ import numpy as np
 from bayescap._arrays import BoolArray, FloatArray
 from bayescap.errors import BayescapWarning, of_groups
 from bayescap.formulas.aliasing import is_estimable, null_space
-from bayescap.open.animals import Animals
-from bayescap.open.cells import Cells
+from bayescap.open.histories import Animals
 from bayescap.open.model import OpenModel
+from bayescap.open.states import CellsInTime
 from bayescap.records.captures import Captures
 from bayescap.records.statistics import caught_after, caught_before
 from bayescap.records.values import NOT_SAMPLED
@@ -32,11 +32,11 @@ class EmptyPeriods:
     known_present: FloatArray  # the marked animals that must have been there
 
 
-def empty_periods(data: Captures, model: OpenModel, animals: Animals, p: Cells, conventions: int) -> EmptyPeriods:
+def empty_periods(data: Captures, model: OpenModel, animals: Animals, p: CellsInTime, conventions: int) -> EmptyPeriods:
     """Finds the empty periods. Fits that were saved before format 4 keep the N that they had, and so have none."""
     catch = data.units.to_numpy().reshape(len(data.groups), data.n_periods)
     sampled = (animals.history != NOT_SAMPLED).any(axis=2)
-    can_be_caught = np.bincount(p.states.period, p.held != 0, data.n_periods) > 0
+    can_be_caught = np.bincount(p.states.period, p.fixed != 0, data.n_periods) > 0
     is_empty = (catch == 0) & (_by_group(data, animals, sampled) > 0) & can_be_caught & (conventions >= 4)
     if not is_empty.any():
         return EmptyPeriods(is_empty, is_empty, is_empty, np.zeros(catch.shape))
@@ -81,18 +81,18 @@ def _by_group(data: Captures, animals: Animals, marks: BoolArray) -> FloatArray:
     return counts
 
 
-def _has_known_p(data: Captures, animals: Animals, p: Cells, has_catch: BoolArray) -> BoolArray:
+def _has_known_p(data: Captures, animals: Animals, p: CellsInTime, has_catch: BoolArray) -> BoolArray:
     """Whether the periods that have a catch determine each (group, period)'s probability of a first capture."""
-    if p.basis is None:
+    if p.predictor is None:
         return np.ones_like(has_catch)
-    group, profile = np.unique([animals.group, p.profile], axis=1)
-    free_period = p.states.period[np.isnan(p.held)]  # the basis has a state for each cell that is not fixed
-    is_first_capture = p.states.behaviour[np.isnan(p.held)] == 0
+    group, profile = np.unique([animals.group, p.profiles.of_animal], axis=1)
+    free_period = p.states.period[np.isnan(p.fixed)]  # the basis has a state for each cell that is not fixed
+    is_first_capture = p.states.just_caught[np.isnan(p.fixed)] == 0
 
     pair, state = np.nonzero(has_catch[group][:, free_period])
-    directions = null_space(p.basis.linear(profile[pair], state).gram())
+    directions = null_space(p.predictor.basis.linear(profile[pair], state).gram())
     pair, state = np.nonzero(~has_catch[group][:, free_period] & is_first_capture)
-    is_unknown = ~is_estimable(p.basis.rows(profile[pair], state), directions)
+    is_unknown = ~is_estimable(p.predictor.basis.rows(profile[pair], state), directions)
 
     known = np.ones_like(has_catch)
     known[group[pair[is_unknown]], free_period[state[is_unknown]]] = False

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, chdtri
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap._summary import Summarised, Summary, number
 from bayescap.data.capture_data import CaptureData, captures_of
-from bayescap.open.animals import as_open
+from bayescap.open.histories import as_open
 from bayescap.records.captures import Captures
 from bayescap.records.statistics import caught_before, next_capture
 from bayescap.records.values import NOT_SAMPLED

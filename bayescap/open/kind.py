@@ -1,85 +1,159 @@
-"""Open models, as the workflow enters them."""
+"""Open models as a kind: their Declaration, their N, and their checks. `inference/` does the fitting."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
-from bayescap._arrays import FloatArray
-from bayescap.formulas.formula import model_call
-from bayescap.open.findings import findings
-from bayescap.open.maximum import maximise, restore_maximum
-from bayescap.open.model import CJS, EMIGRATION, MODELS, POPAN, OpenModel, RobustDesign, options_of
-from bayescap.open.plan import Plan, make_plan
-from bayescap.open.sampled import Sampled
-from bayescap.open.screening import Screen
-from bayescap.priors import priors_from_dict
-from bayescap.protocol import Evidence, Maximum
+import numpy as np
+from scipy.special import expit, ndtri
+
+from bayescap._arrays import FloatArray, IntArray
+from bayescap.engines.ml.information import Information
+from bayescap.engines.ml.ratios import boundary_p_value, variances_p_value
+from bayescap.errors import BayescapWarning, check_choice
+from bayescap.inference.declared import Declared
+from bayescap.inference.likelihood import Declaration
+from bayescap.inference.optimum import Optimum
+from bayescap.inference.protocol import Heterogeneity, Kind, Options
+from bayescap.open import abundance, arrays, predictive, wording
+from bayescap.open.checks import check_assumptions
+from bayescap.open.derived import derived
+from bayescap.open.design import Design
+from bayescap.open.goodness import goodness_of_fit
+from bayescap.open.histories import animal_of_row
+from bayescap.open.likelihood import declare
+from bayescap.open.model import CJS, MODELS, OpenModel, RobustDesign, homogeneous, options_of
+from bayescap.open.search import OpenSearch
+from bayescap.open.unseen import Unseen
+from bayescap.parameters.labels import Reported
+from bayescap.parameters.points import Points
+from bayescap.predictive import Statistic
 from bayescap.records.captures import Captures
+from bayescap.results.asymptotic import Estimates
+from bayescap.results.check import Check
+from bayescap.results.container import Arrays
+
+_SCOPES: dict[type, str] = {
+    CJS: "what follows each first capture",
+    RobustDesign: "each history from its first period on",
+}
+_DRAWS_CHECKED, _DRAWS_PLOTTED = 100, 200
+_BUDGET = 10_000_000  # array elements
 
 
-class Open:
-    name = "open"
-    methods = (
-        "The open-population models {models} were fitted by the likelihood of each history given that the animal was "
-        "seen, with entry, death and absence summed out. They assume that marks were neither lost nor misread, and "
-        "do not tell death from leaving for good."
-    )
-    notation = (
-        "phi is survival, p capture, pent or f recruitment, and gamma temporary emigration. What each depends on is in "
-        "brackets, a dot meaning nothing."
-    )
+class Open(Declared):
+    def __init__(self, data: Captures, model: OpenModel, options: Options) -> None:
+        self.design = design = Design(data, model, options.conventions)
+        # CJS has no N in its likelihood, so it is the same whichever is asked for.
+        self._unseen = Unseen(design) if options.likelihood == "full" and not isinstance(model, CJS) else None
+        super().__init__(design.data, model, options, declare(design, self._unseen), design.has_n.ravel())
+        self.scope = _SCOPES.get(type(model), "whole histories in an open population")
+        self.assumption = wording.assumption(design)
+        layout = self.declaration.layout
+        df = int(layout.part["f0"].start - layout.n_coefficients)
+        p_value = boundary_p_value if design.among_animals.mixed else variances_p_value
+        self.heterogeneity = Heterogeneity(
+            model.heterogeneity.get("p", ""), homogeneous(model) if df else None, df, p_value
+        )
 
-    def model_from(self, given: object) -> OpenModel | None:
-        if isinstance(given, str):
-            return model_call(given, MODELS)
-        return given if isinstance(given, OpenModel) else None
+    @cached_property
+    def by_animal(self) -> tuple[Declaration, IntArray]:
+        return declare(self.design, self._unseen, by_animal=True), animal_of_row(self.data, self.model)
 
-    def suits(self, data: Captures) -> bool:
-        return data.intervals is not None
+    @property
+    def sample_size(self) -> float:
+        """As in MARK, it is all the captures; but for CJS without a mixture, the releases."""
+        design, animals = self.design, self.design.animals
+        if isinstance(self.model, CJS) and not design.among_animals.mixed:
+            return float(design.recaught.sum() + design.pieces["end"].total(animals.frequency).sum())
+        return float(animals.frequency @ (animals.history == 1).sum(axis=(1, 2)))
 
-    def scope(self, model: OpenModel) -> str:
-        scopes = {CJS: "what follows each first capture", RobustDesign: "each history from its first period on"}
-        return scopes.get(type(model), "whole histories in an open population")  # type: ignore[arg-type]
+    def size(self, at: Any, rng: np.random.Generator | None) -> FloatArray:
+        return _by_unit(abundance.realised(self.design, at, rng) if self._unseen is None else self._unseen.size(at))
 
-    def restore_model(self, described: dict[str, Any]) -> OpenModel:
-        return MODELS[described["name"]](**described["options"])
+    def expected_size(self, at: Any) -> FloatArray:
+        return _by_unit(abundance.expected(self.design, at))
 
-    def describe(self, model: OpenModel) -> dict[str, Any]:
-        return {"name": type(model).__name__, "options": options_of(model)}
+    def chance_caught(self, at: Any) -> FloatArray:
+        return _by_unit(abundance.capture_probability(self.design, at))
 
-    def maximise(self, data: Captures, model: Any, **options: Any) -> Maximum:
-        return maximise(data, self.model_from(model) or model, **options)
+    def derived(self, at: Any, rng: np.random.Generator | None) -> list[Reported]:
+        return [] if self.design.form.is_given_first_period else derived(self.design, at, rng)
 
-    def plan(self, data: Captures, model: Any, **options: Any) -> Plan:
-        return make_plan(data, self.model_from(model) or model, **options)
+    def least_size(self) -> FloatArray:
+        """MARK's POPAN gives the number expected, which can lie below the number caught."""
+        is_expected = self._unseen is not None and not self.design.form.is_given_first_period
+        return np.zeros(len(self.has_n)) if is_expected else super().least_size()
 
-    def draws(self, plan: Plan, values: Mapping[str, FloatArray]) -> Sampled:
-        return Sampled(plan, values)
+    def sampling_variance(self, estimate: Points) -> FloatArray:
+        if self._unseen is not None:
+            return np.zeros(len(self.has_n))
+        if self.design.is_closed_within_periods:
+            at = self.declaration.at(estimate, self.classes)
+            return abundance.horvitz_thompson(self.design, at, variance=True).ravel()
+        return super().sampling_variance(estimate)
 
-    def restore_maximum(
-        self, data: Captures, model: OpenModel, about: dict[str, Any], arrays: dict[str, Any]
-    ) -> Maximum:
-        return restore_maximum(data, model, about, arrays)
+    def estimates(self, estimate: Points, information: Information) -> Estimates:
+        """Empty periods that borrow p get an upper limit from the chance that any animal there was missed."""
+        estimates, borrows_p = super().estimates(estimate, information), self.design.empty.borrows_p.ravel()
+        estimates = replace(estimates, lowest_limit=np.fmin(self.data.units.to_numpy(), estimates.value))
+        if not borrows_p.any():
+            return estimates
+        missed = np.clip(1 - self.chance_caught(self.declaration.at(estimate, self.classes))[:, 0], 1e-300, 1)
+        # An N near 0 moves in proportion along the flat axes of a survival or a recruitment that is estimated at 0.
+        unbounded = estimates.unbounded & ~(borrows_p & (estimates.value < 1))
+        return replace(estimates, unbounded=unbounded, chance_missed=missed * (borrows_p & ~np.isnan(estimates.value)))
 
-    def restore_plan(self, data: Captures, model: OpenModel, about: dict[str, Any]) -> Plan:
-        plan = make_plan(data, model, priors_from_dict(about["priors"]), about["nodes"], about["conventions"])
-        return replace(plan, levels=tuple(about["levels"]))
+    def maximise(self) -> Optimum:
+        optimum = super().maximise()
+        ignored = [] if optimum.likelihood == self.options.likelihood else [wording.FULL_LIKELIHOOD_IGNORED]
+        return replace(
+            optimum, goodness_of_fit=lambda: goodness_of_fit(self.data), warnings=(*optimum.warnings, *ignored)
+        )
 
-    def standard_models(self, data: Captures) -> list[OpenModel]:
-        constant, by_period = ("~ 1", "~ period") if len(data.groups) == 1 else ("~ group", "~ group + period")
-        both = constant, by_period
-        if data.n_periods < len(data.occasions):
-            return [
-                RobustDesign(constant, p, emigration, heterogeneity=family)
-                for family in (None, "logit-normal")
-                for p in both
-                for emigration in EMIGRATION[: data.n_periods]
-            ]
-        plain = [POPAN(phi, p, pent) for phi in both for p in both for pent in both]
-        return [*plain, *(POPAN(constant, p, by_period, heterogeneity="logit-normal") for p in both)]
+    def cautions(self) -> list[BayescapWarning]:
+        return super().cautions() + wording.cautions(self.design, self.has_n.reshape(self.design.has_n.shape))
 
-    def screen(self, data: Captures) -> Screen:
-        return Screen(data)
+    def checks(self, points: Points, keen: bool) -> list[Check]:
+        most = int(np.clip(_BUDGET // self.declaration.cost(self.classes), 8, _DRAWS_CHECKED))
+        return check_assumptions(self.design, self.declaration.at(points.take(points.spaced(most)), self.classes))
 
-    def findings(self, evidence: Evidence) -> tuple[list[str], list[str]]:
-        return findings(evidence)
+    def statistics(self, points: Points, rng: np.random.Generator) -> dict[str, Statistic]:
+        marks = self.data.n_observed * self.design.animals.history[0].size
+        chosen = points.take(points.spaced(int(np.clip(5_000_000 // marks, 40, 500))))
+        return predictive.statistics(self.design, self.likelihoods(chosen), rng)
+
+    def simulate(self, points: Points, rng: np.random.Generator) -> tuple[IntArray, Arrays]:
+        kept, which = points.of_each_chain(arrays.room_for_replicates(self.design, points.chains))
+        return kept, arrays.replicates(self.design, self.likelihoods(points.take(which)), rng)
+
+    def arrays(self, group: str, points: Points, most: int) -> Arrays | None:
+        return None if group == "posterior" else arrays.of_data(self.design, most).get(group)
+
+    def detection(self, points: Points, group: str | None, shares: FloatArray) -> tuple[str, FloatArray]:
+        """It is at average covariates, and averaged over the occasions."""
+        cells, among, seen = self.design.cells["p"], self.design.among_animals, self.data.observed
+        with_animals = list(seen.index[seen > 0])
+        check_choice("group with animals", name := group or with_animals[0], with_animals)
+        typical = cells.profiles.typical
+        profile = typical.index[np.argmax(typical.get("group", name) == name)]
+        first_captures = np.flatnonzero((cells.states.just_caught == 0) & (cells.fixed != 0))
+        at = self.declaration.at(points.take(points.spaced(_DRAWS_PLOTTED)), among.median_animals())
+        eta = at.linear("p")[cells.number(profile, first_captures)]
+        if "p" not in among.mixed:
+            return name, expit(eta[:, :1] + ndtri(shares)[:, None] * np.abs(at.values.sigma.get("p", 0))).mean(axis=0)
+        p = expit(eta).mean(axis=0)
+        share_below = np.take_along_axis(np.exp(at.values.log_pi), p.argsort(axis=0), 0).cumsum(axis=0)
+        return name, np.take_along_axis(np.sort(p, axis=0), (shares[:, None, None] > share_below[:-1]).sum(axis=1), 0)
+
+
+def _by_unit(values: FloatArray) -> FloatArray:
+    """Some (group, period, batch) values as (unit, batch)."""
+    return values.reshape(-1, values.shape[-1])
+
+
+def _search(data: Captures) -> OpenSearch | None:
+    return None if data.intervals is None else OpenSearch(Open, data)
+
+
+OPEN = Kind("open", MODELS, Open, wording.SENTENCES, _search, options_of)

@@ -1,48 +1,23 @@
 """The likelihood of every open model, with alive, away and dead summed out by a forward pass.
 
-It is written once, against an Algebra: NumPy's in `algebra.py`, and PyTensor's in `factory.py`. Every array ends in
-(class, batch), and either may have length 1.
+`design.py` explains the releases, strata, visits and pieces on which it is worked out. Every array ends in
+(class, batch). Where a method takes `rows`, that is "release" or "stratum".
 """
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
-from bayescap.open.design import Form
+import numpy as np
+
+from bayescap._arrays import FloatArray
+from bayescap.errors import ModelError
+from bayescap.inference.confounding import arbitrary_point
+from bayescap.inference.likelihood import Declaration, Likelihood, Unseen
+from bayescap.open.design import Design, Form
 
 _TINY = 1e-300
-
-
-class Algebra(Protocol):
-    """`xp` has NumPy's exp, log, expm1, dot, concatenate and ones_like."""
-
-    xp: Any
-
-    def softplus(self, x: Any) -> Any: ...
-
-    def log_sum_exp(self, x: Any, axis: int) -> Any: ...
-
-    def take(self, values: Any, index: Any) -> Any:
-        """values[index]."""
-
-    def add_up(self, values: Any, target: Any, like: Any) -> Any:
-        """Each row of `values`, added into its `target` among as many rows as `like` has."""
-
-    def end_to_end(self, values: Any) -> Any:
-        """With the first two axes as one."""
-
-    def carried_forward(self, carry: Any, added: Any) -> Any: ...
-
-
-@dataclass(frozen=True)
-class Values:
-    """By parameter. One that is all fixed has no coefficients."""
-
-    beta: Mapping[str, Any]  # (column, batch)
-    shift: Mapping[str, Any]  # (class column, mixture class, batch)
-    sigma: Mapping[str, Any]  # (batch,)
-    log_pi: Any  # (mixture class, batch)
+_IMPOSSIBLE = -250.0  # a log probability that only a fixed value gives
 
 
 @dataclass(frozen=True)
@@ -55,116 +30,95 @@ class Paths:
     carry: Any  # (period, next state, state, row): of being missed, surviving and moving
 
 
-class Likelihood:
-    def __init__(self, algebra: Algebra, form: Form, given: Callable[[str], Any], values: Values) -> None:
-        """`given` returns one of the Design's inputs, or of the Classes'."""
-        self._do, self._xp, self._form, self._given, self.values = algebra, algebra.xp, form, given, values
-
-    def _column(self, name: str) -> Any:
-        return self._given(name)[..., None, None]
-
-    def linear(self, name: str) -> Any:
-        """Each cell's logit, or for f and pent its log."""
-        values, given = self.values, self._given
-        eta = self._column(f"{name}_offset")
-        if name not in values.beta:
-            return eta * self._xp.ones_like(values.log_pi[:1])
-        parts = self._xp.dot(given(f"{name}_table"), values.beta[name])
-        eta = eta + self._do.take(parts, given(f"{name}_index")).sum(axis=1)[:, None]
-        if name in self._form.normal:
-            eta = eta + self._column(f"{name}_free") * (given(f"{name}_nodes")[:, None] * values.sigma[name])
-        if name in self._form.mixed:
-            shift = (values.shift[name][:, :, None] * given("class_member")[:, :, None]).sum(axis=1)
-            eta = eta + (self._column(f"{name}_class_columns") * shift).sum(axis=1)
-        return eta
-
-    @cached_property
-    def log_weight(self) -> Any:
-        """Of each class."""
-        if not self._form.mixed and not self._form.normal:
-            return self.values.log_pi
-        of_mixture = (self.values.log_pi[:, None] * self._given("class_member")[:, :, None]).sum(axis=0)
-        return of_mixture + self._given("node_log_weight")[:, None]
+class OpenLikelihood(Likelihood):
+    form: Form
 
     @cached_property
     def log_visit(self) -> Any:
+        """The log probability of each visit: one period's record of an animal that is present."""
         eta = self.linear("p")
-        log_outcome = -self._do.softplus(self._xp.concatenate([-eta, eta]))  # caught, and then missed
-        by_occasion = self._do.take(log_outcome, self._given("visit_outcome"))
-        return self._do.add_up(by_occasion, self._given("visit_number"), self._given("visits"))
+        log_outcome = -self.algebra.softplus(self.xp.concatenate([-eta, eta]))  # caught, and then missed
+        by_occasion = self.algebra.take(log_outcome, self.input("visit_outcome"))
+        return self.algebra.add_up(by_occasion, self.input("visit_number"), self.input("visits"))
 
     @cached_property
     def _visit(self) -> Any:
-        return self._xp.exp(self.log_visit)
+        return self.xp.exp(self.log_visit)
 
     def caught(self, rows: str) -> Any:
         """The chance of capture in each (period, row), if present."""
-        return self._do.take(-self._xp.expm1(self.log_visit), self._given(f"{rows}_visit")[:, 0])
+        return self.algebra.take(-self.xp.expm1(self.log_visit), self.input(f"{rows}_visit")[:, 0])
 
     def missed(self, rows: str) -> Any:
-        return self._do.take(self._visit, self._given(f"{rows}_visit")[:, 0])
+        """The chance of being missed in each (period, row), if present."""
+        return self.algebra.take(self._visit, self.input(f"{rows}_visit")[:, 0])
 
     @cached_property
     def _hazard(self) -> Any:
-        """Of death, per unit of time."""
-        return self._do.softplus(-self.linear("phi"))
+        """The hazard of death in each cell, per unit of time."""
+        return self.algebra.softplus(-self.linear("phi"))
 
     @cached_property
     def _survival_and_death(self) -> tuple[Any, Any]:
-        over_interval = -self._column("phi_length") * self._hazard
-        return self._xp.exp(over_interval), -self._xp.expm1(over_interval)
+        over_interval = -self.column("phi_length") * self._hazard
+        return self.xp.exp(over_interval), -self.xp.expm1(over_interval)
 
     def survives(self, rows: str) -> Any:
-        """From each (period, row) to the next period."""
-        return self._do.take(self._survival_and_death[0], self._given(f"{rows}_phi"))
+        """The chance of surviving from each (period, row) to the next period."""
+        return self.algebra.take(self._survival_and_death[0], self.input(f"{rows}_phi"))
 
     def _away_next_period(self, rows: str) -> Any:
         """The chance that a survivor is away in the next period, from each (period, state, row)."""
-        eta = self._xp.concatenate([self.linear(name) for name in self._form.parameters if "gamma" in name])
-        away = in_one_step = self._do.take(self._xp.exp(-self._do.softplus(-eta)), self._given(f"{rows}_gamma"))
-        for step in range(2, self._form.most_moves + 1):
-            is_present = self._given("is_present")[:, None, None, None]
+        eta = self.xp.concatenate([self.linear(name) for name in self.form.parameters if "gamma" in name])
+        away = in_one_step = self.algebra.take(self.xp.exp(-self.algebra.softplus(-eta)), self.input(f"{rows}_gamma"))
+        for step in range(2, self.form.most_moves + 1):
+            is_present = self.input("is_present")[:, None, None, None]
             leaves = (in_one_step * is_present).sum(axis=1)[:, None]
             stays_away = (in_one_step * (1 - is_present)).sum(axis=1)[:, None]
-            is_taken = self._given(f"has_step_{step}")[:, None, None, None, None]
+            is_taken = self.input(f"has_step_{step}")[:, None, None, None, None]
             away = is_taken * ((1 - away) * leaves + away * stays_away) + (1 - is_taken) * away
         return away
 
     def _paths(self, rows: str, added: Any) -> Paths:
-        do, given = self._do, self._given
-        missed = do.take(self._visit, given(f"{rows}_visit"))
+        """The forward pass for some rows, whose animals start as `added` says."""
+        algebra = self.algebra
+        missed = algebra.take(self._visit, self.input(f"{rows}_visit"))
         carry = (missed * self.survives(rows)[:, None])[:, None]
-        if "gamma" in self._form.parameters:
+        if "gamma" in self.form.parameters:
             away = self._away_next_period(rows)[:, None]
-            is_present = given("is_present")[:, None, None, None, None]
+            is_present = self.input("is_present")[:, None, None, None, None]
             carry = carry * (is_present * (1 - away) + (1 - is_present) * away)
-        there = do.carried_forward(carry, added)
-        dies = do.take(self._survival_and_death[1], given(f"{rows}_phi"))[:, None]
+        there = algebra.carried_forward(carry, added)
+        dies = algebra.take(self._survival_and_death[1], self.input(f"{rows}_phi"))[:, None]
         return Paths(added, there, there * missed * dies, carry)
 
     @cached_property
     def releases(self) -> Paths:
-        return self._paths("release", self._column("release_start"))
+        return self._paths("release", self.column("release_start"))
 
     @cached_property
     def strata(self) -> Paths:
-        return self._paths("stratum", self.entries[:, None] * self._given("is_present")[:, None, None, None])
+        return self._paths("stratum", self.entries[:, None] * self.input("is_present")[:, None, None, None])
 
     @cached_property
     def entries(self) -> Any:
         """The share of each stratum's super-population that is new in each (period, stratum)."""
-        do, xp, given = self._do, self._xp, self._given
-        if self._form.entry == "pent":
-            eta = do.take(self.linear("pent"), given("stratum_pent"))
-            return xp.exp(eta - do.log_sum_exp(eta, 0)[None])
-        survives, interval = self.survives("stratum"), given("interval")[:, None, None, None]
-        if self._form.entry == "lambda":
-            recruits = xp.exp(interval * xp.log(given("fixed_lambda"))) - survives
+        algebra, xp = self.algebra, self.xp
+        if self.form.entry == "pent":
+            eta = algebra.take(self.linear("pent"), self.input("stratum_pent"))
+            return xp.exp(eta - algebra.log_sum_exp(eta, 0)[None])
+        survives, interval = self.survives("stratum"), self.input("interval")[:, None, None, None]
+        if self.form.entry == "lambda":
+            recruits = xp.exp(interval * xp.log(self.input("fixed_lambda"))) - survives
         else:
             # Growth is (phi + f) ** interval, which is survival times (1 + f / phi) ** interval.
-            ratio = do.take(self.linear("f"), given("stratum_f")) + do.take(self._hazard, given("stratum_phi"))
-            recruits = survives * xp.expm1(interval * do.softplus(ratio))
-        size = do.carried_forward((survives + recruits)[:, None, None], given("is_first")[:, None, None, None, None])
+            ratio = algebra.take(self.linear("f"), self.input("stratum_f")) + algebra.take(
+                self._hazard, self.input("stratum_phi")
+            )
+            recruits = survives * xp.expm1(interval * algebra.softplus(ratio))
+        size = algebra.carried_forward(
+            (survives + recruits)[:, None, None], self.input("is_first")[:, None, None, None, None]
+        )
         new = xp.concatenate([xp.ones_like(recruits[:1]), (size[:, 0] * recruits)[:-1]])
         return new / new.sum(axis=0)[None]
 
@@ -173,45 +127,97 @@ class Likelihood:
         """The chance that one of the super-population is first caught in each (period, stratum)."""
         return self.strata.there[:, 0] * self.caught("stratum")
 
-    def averaged(self, by_class: Any) -> Any:
-        """Over the classes, whose axis it takes away."""
-        return (by_class * self._xp.exp(self.log_weight)).sum(axis=-2)
-
     @cached_property
     def p_star(self) -> Any:
-        """Of ever being caught: (stratum, batch)."""
+        """The chance that one of the super-population is ever caught: (stratum, batch)."""
         return self.averaged(self.first_caught.sum(axis=0))
+
+    def first_capture_shares(self) -> Any:
+        """When a stratum's animals are first caught, among those that are seen at all: (period, stratum, batch)."""
+        return self.averaged(self.first_caught) / self.p_star
 
     def _over_cases(self, name: str, table: Any, is_log: bool = False) -> Any:
         """The log probability of each case's pieces of one kind."""
-        do, given = self._do, self._given
-        pieces = do.take(table, given(f"{name}_place"))
-        entries = do.take(pieces if is_log else self._xp.log(pieces + _TINY), given(f"{name}_piece"))
-        return do.add_up(self._column(f"{name}_count") * entries, given(f"{name}_case"), given("case_weight"))
+        algebra = self.algebra
+        pieces = algebra.take(table, self.input(f"{name}_place"))
+        entries = algebra.take(pieces if is_log else self.xp.log(pieces + _TINY), self.input(f"{name}_piece"))
+        return algebra.add_up(
+            self.column(f"{name}_count") * entries, self.input(f"{name}_case"), self.input("case_weight")
+        )
 
     @cached_property
     def log_joint(self) -> Any:
-        """Of each case, and its being in each class."""
-        do = self._do
+        """A history's probability is the product of those of its pieces."""
+        algebra = self.algebra
         total = self.log_weight + self._over_cases("visit", self.log_visit, is_log=True)
-        total = total + self._over_cases("gap", do.end_to_end(self.releases.there[:, 0]))
+        total = total + self._over_cases("gap", algebra.end_to_end(self.releases.there[:, 0]))
         total = total + self._over_cases("end", self.releases.ends.sum(axis=(0, 1)))
-        if self._form.entry:
-            return total + self._over_cases("arrival", do.end_to_end(self.strata.there[:, 0]))
-        if self._form.has_first_visit:
-            return total - self._over_cases("given", -self._xp.expm1(self.log_visit))
+        if self.form.entry:
+            return total + self._over_cases("arrival", algebra.end_to_end(self.strata.there[:, 0]))
+        if self.form.has_first_visit:
+            return total - self._over_cases("given", -self.xp.expm1(self.log_visit))
         return total
 
-    @cached_property
-    def log_cases(self) -> Any:
-        """(case, batch)."""
-        varies = self._form.mixed or self._form.normal
-        return self._do.log_sum_exp(self.log_joint, 1) if varies else self.log_joint[:, 0]
-
-    @cached_property
+    @property
     def total(self) -> Any:
-        """Given that the animals were seen: (batch,)."""
-        total = (self._given("case_weight")[:, None] * self.log_cases).sum(axis=0)
-        if self._form.entry:
-            return total - (self._given("stratum_seen")[:, None] * self._xp.log(self.p_star)).sum(axis=0)
+        """The log likelihood, given that the animals were seen: (batch,)."""
+        total = super().total
+        if self.form.entry:
+            return total - (self.input("stratum_seen")[:, None] * self.xp.log(self.p_star)).sum(axis=0)
         return total
+
+    def log_animals(self) -> FloatArray:
+        """A robust design's leave out any entries, so that it compares with one that has none."""
+        if not self.form.entry:
+            return self.log_cases
+        first, stratum = self.input("animal_first"), self.input("animal_stratum")
+        given = (
+            self.averaged(self.first_caught)[first, stratum]
+            if self.form.is_given_first_period
+            else self.p_star[stratum]
+        )
+        return self.log_cases - np.log(given)
+
+    def log_observable(self) -> FloatArray:
+        """The outcomes are the cells of the m-array, the first captures, and the records within a period."""
+        tables = [self.releases.there[:, 0] * self.caught("release")]
+        if self.form.entry:
+            tables.append(self.first_caught / self.p_star[:, None])
+        chances = np.concatenate([table[:, :, 0].reshape(-1, table.shape[-1]) for table in tables])
+        recorded, missed = self.input("recorded_visits"), self.input("missed_visits")
+        within_periods = self.log_visit[recorded] - np.log(-np.expm1(self.log_visit[missed]))
+        return np.concatenate([np.log(chances[chances.min(axis=1) > 1e-60]), within_periods[:, 0]])
+
+    def chance_seen(self) -> FloatArray | None:
+        return self.p_star if self.form.entry else None
+
+
+def declare(design: Design, unseen: Unseen | None = None, by_animal: bool = False) -> Declaration:
+    """The model as the engines take it. Its cases are as few as can be, unless they are wanted `by_animal`."""
+    cases = design.by_animal if by_animal else design.cases
+    size = design.size * design.n_states**2 + len(cases["visit_piece"]) + len(design.inputs["visit_outcome"])
+    counts = "case_weight", "stratum_seen"
+    declaration = Declaration(
+        OpenLikelihood, design.cells, design.inputs | cases, design.form, counts, design.among_animals, unseen, size
+    )
+    if design.model.fixed and not by_animal:
+        _check_possible(
+            design, declaration.at_vector(arbitrary_point(declaration), design.among_animals.median_animals())
+        )
+    return declaration
+
+
+def _check_possible(design: Design, at: OpenLikelihood) -> None:
+    """Refuse fixed values under which some animal's history could not have happened."""
+    chances = {"gap": at.releases.there[:, 0], "end": at.releases.ends.sum(axis=(0, 1)), "visit": np.exp(at.log_visit)}
+    if design.form.entry:
+        chances["arrival"] = at.strata.there[:, 0]
+    for name, chance in chances.items():
+        pieces = design.pieces[name]
+        of_pieces = chance[..., 0, 0].ravel()[pieces.place]
+        if (impossible := of_pieces[pieces.piece] < np.exp(_IMPOSSIBLE)).any():
+            history = design.animals.caught[pieces.animal[impossible.argmax()]]
+            raise ModelError(
+                f"The fixed values {design.model.fixed} make some histories impossible, such as that of an animal "
+                f"caught in period {', '.join(map(str, np.flatnonzero(history) + 1))}. Change them."
+            )

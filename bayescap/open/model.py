@@ -200,7 +200,7 @@ class RobustDesign(OpenModel):
         self._set(formulas, heterogeneity, classes, fixed, emigration)
 
 
-MODELS: dict[str, type[OpenModel]] = {one.__name__: one for one in (CJS, POPAN, Pradel, RobustDesign)}
+MODELS = (CJS, POPAN, Pradel, RobustDesign)
 
 
 def options_of(model: OpenModel) -> dict[str, Any]:
@@ -225,7 +225,7 @@ def homogeneous(model: OpenModel) -> OpenModel:
     for name in model.heterogeneity:
         terms = [":".join(term) or "1" for term in terms_of(model, name) if MIXTURE not in term]
         options[name] = "~ " + " + ".join(terms or ["1"])
-    fixed = {name: value for name, value in model.fixed.items() if name != "pi" and not name.startswith("sigma")}
+    fixed = {name: value for name, value in model.fixed.items() if name in (*model.formulas, "lambda")}
     return type(model)(**options | {"heterogeneity": None, "classes": 2, "fixed": fixed})
 
 

@@ -1,39 +1,84 @@
-"""Predictive checks. Each simulated data set marks the same animals in the same periods as the real one."""
+"""The statistics by which a fit is checked, and what each animal adds to them."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
-from bayescap._arrays import FloatArray
-from bayescap.open.checks import first_capture_shares
+from bayescap._arrays import Array, FloatArray, IntArray
 from bayescap.open.design import Design
-from bayescap.open.likelihood import Likelihood
+from bayescap.open.likelihood import OpenLikelihood
 from bayescap.open.redraw import at_each_draw
-from bayescap.open.statistics import ARRIVALS, RECAPTURES, features
-from bayescap.predictive import PredictiveCheck, Statistic, compared
+from bayescap.predictive import Statistic
+from bayescap.records.statistics import caught_after, caught_before, next_capture
+
+CATCH, RECAPTURES = "catch per occasion", "recaptures per occasion"
+AGAIN, NEW_AGAIN = "seen again", "newly marked seen again"
+GAPS, PERIODS, WITHIN, ARRIVALS = "gaps between captures", "periods caught in", "captures in a period", "new animals"
+_MOST_CELLS = 8
 
 
-def predictive_check(
-    design: Design, likelihoods: Iterable[Likelihood], rng: np.random.Generator, prior: bool
-) -> PredictiveCheck:
+@dataclass(frozen=True)
+class Feature:
+    values: Array  # (animal, cell)
+    cells: list[str]
+    axis: str
+    advice: str
+
+
+def statistics(design: Design, likelihoods: Iterable[OpenLikelihood], rng: np.random.Generator) -> dict[str, Statistic]:
+    """Each simulated data set marks the same animals in the same periods as the real one."""
     frequency, real = design.animals.frequency, features(design, design.animals.history)
     animal, arrivals = np.arange(len(frequency)).repeat(frequency), []
     totals: dict[str, list[FloatArray]] = {name: [] for name in real}
     for at in likelihoods:
         for history in at_each_draw(design, at, animal, rng):
-            for name, one in features(design, history.reshape(-1, *history.shape[2:])).items():
-                totals[name].append(one.values.reshape(*history.shape[:2], -1).sum(axis=1))
-        if not design.is_given_first_period:
-            shares = first_capture_shares(at).T
+            for name, feature in features(design, history.reshape(-1, *history.shape[2:])).items():
+                totals[name].append(feature.values.reshape(*history.shape[:2], -1).sum(axis=1))
+        if not design.form.is_given_first_period:
+            shares = at.first_capture_shares().T
             arrivals.append(rng.multinomial(design.seen.astype(int), shares / shares.sum(2, keepdims=True)).sum(axis=1))
-    found = {
-        name: Statistic(frequency @ one.values * 1.0, np.concatenate(totals[name]), one.cells, one.axis, one.advice)
-        for name, one in real.items()
+    compared = {
+        name: Statistic(frequency @ own.values * 1.0, np.concatenate(totals[name]), own.cells, own.axis, own.advice)
+        for name, own in real.items()
         if name != RECAPTURES  # the newly marked are given, so these say no more than the catch
     }
     if arrivals:
         periods, advice = [str(t + 1) for t in range(design.n_periods)], "Let recruitment depend on period."
-        found[ARRIVALS] = Statistic(
-            design.newly_caught.sum(axis=1), np.concatenate(arrivals), periods, "Period", advice
-        )
-    return compared(found, prior)
+        newly_caught = design.newly_caught.sum(axis=1)
+        compared[ARRIVALS] = Statistic(newly_caught, np.concatenate(arrivals), periods, "Period", advice)
+    return compared
+
+
+def features(design: Design, history: IntArray) -> dict[str, Feature]:
+    """`history` is laid out as in Animals."""
+    marks, count = history == 1, design.n_periods
+    caught, periods = marks.any(axis=2), [str(t + 1) for t in range(count)]
+    old, again = caught_before(caught), caught & caught_after(caught)
+    by_occasion = {
+        CATCH: Feature(caught, periods, "Period", "Let p depend on period."),
+        RECAPTURES: Feature((caught & old)[:, 1:], periods[1:], "Period", "Let p depend on period."),
+    }
+    if design.animals.has_secondaries:
+        in_use = design.animals.occasion >= 0
+        advice = "Let p depend on period and time."
+        by_occasion = {CATCH: Feature(marks[:, in_use], list(design.data.occasions), "Occasion", advice)}
+    gap = (next_capture(caught) - np.arange(count)) * again
+    unequal = "Allow for differences between animals, with heterogeneity='logit-normal'."
+    found = {
+        **by_occasion,
+        AGAIN: Feature(again[:, :-1], periods[:-1], "Period of release", "Let phi depend on period."),
+        NEW_AGAIN: Feature((again & ~old)[:, :-1], periods[:-1], "Period of marking", "Try CJS(phi='~ transient')."),
+        GAPS: Feature(*_tally(gap, count - 1), "Periods to next capture", "Allow for trap dependence or emigration."),
+        PERIODS: Feature(*_tally(caught.sum(axis=1, keepdims=True), count), "Periods", unequal),
+    }
+    if design.animals.has_secondaries:
+        found[WITHIN] = Feature(*_tally(marks.sum(axis=2), marks.shape[2]), "Times caught", unequal)
+    return found
+
+
+def _tally(numbers: IntArray, most: int) -> tuple[IntArray, list[str]]:
+    """How many of each row's numbers are 1, 2, ..."""
+    top = min(most, _MOST_CELLS)
+    values = np.column_stack([(np.minimum(numbers, top) == k).sum(axis=1) for k in range(1, top + 1)])
+    return values, [str(k) + ("+" if k == top < most else "") for k in range(1, top + 1)]

@@ -7,12 +7,12 @@ from scipy.special import expit
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray, slices
 from bayescap.open.design import Design
-from bayescap.open.likelihood import Likelihood
+from bayescap.open.likelihood import OpenLikelihood
 from bayescap.records.values import NOT_SAMPLED
 
 
 def redrawn(
-    design: Design, at: Likelihood, animal: IntArray, draw: IntArray, rng: np.random.Generator
+    design: Design, at: OpenLikelihood, animal: IntArray, draw: IntArray, rng: np.random.Generator
 ) -> tuple[IntArray, BoolArray]:
     """A history, laid out as in Animals, for each `animal` at its `draw` of the batch; and whether it was lost."""
     animals, first, size = design.animals, design.first[animal], len(animal)
@@ -21,7 +21,7 @@ def redrawn(
 
     def chance(name: str, step: int, just_caught: BoolArray | int = 0) -> FloatArray:
         cells, eta = design.cells[name], logits[name]
-        cell = cells.at(cells.profile[animal], step, first, just_caught * 1)
+        cell = cells.at(cells.profiles.of_animal[animal], step, first, just_caught * 1)
         return expit(eta[cell, kind * (eta.shape[1] > 1), draw])
 
     history = np.minimum(animals.history[animal], 0)
@@ -51,7 +51,7 @@ def redrawn(
     return history, lost
 
 
-def at_each_draw(design: Design, at: Likelihood, animal: IntArray, rng: np.random.Generator) -> Iterator[IntArray]:
+def at_each_draw(design: Design, at: OpenLikelihood, animal: IntArray, rng: np.random.Generator) -> Iterator[IntArray]:
     """A few draws at a time: (draw, animal, period, occasion within it)."""
     draws = np.arange(at.values.log_pi.shape[1])
     for part in slices(len(draws), len(animal) * max(len(at.log_weight), design.n_periods), 2_000_000):
@@ -59,8 +59,10 @@ def at_each_draw(design: Design, at: Likelihood, animal: IntArray, rng: np.rando
         yield history.reshape(-1, len(animal), *history.shape[1:])
 
 
-def _classes(design: Design, at: Likelihood, animal: IntArray, draw: IntArray, rng: np.random.Generator) -> IntArray:
-    if not design.varies:
+def _classes(
+    design: Design, at: OpenLikelihood, animal: IntArray, draw: IntArray, rng: np.random.Generator
+) -> IntArray:
+    if not design.among_animals.varies:
         return np.zeros(len(animal), dtype=np.int64)
     weight = np.exp(at.log_weight).T[draw]
     if design.form.entry:

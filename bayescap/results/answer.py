@@ -14,13 +14,17 @@ from bayescap.results.units import units_of
 
 QUANTITIES = ("N", "N_expected")
 LEAST_IN_A_LOG = 0.5  # an N of 0 has no log, so a growth factor takes it as this many animals
-NO_PREDICTION = "Predicting needs a model for N across groups, such as Model('M0', abundance='~ cover'). Fit one."
 
 
 class Answer:
     data: Captures
     warnings: tuple[BayescapWarning, ...] = ()
     versions: dict[str, str] | None = None  # of the software that made a fit, once it has been saved
+
+    @property
+    def best(self) -> Any:
+        """The fit whose parameters go with this N: itself, or in an average the first of its models."""
+        raise ModelError("This result has only N. Use the fit that it came from.")
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
         raise NotImplementedError
@@ -30,8 +34,10 @@ class Answer:
         raise NotImplementedError
 
     def predicted(self, new: Captures) -> "Answer":
-        """For groups that were not sampled, and have only their covariates."""
-        raise ModelError(NO_PREDICTION)
+        """The answer for groups that were not sampled, and have only their covariates."""
+        raise ModelError(
+            "Predicting needs a model for N across groups, such as Model('M0', abundance='~ cover'). Fit one."
+        )
 
     def point_estimates(self) -> pd.Series:
         return self.abundance()["estimate"]
@@ -47,8 +53,9 @@ def check_quantity(quantity: str) -> None:
     check_choice("quantity", quantity, QUANTITIES)
 
 
-def abundance_table(data: Captures, **columns: Any) -> pd.DataFrame:
-    return data.units.to_frame().assign(**columns)
+def answer_of(result: Any) -> Any:
+    """The Answer inside what a user holds."""
+    return result._answer  # noqa: SLF001
 
 
 def overall(answers: Sequence[Answer], level: float = 0.95) -> list[Contrast]:

@@ -1,7 +1,7 @@
 """Answers that hold estimates of N and their covariance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -11,7 +11,7 @@ import pandas as pd
 from bayescap._arrays import BoolArray, FloatArray
 from bayescap.errors import check_level
 from bayescap.records.captures import Captures
-from bayescap.results.answer import LEAST_IN_A_LOG, Answer, abundance_table, check_quantity
+from bayescap.results.answer import LEAST_IN_A_LOG, Answer, check_quantity
 from bayescap.results.contrast import Contrast
 from bayescap.results.intervals import lognormal, whole_limits, z_value
 
@@ -27,9 +27,17 @@ class Estimates:
     sampling: FloatArray  # the variance added by the chance of who was caught
     floor: FloatArray  # no limit goes below this
     unbounded: BoolArray  # the data set no upper limit
-    counts_unseen: bool = False  # whether `sampling` is the variance of a count, which is often small
+    limits: Limits = lognormal  # the interval for one N, from its estimate, SE and floor
+    lowest_limit: FloatArray | float = 0.0  # no lower limit goes below this, even where the floor does
     # Where nothing was seen and detection is borrowed, the chance that an animal there was missed; elsewhere 0.
     chance_missed: FloatArray | float = 0.0
+
+    def overdispersed(self, c_hat: float) -> "Estimates":
+        """The same, with every variance multiplied by c-hat."""
+        if c_hat == 1:
+            return self
+        missed = self.chance_missed ** (1 / c_hat)
+        return replace(self, covariance=c_hat * self.covariance, sampling=c_hat * self.sampling, chance_missed=missed)
 
     def most_all_missed(self, level: float) -> FloatArray:
         """For each unit in which nothing was seen, the most animals that could all have been missed; elsewhere 0."""
@@ -38,12 +46,19 @@ class Estimates:
             hazard = np.abs(np.log(self.chance_missed + np.zeros(len(self.value))))
             return -np.log((1 - level) / 2) / hazard
 
-    def limits_of(self, quantity: str) -> Limits:
-        return whole_limits if self.counts_unseen and quantity == "N" else lognormal
+    def limits_of(self, quantity: str, is_sum: bool = False) -> Limits:
+        """The interval for one unit, or for a sum of several. Whole limits suit only N, and symmetric ones one unit."""
+        is_unsuited = quantity != "N" if self.limits is whole_limits else is_sum
+        return lognormal if is_unsuited else self.limits
+
+    def variance_of(self, quantity: str) -> FloatArray:
+        check_quantity(quantity)
+        return np.diag(self.covariance) + (self.sampling if quantity == "N" else 0.0)
 
     def covariance_of(self, quantity: str) -> FloatArray:
-        check_quantity(quantity)
-        return self.covariance + np.diag(self.sampling * (quantity == "N"))
+        matrix = self.covariance.copy()
+        np.fill_diagonal(matrix, self.variance_of(quantity))
+        return matrix
 
 
 def standard_error_and_limits(
@@ -65,21 +80,23 @@ class AsymptoticAnswer(Answer):
     estimates: Estimates
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
-        return self.lognormal_table(level, quantity)
+        return self.wald_table(level, quantity)
 
-    def lognormal_table(self, level: float = 0.95, quantity: str = "N") -> pd.DataFrame:
-        found = self.estimates
-        variance = np.diag(found.covariance_of(quantity))
+    def wald_table(self, level: float = 0.95, quantity: str = "N") -> pd.DataFrame:
+        """The table of N, with limits that come from each SE."""
+        estimates = self.estimates
+        variance = estimates.variance_of(quantity)
         limits = standard_error_and_limits(
-            found.value, variance, found.floor, found.unbounded, level, found.limits_of(quantity)
+            estimates.value, variance, estimates.floor, estimates.unbounded, level, estimates.limits_of(quantity)
         )
-        if (is_empty := (most := found.most_all_missed(level)) > 0).any():
+        if (is_empty := (most := estimates.most_all_missed(level)) > 0).any():
             limits["lower"] = np.where(is_empty, np.floor(limits["lower"]), limits["lower"])
-            limits["upper"] = np.where(is_empty, np.fmax(limits["upper"], found.value + most), limits["upper"])
-        return abundance_table(self.data, estimate=found.value, **limits)
+            limits["upper"] = np.where(is_empty, np.fmax(limits["upper"], estimates.value + most), limits["upper"])
+        limits["lower"] = np.maximum(limits["lower"], estimates.lowest_limit)
+        return self.data.units.to_frame().assign(estimate=estimates.value, **limits)
 
     def point_estimates(self) -> pd.Series:
-        return self.lognormal_table()["estimate"]
+        return self.wald_table()["estimate"]
 
     def covariance(self, *, quantity: str = "N") -> pd.DataFrame:
         """The covariance of the groups' estimates; NaN for a group that has no SE."""
@@ -89,12 +106,12 @@ class AsymptoticAnswer(Answer):
 
     def combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
         if scale == "total":
-            found = self._total(weights, quantity, level)
+            result = self._total(weights, quantity, level)
         elif scale == "difference":
-            found = self._difference(weights, quantity, level)
+            result = self._difference(weights, quantity, level)
         else:
-            found = self._product(weights, quantity, level, is_ratio=scale == "ratio")
-        estimate, se, lower, upper = map(float, found)
+            result = self._product(weights, quantity, level, is_ratio=scale == "ratio")
+        estimate, se, lower, upper = map(float, result)
         return Contrast(name, estimate, se, lower, upper, level)
 
     def _standard_error(self, gradient: FloatArray, used: BoolArray, quantity: str) -> float:
@@ -143,15 +160,15 @@ class AsymptoticAnswer(Answer):
 
     @np.errstate(all="ignore")
     def _total(self, weights: FloatArray, quantity: str, level: float) -> tuple[float, float, float, float]:
-        found, used = self.estimates, weights != 0
+        estimates, used = self.estimates, weights != 0
         weights = weights[used]
-        centre, floor = weights @ found.value[used], weights @ found.floor[used]
+        centre, floor = weights @ estimates.value[used], weights @ estimates.floor[used]
         if centre <= floor:
             return centre, np.nan, floor, weights @ self.abundance(level)["upper"].to_numpy()[used]
         se = self._standard_error(weights, used, quantity)
-        if found.unbounded[used].any() or np.isinf(centre + se):
+        if estimates.unbounded[used].any() or np.isinf(centre + se):
             return centre, se, floor, np.inf
-        lower, upper = found.limits_of(quantity)(centre, se, floor, level)
+        lower, upper = estimates.limits_of(quantity, is_sum=len(weights) > 1)(centre, se, floor, level)
         if np.isfinite(upper) and (reach := self._reach_above(used, level)).any():
             upper = centre + np.hypot(upper - centre, np.linalg.norm(weights * reach))
         return centre, se, float(lower), float(upper)
@@ -161,14 +178,14 @@ class AsymptoticAnswer(Answer):
 
         That matters for a unit that is estimated at its floor and so has no variance, or in which nothing was seen.
         """
-        found = self.estimates
-        at_floor = ((found.value <= found.floor) & ~found.unbounded)[used]
-        all_missed = found.most_all_missed(level)[used]
+        estimates = self.estimates
+        at_floor = ((estimates.value <= estimates.floor) & ~estimates.unbounded)[used]
+        all_missed = estimates.most_all_missed(level)[used]
         if not at_floor.any():
             return all_missed
         if level not in self._upper_limits:
             self._upper_limits[level] = self.abundance(level)["upper"].to_numpy()
-        reach = (self._upper_limits[level] - found.value)[used]
+        reach = (self._upper_limits[level] - estimates.value)[used]
         return np.where(at_floor & ~np.isnan(reach), reach, all_missed)
 
     @cached_property

@@ -9,8 +9,9 @@ import pandas as pd
 from bayescap._arrays import FloatArray
 from bayescap.errors import BayescapWarning
 from bayescap.records.captures import Captures
-from bayescap.results.answer import QUANTITIES
+from bayescap.results.answer import QUANTITIES, Answer
 from bayescap.results.asymptotic import AsymptoticAnswer, Estimates
+from bayescap.results.intervals import lognormal, whole_limits
 from bayescap.results.sampled import SampledAnswer
 
 # Models with no upper limit take the average's away once they hold the upper tail's share of the weight.
@@ -30,17 +31,30 @@ def _most_unknown_weight(data: Captures) -> FloatArray:
     return np.where(data.units.to_numpy() > 0, UNKNOWN_WEIGHT, _UNKNOWN_WEIGHT_IF_EMPTY)
 
 
-class AveragedEstimates(AsymptoticAnswer):
+class Average(Answer):
+    """What the averages of both engines share."""
+
+    def __init__(self, fits: Sequence[Any], weights: FloatArray, warnings: Sequence[BayescapWarning]) -> None:
+        self.data, self.warnings = fits[0].data, tuple(warnings)
+        self._fits, self._weights = fits, weights
+
+    @property
+    def best(self) -> Any:
+        return self._fits[0].best
+
+    def predicted(self, new: Captures) -> "Average":
+        return type(self)([fit.predicted(new) for fit in self._fits], self._weights, ())
+
+
+class AveragedEstimates(Average, AsymptoticAnswer):
     """N averaged over maximum-likelihood fits. The SE includes the spread between the models."""
 
     def __init__(
         self, fits: Sequence[AsymptoticAnswer], weights: FloatArray, warnings: Sequence[BayescapWarning]
     ) -> None:
-        self.data, self.warnings = fits[0].data, tuple(warnings)
-        self._fits = [fit for fit, weight in zip(fits, weights, strict=True) if weight > _NEGLIGIBLE]
+        super().__init__(fits, weights, warnings)
         fits = [fit for fit, weight in zip(fits, weights, strict=True) if weight > 0]
         weights = weights[weights > 0]
-        self._parts: tuple[Sequence[Any], FloatArray] = fits, weights
         each = [fit.estimates for fit in fits]
         lost = np.array([one.unbounded for one in each])
         unknown = np.isnan([one.value for one in each]) & ~lost
@@ -64,21 +78,18 @@ class AveragedEstimates(AsymptoticAnswer):
             (weight * np.where(unusable, 0, [one.sampling for one in each])).sum(axis=0),
             floor,
             weights @ lost > UNBOUNDED_WEIGHT,
-            all(one.counts_unseen for one in each),
-            np.where(
+            whole_limits if all(one.limits is whole_limits for one in each) else lognormal,
+            chance_missed=np.where(
                 no_estimate, 0, (weight * [np.broadcast_to(one.chance_missed, mean.shape) for one in each]).sum(axis=0)
             ),
         )
-
-    def predicted(self, new: Captures) -> "AveragedEstimates":
-        fits, weights = self._parts
-        return AveragedEstimates([fit.predicted(new) for fit in fits], weights, ())
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
         """As for one fit. Where every model puts N at the number seen, the upper limit is the highest of theirs."""
         table = super().abundance(level, quantity=quantity)
         if (table["upper"].isna() & table["estimate"].notna()).any():
-            highest = pd.concat([fit.abundance(level)["upper"] for fit in self._fits], axis=1).max(axis=1)
+            fits = [fit for fit, weight in zip(self._fits, self._weights, strict=True) if weight > _NEGLIGIBLE]
+            highest = pd.concat([fit.abundance(level)["upper"] for fit in fits], axis=1).max(axis=1)
             table["upper"] = table["upper"].fillna(highest.where(table["estimate"].notna()))
         return table
 
@@ -94,17 +105,12 @@ def mixture(draws: Sequence[FloatArray], weights: FloatArray, data: Captures) ->
     return mixed
 
 
-class AveragedDraws(SampledAnswer):
+class AveragedDraws(Average, SampledAnswer):
     """The mixture of several posteriors of N. Groups are drawn together, so differences stay valid."""
 
     def __init__(self, fits: Sequence[SampledAnswer], weights: FloatArray, warnings: Sequence[BayescapWarning]) -> None:
-        self.data, self.warnings = fits[0].data, tuple(warnings)
-        self.abundances = {}
-        self._parts: tuple[Sequence[Any], FloatArray] = fits, weights
-        for quantity in QUANTITIES:
-            flat = [fit.abundances[quantity].reshape(-1, len(self.data.units)) for fit in fits]
-            self.abundances[quantity] = mixture(flat, weights, self.data)[None]
-
-    def predicted(self, new: Captures) -> "AveragedDraws":
-        fits, weights = self._parts
-        return AveragedDraws([fit.predicted(new) for fit in fits], weights, ())
+        super().__init__(fits, weights, warnings)
+        self.abundances = {
+            symbol: mixture([fit.quantity(symbol).draws for fit in fits], weights, self.data)[None]
+            for symbol in QUANTITIES
+        }

@@ -4,16 +4,26 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bayescap._arrays import Array
 from bayescap._files import PathLike, expand_home, replacing, why_not_read
 from bayescap._version import FORMAT, __version__
 from bayescap.errors import DataError
 
 _SEAL = b"\nbayescap sha256 "  # HDF5 ignores what follows its own end, so the checksum can cover all of it
 _HDF5_SIGNATURE = b"\x89HDF"
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """Variables for ArviZ, each with its dimensions after any for the draws; and the labels of those dimensions."""
+
+    variables: Mapping[str, tuple[tuple[str, ...], Array]]
+    coords: Mapping[str, list[Any]]
 
 
 def write_tree(groups: Mapping[str, Any], path: PathLike) -> None:

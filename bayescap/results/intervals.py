@@ -24,6 +24,14 @@ def lognormal(estimate: ArrayLike, se: ArrayLike, floor: ArrayLike, level: float
         return floor + unseen / factor, floor + unseen * factor
 
 
+def symmetric_in_logs(estimate: Any, se: Any, floor: Any, level: float) -> tuple[FloatArray, FloatArray]:
+    """Limits for a model that estimates the log of the number above `floor`, so that its SE gives them directly."""
+    unseen = estimate - floor
+    with np.errstate(all="ignore"):
+        factor = np.exp(np.minimum(z_value(level) * se / unseen, 300))
+    return floor + unseen / factor, floor + unseen * factor
+
+
 def whole_limits(estimate: Any, se: Any, floor: Any, level: float) -> tuple[FloatArray, FloatArray]:
     """Limits that take the number above `floor` to be negative binomial, so that it can be 0."""
     check_level(level)

@@ -1,51 +1,68 @@
-"""Answers that hold draws of N."""
+"""Labelled quantities that are known by their posterior draws, and the answers whose N is one."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayescap._arrays import FloatArray
 from bayescap.records.captures import Captures
-from bayescap.results.answer import LEAST_IN_A_LOG, Answer, abundance_table, check_quantity
+from bayescap.results.answer import LEAST_IN_A_LOG, Answer, check_quantity
 from bayescap.results.contrast import Contrast
 from bayescap.results.intervals import hpd
 
+_SUMMARIES = ["estimate", "se", "lower", "upper", "mean"]
+
 
 def summarise(draws: FloatArray, level: float) -> dict[str, float]:
-    lower, upper = hpd(draws, level)
-    return {
-        "estimate": float(np.median(draws)),
-        "se": float(draws.std(ddof=1)),
-        "lower": lower,
-        "upper": upper,
-        "mean": float(draws.mean()),
-    }
+    """The median, the SD, the HPD limits and the mean of some draws."""
+    values = np.median(draws), draws.std(ddof=1), *hpd(draws, level), draws.mean()
+    return dict(zip(_SUMMARIES, np.array(values, dtype=float).tolist(), strict=True))
 
 
-class SampledAnswer(Answer):
-    abundances: dict[str, FloatArray]  # by quantity: (chain, draw, unit)
+@dataclass(frozen=True)
+class Quantity:
+    """The draws of N in each unit, or of survival in each period, or of any other labelled values."""
 
-    def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
-        """A row per group: `observed`, the median (`estimate`), SD (`se`), HPD limits and `mean`."""
-        check_quantity(quantity)
-        rows = pd.DataFrame([summarise(draws, level) for draws in self.abundances[quantity].T])
-        return abundance_table(self.data, **{str(name): column.to_numpy() for name, column in rows.items()})
+    index: pd.Index
+    draws: FloatArray  # (draw, row)
 
-    def combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
-        check_quantity(quantity)
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        return pd.DataFrame([summarise(row, level) for row in self.draws.T], self.index, _SUMMARIES, dtype=float)
+
+    def combination(self, name: str, weights: FloatArray, level: float, scale: str) -> Contrast:
+        """The rows combined draw by draw, as `Answer.combination` describes."""
         used = weights != 0
-        values = self.abundances[quantity][..., used].reshape(-1, used.sum())
-        is_product = scale in ("ratio", "growth")
+        values, is_product = self.draws[:, used], scale in ("ratio", "growth")
         if scale == "growth":
             values = np.where(values == 0, LEAST_IN_A_LOG, values)
         if scale == "ratio":
             values = np.where((values == 0).all(axis=1, keepdims=True), 1.0, values)  # two Ns of 0 are equal
+        neutral = 1 if is_product else 0
         with np.errstate(divide="ignore", invalid="ignore"):
             draws = (values ** weights[used]).prod(axis=1) if is_product else values @ weights[used]
             # Rounding must not turn a tie into an excess.
-            excess = np.nan if np.isnan(draws).any() else float(np.mean(draws > is_product + 1e-9))
+            excess = np.nan if np.isnan(draws).any() else float(np.mean(draws > neutral + 1e-9))
             summary = summarise(draws, level)
         probability = None if scale == "total" else excess
-        return Contrast(name, **summary, level=level, probability=probability, draws=draws, _neutral=int(is_product))
+        return Contrast(name, **summary, level=level, probability=probability, draws=draws, _neutral=neutral)
+
+
+class SampledAnswer(Answer):
+    abundances: dict[str, FloatArray]  # N and N_expected, each (chain, draw, unit)
+
+    def quantity(self, symbol: str) -> Quantity:
+        check_quantity(symbol)
+        return Quantity(self.data.units.index, self.abundances[symbol].reshape(-1, len(self.data.units)))
+
+    def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+        """A row per unit: `observed`, the median (`estimate`), SD (`se`), HPD limits and `mean`."""
+        check_quantity(quantity)
+        return pd.concat([self.data.units, self.quantity(quantity).table(level)], axis=1)
+
+    def combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
+        check_quantity(quantity)
+        return self.quantity(quantity).combination(name, weights, level, scale)
 
 
 class Drawn(SampledAnswer):

@@ -14,8 +14,13 @@ from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.data.read import read
 from bayescap.engines.bayes.mixing import MIN_ESS, ROUGH_R_HAT
 from bayescap.errors import BayescapWarning, ModelError, emit, of_groups, silenced
-from bayescap.priors import Priors
-from bayescap.protocol import Evidence, Maximum, Screen
+from bayescap.inference.maximum import Maximum
+from bayescap.inference.plan import Plan
+from bayescap.inference.posterior import Run
+from bayescap.inference.protocol import Evidence, Options
+from bayescap.inference.sampling import checked_seed, run
+from bayescap.inference.search import Search
+from bayescap.priors import Priors, checked_priors
 from bayescap.records.captures import Captures
 from bayescap.results.answer import overall
 from bayescap.results.averages import UNKNOWN_WEIGHT
@@ -27,9 +32,7 @@ from bayescap.workflow.comparison.compare import fit_all
 from bayescap.workflow.comparison.ranking import Ranking
 from bayescap.workflow.comparison.sensitivity import average_sensitivity
 from bayescap.workflow.conclusion import Conclusion
-from bayescap.workflow.kinds import kind_for, kind_of
-from bayescap.workflow.runs import Run
-from bayescap.workflow.sampling import checked_seed, run
+from bayescap.workflow.kinds import kind_of, search_for, set_up
 
 _LEAST_EFFORT = 0.2
 _SAMPLING_FAULT = 0.005  # the share of the average's draws that diverged
@@ -75,25 +78,28 @@ def analyse(
     with silenced():
         is_path = isinstance(data_or_path, str) or hasattr(data_or_path, "__fspath__")
         data: Any = read(data_or_path) if is_path else data_or_path  # type: ignore[arg-type]
-        captures, screen = captures_of(data), None
+        captures, search = captures_of(data), None
         if models is not None:
             options = {"priors": priors, "seed": seed, "progress": progress} if bayesian else {}
             ranking = fit_all(data, models, bayesian, options)
         else:
-            screen = kind_for(captures).screen(captures)
-            if not bayesian and not screen.named_fits():
+            search = search_for(captures)
+            search.run()
+            if not bayesian and not search.named_fits():
                 raise ModelError("No model has a maximum-likelihood estimate on these data. Leave bayesian=False out.")
             ranking = (
-                _sample(captures, screen, priors, seed, progress) if bayesian else Ranking(screen.named_fits(), {})
+                _sample(captures, search, priors, seed, progress) if bayesian else Ranking(search.named_fits(), {})
             )
-        result = Analysis(_conclude(ranking.heaviest_first(), screen), data)
+        result = Analysis(_conclude(ranking.heaviest_first(), search), data)
     emit(result.warnings)
     return result
 
 
-def _sample(data: Captures, screen: Screen, priors: Priors | None, seed: int | None, progress: bool | None) -> Ranking:
+def _sample(
+    data: Captures, search: Search[Any], priors: Priors | None, seed: int | None, progress: bool | None
+) -> Ranking:
     """Each model is sampled for about as long as its weight deserves."""
-    plausible = screen.plausible()
+    plausible = search.plausible()
     sample = partial(_posterior, data, priors, checked_seed(seed), False if progress is False else None)
     fits, failed = {}, {}
     with Progress("Models", len(plausible), progress) as bar:
@@ -121,36 +127,36 @@ def _effort(weight: float) -> float:
 def _posterior(
     data: Captures, priors: Priors | None, seed: int, progress: bool | None, model: Any, effort: float
 ) -> Run:
-    return run(kind_of(model).plan(data, model, priors=priors), seed=seed, progress=progress, effort=effort)
+    return run(Plan(set_up(data, model, Options(checked_priors(priors)))), seed=seed, progress=progress, effort=effort)
 
 
-def _conclude(ranking: Ranking, screen: Screen | None) -> Conclusion:
-    checks = ranking.best.fitted.checks(keen=True)
+def _conclude(ranking: Ranking, search: Search[Any] | None) -> Conclusion:
+    checks = ranking.best.checks(keen=True)
     sensitivity = None if ranking.ml else average_sensitivity(ranking)
-    if screen is None or not screen.named_fits():
+    if search is None or not search.named_fits():
         table = pd.DataFrame({"aicc": [], "delta": []}).rename_axis("model")
         behind = ranking.table.loc[list(ranking.fits), "delta"] * (1 if ranking.ml else 2)
         evidence = Evidence(ranking.fits, ranking.weights, ranking.fits, behind, {})
     else:
-        table = _screen_table(screen.named_fits())
+        table = _table_of_search(search.named_fits())
         evidence = Evidence(
-            ranking.fits, ranking.weights, screen.named_fits(), table["delta"].fillna(0), screen.left_out
+            ranking.fits, ranking.weights, search.named_fits(), table["delta"].fillna(0), search.left_out
         )
         # Advice to run this analysis is of no use within it.
         checks = [
             replace(one, remedy=_NO_BETTER_MODEL) if one.name != CLOSURE and not one.is_beyond_analyse else one
             for one in checks
         ]
-    found, assumed = kind_of(ranking.best.model).findings(evidence)
+    found, assumed = kind_of(ranking.best.model).sentences.findings(evidence)
     about_priors = findings.about_priors(sensitivity) if sensitivity else []
     said = (*found, *findings.about_checks(checks), *about_priors, *assumed)
     warnings = (*_warnings(ranking, checks), *(sensitivity.warnings if sensitivity else ()))
-    if screen is not None and ranking.data.are_lists:
-        warnings += tuple(cautions.rival_structures(screen.named_fits(), table["delta"], ranking.average().abundance()))
+    if search is not None and not search.chooses_models:
+        warnings += tuple(cautions.rival_structures(search.named_fits(), table["delta"], ranking.average().abundance()))
     return Conclusion(ranking, table, as_table(checks), sensitivity, said, warnings)
 
 
-def _screen_table(fits: Mapping[str, Maximum]) -> pd.DataFrame:
+def _table_of_search(fits: Mapping[str, Maximum]) -> pd.DataFrame:
     table = pd.DataFrame({"aicc": {name: fit.qaicc(1.0) for name, fit in fits.items()}}).rename_axis("model")
     with np.errstate(invalid="ignore"):
         table["delta"] = table["aicc"] - table["aicc"].min()
@@ -187,7 +193,7 @@ def _warnings(ranking: Ranking, checks: Sequence[Check]) -> list[BayescapWarning
         message = (
             f"The upper limit is over {_TOO_WIDE:.0f} times the estimate{of_groups(vague)}, so the data give little "
             "more than a lower bound on N. Set limits from the lower end, and add "
-            f"{'lists' if data.are_lists else 'occasions'} if you can."
+            f"{kind_of(ranking.best.model).sentences.occasions} if you can."
         )
         found.append(BayescapWarning("imprecise", message))
     return found
@@ -195,7 +201,7 @@ def _warnings(ranking: Ranking, checks: Sequence[Check]) -> list[BayescapWarning
 
 def _sampling_faults(fits: Mapping[str, Any], weights: pd.Series) -> set[str]:
     """The codes that are worth passing on. Each model's chains are short, and are judged by what they add up to."""
-    runs = [(weights[name], fit.mixing, fit.draws.count) for name, fit in fits.items()]
+    runs = [(weights[name], fit.mixing, fit.points.count) for name, fit in fits.items()]
     diverged = sum(weight * mixing.divergences / draws for weight, mixing, draws in runs)
     ess = 1 / sum(weight**2 / mixing.least_ess for weight, mixing, _ in runs)
     unmixed = sum(weight for weight, mixing, _ in runs if mixing.worst_r_hat > ROUGH_R_HAT)

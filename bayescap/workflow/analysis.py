@@ -66,8 +66,8 @@ class Analysis(Result):
 
     def report(self, path: PathLike = "report.html", *, title: str | None = None) -> Path:
         """Write all this to one HTML page that needs no other file, and return its path."""
-        title, notation = title or "Abundance from capture-recapture data", kind_of(self._ranking.best.model).notation
-        return write_report(self, path, title, notation, methods(self._ranking, len(self.screen)))
+        title, sentences = title or "Abundance from capture-recapture data", kind_of(self._ranking.best.model).sentences
+        return write_report(self, path, title, sentences, methods(self._ranking, len(self.screen)))
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, with every fit in the average, which `bayescap.load` opens."""

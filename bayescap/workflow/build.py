@@ -11,12 +11,13 @@ from bayescap.engines.bayes._arviz import group_of
 from bayescap.engines.bayes.by_pymc import as_trace
 from bayescap.engines.bayes.problem import Settings, Trace
 from bayescap.errors import ModelError, emit, listing
-from bayescap.priors import Priors
-from bayescap.protocol import Plan
-from bayescap.workflow.kinds import kind_of
+from bayescap.inference.plan import Plan
+from bayescap.inference.posterior import run_from
+from bayescap.inference.protocol import Options
+from bayescap.inference.sampling import checked_seed
+from bayescap.priors import Priors, checked_priors
+from bayescap.workflow.kinds import set_up
 from bayescap.workflow.posterior import Posterior
-from bayescap.workflow.runs import run_from
-from bayescap.workflow.sampling import checked_seed
 
 _TOTAL = "likelihood"  # kept for users to read, and not needed to draw N
 
@@ -50,8 +51,9 @@ def build(
     >>> [variable.name for variable in bc.build(bc.datasets.load("hares"), "Mh").free_RVs]
     ['intercept', 'sigma']
     """
-    plan = kind_of(model).plan(captures_of(data), model, priors=priors, method=method, augment=augment, nodes=nodes)
-    emit(plan.cautions())
+    options = Options(checked_priors(priors), method=method, augment=augment, nodes=nodes)
+    plan = Plan(set_up(captures_of(data), model, options))
+    emit(plan.setup.cautions())
     built = plan.readable_model()
     variables = [variable.name for variable in (*built.free_RVs, *built.deterministics) if variable.name != _TOTAL]
     built.bayescap_origin = Origin(data, plan, variables, [_observed(built, one) for one in built.observed_RVs])
@@ -80,7 +82,7 @@ def from_trace(trace: Any, model: Any, *, seed: int | None = None) -> Posterior:
         raise ModelError("The trace has no posterior group. Pass what pymc.sample returned.") from None
     own, shape = as_trace(trace, [name for name in model.named_vars if name in posterior]), posterior.sizes
     for name in origin.variables:
-        if name in model.named_vars and (value := _held(model, name)) is not None:
+        if name in model.named_vars and (value := _fixed_value(model, name)) is not None:
             dims = list(model.named_vars_to_dims.get(name, ()))
             own.values[name] = np.broadcast_to(value, (shape["chain"], shape["draw"], *value.shape)).copy()
             own.dims[name] = dims
@@ -107,7 +109,7 @@ def _observed(model: Any, variable: Any) -> Any:
     return value.data if hasattr(value, "data") else value.eval()
 
 
-def _held(model: Any, name: str) -> Any:
+def _fixed_value(model: Any, name: str) -> Any:
     """The value of a variable that `pm.do` has fixed; None if it is still random."""
     variable = model[name]
     return None if variable in (*model.basic_RVs, *model.deterministics) else np.asarray(variable.eval(), dtype=float)

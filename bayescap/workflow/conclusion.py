@@ -42,6 +42,7 @@ def save_conclusion(found: Conclusion, path: PathLike) -> None:
     if sensitivity is not None:
         about["tables"]["sensitivity"] = sensitivity.table
         about["sensitivity"] = [sensitivity.prior_driven, [warning.args for warning in sensitivity.warnings]]
+        about["sensitivity_of"] = sensitivity.subject
     if isinstance(average := ranking.average(), SampledAnswer):
         groups["posterior"] = abundance_dataset(average)
     about["tables"] = {name: _pack_table(table) for name, table in about["tables"].items()}
@@ -57,7 +58,9 @@ def restore_conclusion(tree: Any, about: dict[str, Any], data: Captures) -> Conc
     sensitivity = None
     if "sensitivity" in about:
         driven, warnings = about["sensitivity"]
-        sensitivity = Sensitivity(tables["sensitivity"], tuple(driven), restore_warnings(warnings))
+        sensitivity = Sensitivity(
+            tables["sensitivity"], tuple(driven), restore_warnings(warnings), about.get("sensitivity_of", "N")
+        )
     ranking = Ranking(fits, about["failed"], tables["models"])
     warnings = restore_warnings(about["warnings"])
     return Conclusion(ranking, tables["screen"], tables["checks"], sensitivity, tuple(about["findings"]), warnings)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from bayescap.results.check import CLOSURE, FAILED, NOT_POSSIBLE, PASSED, Check
-from bayescap.workflow.sensitivity import Sensitivity, has_evidence, leaning_limit, subject_of
+from bayescap.workflow.sensitivity import Sensitivity, has_evidence, leaning_limit
 
 _FEW = 20  # animals; a change of one or two among fewer is no large share
 
@@ -26,14 +26,14 @@ def about_checks(checks: Sequence[Check]) -> list[str]:
 
 def about_priors(sensitivity: Sensitivity) -> list[str]:
     """How far other priors move the answer, and whether its upper limit leans on them."""
-    table, subject = sensitivity.table, subject_of(sensitivity.table)
+    table, subject = sensitivity.table, sensitivity.subject
     if not has_evidence(table):
         return []
     limits = table[["estimate", "upper"]].dropna()
     fitted = limits.groupby(level=limits.index.names[:-1]).transform("first")
     median, upper = ((limits - fitted) / fitted.clip(lower=_FEW if subject == "N" else 0.1)).abs().max()
     moves = f"other reasonable ones move {subject} by {_at_most(median)}, and its upper limit by {_at_most(upper)}."
-    return [" ".join(["Priors:", moves, *leaning_limit(table)])]
+    return [" ".join(["Priors:", moves, *leaning_limit(sensitivity)])]
 
 
 def _at_most(share: float) -> str:

@@ -1,15 +1,17 @@
-"""fit."""
+"""The function `fit`, which fits one model by Bayesian inference."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import emit
-from bayescap.priors import Priors
+from bayescap.inference.plan import Plan
+from bayescap.inference.protocol import Options
+from bayescap.inference.sampling import run
+from bayescap.priors import Priors, checked_priors
 from bayescap.results.check import as_warnings
-from bayescap.workflow.kinds import kind_of
+from bayescap.workflow.kinds import set_up
 from bayescap.workflow.posterior import Posterior
-from bayescap.workflow.sampling import run
 
 
 def fit(
@@ -68,9 +70,10 @@ def fit(
     >>> bool(89 <= post.abundance().loc["all", "estimate"] <= 95)
     True
     """
-    plan = kind_of(model).plan(captures_of(data), model, priors=priors, method=method, augment=augment, nodes=nodes)
+    options = Options(checked_priors(priors), method=method, augment=augment, nodes=nodes)
+    plan = Plan(set_up(captures_of(data), model, options))
     result = run(plan, draws, tune, chains, seed, progress, target_accept, backend=backend)
     if checks:
-        result.warnings += tuple(as_warnings(result.fitted.checks()))
+        result.warnings += tuple(as_warnings(result.checks()))
     emit(result.warnings)
     return Posterior(result, data)

@@ -1,11 +1,13 @@
-"""fit_ml."""
+"""The function `fit_ml`, which fits one model by maximum likelihood."""
 
 from typing import Any
 
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import emit
+from bayescap.inference.maximum import Maximum
+from bayescap.inference.protocol import Options
 from bayescap.results.check import as_warnings
-from bayescap.workflow.kinds import kind_of
+from bayescap.workflow.kinds import set_up
 from bayescap.workflow.ml_fit import MLFit
 
 
@@ -40,8 +42,8 @@ def fit_ml(
     >>> print(round(fit.abundance().loc["all", "estimate"], 1))
     91.7
     """
-    result = kind_of(model).maximise(captures_of(data), model, likelihood=likelihood, nodes=nodes, c_hat=c_hat)
+    result = Maximum(set_up(captures_of(data), model, Options(likelihood=likelihood, nodes=nodes)), c_hat)
     if checks:
-        result.warnings += tuple(as_warnings(result.fitted.checks()))
+        result.warnings += tuple(as_warnings(result.checks()))
     emit(result.warnings)
     return MLFit(result, data)

@@ -2,13 +2,13 @@
 
 from bayescap._version import versions
 from bayescap.workflow.comparison.ranking import Ranking
-from bayescap.workflow.kinds import kind_of
+from bayescap.workflow.kinds import kind_of, search_for
 
 
 def methods(ranking: Ranking, screened: int) -> str:
     fits, bayesian = list(ranking.fits.values()), not ranking.ml
-    text = kind_of(ranking.best.model).methods.format(models="; ".join(ranking.fits)) + " "
-    if screened and bayesian and ranking.data.are_lists:
+    text = kind_of(ranking.best.model).sentences.methods.format(models="; ".join(ranking.fits)) + " "
+    if screened and bayesian and not search_for(ranking.data).chooses_models:
         text += f"To show how N moves with the interactions, {screened} others were fitted by maximum likelihood. "
     elif screened and bayesian:
         text += f"They were the plausible ones, by AICc, among {screened} fitted by maximum likelihood. "
@@ -19,7 +19,7 @@ def methods(ranking: Ranking, screened: int) -> str:
         bound = on_n.max_abundance
         of_n = f"{on_n.abundance} on N{f' up to {bound}' if bound is not None else ''}, and "
         text += (
-            f"Priors were {of_n if ranking.best.plan.has_prior_on_n else ''}"
+            f"Priors were {of_n if ranking.best.plan.graph.has_prior_on_n else ''}"
             f"{', '.join(f'{name} ~ {prior}' for name, prior in priors.items())}. "
             f"Each model was sampled by NUTS in 4 chains of "
             f"at least {min(fit.settings.draws for fit in fits):,} draws, "

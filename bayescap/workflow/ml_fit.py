@@ -9,7 +9,7 @@ from bayescap._files import PathLike
 from bayescap._summary import Summary, number
 from bayescap.data.capture_data import CaptureData
 from bayescap.errors import BayescapWarning, ModelError, check_choice, emit
-from bayescap.protocol import HeterogeneityTest, Maximum
+from bayescap.inference.maximum import HeterogeneityTest, Maximum
 from bayescap.workflow.result import MOST_PARAMETERS_PRINTED, Result
 from bayescap.workflow.saving import save_fit
 
@@ -34,7 +34,8 @@ class MLFit(Result):
     def __init__(self, maximum: Maximum, data: CaptureData) -> None:
         super().__init__(maximum, data)
         self.model, self.likelihood = maximum.model, maximum.likelihood
-        self.nodes, self.c_hat, self.condition_number = maximum.nodes, maximum.c_hat, maximum.condition_number
+        self.nodes, self.c_hat = maximum.setup.options.nodes, maximum.c_hat
+        self.condition_number = maximum.optimum.condition_number
         self.neg2loglik, self.n_parameters, self.aicc = maximum.neg2loglik, maximum.n_parameters, maximum.qaicc(1.0)
 
     def qaicc(self, c_hat: float | None = None) -> float:
@@ -111,12 +112,12 @@ class MLFit(Result):
         size = "1 parameter" if self.n_parameters == 1 else f"{self.n_parameters} parameters"
         facts = [
             self._answer.data.headline(),
-            self._answer.fitted.assumption(),
+            self._answer.setup.assumption,
             f"-2logL {self.neg2loglik:.3f}, {size}, {criterion}",
         ]
         tables = self._tables("interval" if interval == "lognormal" else "profile interval", interval)
-        if len(parameters := self._answer.main_parameters()) <= MOST_PARAMETERS_PRINTED:
+        if len(parameters := self._answer.parameters(0.95, MOST_PARAMETERS_PRINTED)):
             tables["Parameters"] = parameters if parameters["status"].any() else parameters.drop(columns="status")
         title = f"{self.model} by maximum likelihood ({self.likelihood})"
-        totals = self._totals() if self._answer.estimates.counts_unseen else []
+        totals = self._totals() if self._answer.has_model_for_n else []
         return Summary(title, facts, tables, totals, self.warnings)

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import FloatArray
 from bayescap._files import PathLike
 from bayescap._summary import Summary
 from bayescap.data.capture_data import CaptureData
 from bayescap.engines.bayes._arviz import as_installed
 from bayescap.engines.bayes.convergence import ess_and_r_hat
 from bayescap.engines.bayes.loo import Loo
+from bayescap.errors import ModelError
+from bayescap.inference.posterior import Run
+from bayescap.predictive import compared
 from bayescap.priors import Priors
-from bayescap.results.sampled import summarise
 from bayescap.workflow.result import MOST_PARAMETERS_PRINTED, Result
-from bayescap.workflow.runs import Run
 from bayescap.workflow.saving import save_fit
 from bayescap.workflow.sensitivity import Sensitivity, prior_sensitivity
 from bayescap.workflow.trees import data_groups, groups_of, predictive_groups
@@ -46,8 +46,8 @@ class Posterior(Result):
 
     def __init__(self, run: Run, data: CaptureData) -> None:
         super().__init__(run, data)
-        self.model, self.priors, self.method = run.model, run.plan.priors, run.plan.method
-        self.seed, self.augment = run.settings.seed, run.plan.augmented_sizes
+        self.model, self.priors, self.method = run.model, run.plan.priors, run.setup.options.method
+        self.seed, self.augment = run.settings.seed, run.plan.graph.augmented_sizes
         self.converged = run.mixing.mixed and not run.mixing.divergences
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
@@ -61,7 +61,7 @@ class Posterior(Result):
 
         Those that only the prior could tell apart have no values, and a `status` of "confounded".
         """
-        return _table(self._answer.draws.labelled(), level)
+        return self._answer.parameters(level)
 
     @cached_property
     def idata(self) -> Any:
@@ -96,8 +96,11 @@ class Posterior(Result):
 
         It covers capture frequencies, catch and new animals per occasion, and closure.
         """
-        draws = self._answer.prior_draws if prior else self._answer.draws
-        return draws.predictive_check(np.random.default_rng([self.seed if seed is None else seed, 2]), prior)
+        draws = self._answer.prior if prior else self._answer
+        rng = np.random.default_rng([self.seed if seed is None else seed, 2])
+        if not (statistics := draws.setup.statistics(draws.points, rng)):
+            raise ModelError(f"{self.model} has no predictive checks. Compare it with other models by loo().")
+        return compared(statistics, prior)
 
     def prior_sensitivity(self, alternatives: Mapping[str, Priors] | None = None) -> Sensitivity:
         """Refit under other reasonable priors, or under the named `alternatives`, and see how far N moves.
@@ -120,19 +123,12 @@ class Posterior(Result):
             f"({settings.chains} chains of {settings.draws:,} draws, seed {self.seed})."
         )
         tables = self._tables("HPD interval (the estimate is the median)")
-        if few := self._answer.draws.labelled(MOST_PARAMETERS_PRINTED):
-            tables["Parameters"] = _table(few, 0.95).drop(columns="mean")
+        if len(parameters := self._answer.parameters(0.95, MOST_PARAMETERS_PRINTED)):
+            tables["Parameters"] = parameters.drop(columns="mean")
         title, notes = f"{self.model}, Bayesian", [verdict]
-        if self._answer.plan.has_prior_on_n:
+        if self._answer.plan.graph.has_prior_on_n:
             title += f" ({how}, {self.priors.abundance} prior on N)"
         else:
             notes = [*self._totals(), verdict]
-        facts = [self._answer.data.headline(), self._answer.fitted.assumption()]
+        facts = [self._answer.data.headline(), self._answer.setup.assumption]
         return Summary(title, facts, tables, notes, self.warnings)
-
-
-def _table(draws: dict[tuple[str, str], FloatArray], level: float) -> pd.DataFrame:
-    index = pd.MultiIndex.from_tuples(list(draws), names=["group", "parameter"])
-    table = pd.DataFrame([summarise(values, level) for values in draws.values()], index)
-    unknown = table["estimate"].isna()
-    return table.assign(status=np.where(unknown, "confounded", "")) if unknown.any() else table

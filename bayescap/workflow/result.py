@@ -173,8 +173,3 @@ class Prediction(Result):
         table = self.abundance().drop(columns="observed")
         tables, totals = {"Abundance N, with 95% interval": table}, self._totals()
         return Summary("Predicted at sites that were not sampled", [], tables, totals, self.warnings)
-
-
-def answer_of(result: Result) -> Any:
-    """The Answer inside what a user holds."""
-    return result._answer  # noqa: SLF001

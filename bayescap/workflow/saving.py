@@ -11,12 +11,15 @@ from bayescap._version import versions
 from bayescap.engines.bayes.mixing import Mixing
 from bayescap.engines.bayes.problem import Settings, Trace
 from bayescap.errors import BayescapWarning
-from bayescap.protocol import Maximum, Plan
+from bayescap.inference import maximum, plan
+from bayescap.inference.maximum import Maximum
+from bayescap.inference.plan import Plan
+from bayescap.inference.posterior import Run
+from bayescap.inference.protocol import Kind
 from bayescap.records.captures import Captures, Records
 from bayescap.records.values import covariate_table, natural_key
 from bayescap.results.container import dataset, json_bytes, write_tree
-from bayescap.workflow.kinds import KINDS, kind_of
-from bayescap.workflow.runs import Run
+from bayescap.workflow.kinds import kind_named, kind_of
 from bayescap.workflow.trees import groups_of
 
 _ABUNDANCES = ("N", "N_expected", "p_star")
@@ -40,7 +43,8 @@ def pack_fit(fit: Run | Maximum, most_pointwise: int) -> tuple[dict[str, Any], d
         "kind": "ml" if isinstance(fit, Maximum) else "posterior",
         "versions": fit.versions or versions(),
         "model_kind": kind.name,
-        "model": kind.describe(fit.model),
+        "model": _describe_model(kind, fit.model),
+        "conventions": fit.setup.options.conventions,
         "warnings": [warning.args for warning in fit.warnings],
     }
     if isinstance(fit, Maximum):
@@ -51,6 +55,18 @@ def pack_fit(fit: Run | Maximum, most_pointwise: int) -> tuple[dict[str, Any], d
     settings = {name: value for name, value in asdict(fit.settings).items() if name != "backend"}
     about |= {"variables": fit.trace.dims, "settings": settings, "mixing": asdict(fit.mixing)}
     return about, groups_of(fit, most_pointwise)
+
+
+def _describe_model(kind: Kind, model: Any) -> dict[str, Any]:
+    """The model's arguments, with the name of its class if its kind has several."""
+    arguments = kind.arguments(model)
+    return arguments if len(kind.models) == 1 else {"name": type(model).__name__, "options": arguments}
+
+
+def _restore_model(kind: Kind, described: dict[str, Any]) -> Any:
+    if len(kind.models) == 1:
+        return kind.models[0](**described)
+    return {make.__name__: make for make in kind.models}[described["name"]](**described["options"])
 
 
 def about_data(data: Captures) -> dict[str, Any]:
@@ -99,21 +115,21 @@ def restore_data(records: Records, facts: dict[str, Any]) -> Captures:
 
 def restore_fit(tree: Any, about: dict[str, Any], data: Captures) -> Run | Maximum:
     about = _IN_FORMAT_1 | about
-    kind = KINDS[about["model_kind"]]
-    model = kind.restore_model(about["model"])
+    kind = kind_named(about["model_kind"])
+    model = _restore_model(kind, about["model"])
     fit: Run | Maximum
     if about["kind"] == "ml":
         arrays = {name: value.to_numpy() for name, value in tree["solution"].data_vars.items()}
-        fit = kind.restore_maximum(data, model, about, arrays)
+        fit = Maximum(kind.setup(data, model, maximum.saved_options(about, arrays)), about["c_hat"])
     else:
-        fit = _restore_run(tree, about, kind.restore_plan(data, model, about))
+        fit = _restore_run(tree, about, Plan(kind.setup(data, model, plan.saved_options(about))))
     fit.warnings, fit.versions = restore_warnings(about["warnings"]), about["versions"]
     return fit
 
 
-def _restore_run(tree: Any, about: dict[str, Any], plan: Plan) -> Run:
+def _restore_run(tree: Any, about: dict[str, Any], sampled: Plan) -> Run:
     posterior = tree["posterior"].to_dataset()
-    fitted = posterior.sel(group=plan.coords["group"]) if "group" in plan.coords else posterior
+    fitted = posterior.sel(group=sampled.coords["group"]) if "group" in sampled.coords else posterior
     trace = Trace(
         {name: fitted[name].to_numpy() for name in about["variables"]},
         about["variables"],
@@ -121,4 +137,4 @@ def _restore_run(tree: Any, about: dict[str, Any], plan: Plan) -> Run:
     )
     mixing = Mixing(**{**about["mixing"], **{name: np.array(about["mixing"][name]) for name in ("ess", "r_hat")}})
     abundances = {name: posterior[name].to_numpy().reshape(*posterior[name].shape[:2], -1) for name in _ABUNDANCES}
-    return Run(plan, trace, abundances, Settings(**about["settings"]), mixing)
+    return Run(sampled, trace, abundances, Settings(**about["settings"]), mixing)

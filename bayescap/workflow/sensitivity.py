@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import FloatArray
 from bayescap._summary import Summarised, Summary, number
 from bayescap.errors import BayescapWarning, ModelError, emit, listing, of_groups
+from bayescap.inference.posterior import Run
+from bayescap.inference.sampling import run
 from bayescap.priors import Prior, Priors
-from bayescap.results.sampled import summarise
-from bayescap.workflow.runs import Run
-from bayescap.workflow.sampling import run
+from bayescap.results.sampled import Quantity
 
 AS_FITTED, TOTAL = "as fitted", "(total)"
 # The prior drives an answer if the median moves by this share of the interval, or the upper limit by that.
@@ -35,14 +34,17 @@ class Sensitivity(Summarised):
         For survival it is indexed by (group, parameter, prior).
     prior_driven
         The groups whose answer the prior drives.
+    subject
+        What was judged: "N", or the meaning of the model's first parameter, such as "survival".
     """
 
     table: pd.DataFrame
     prior_driven: tuple[str, ...]
     warnings: tuple[BayescapWarning, ...]
+    subject: str = "N"
 
     def summary(self) -> Summary:
-        subject = subject_of(self.table)
+        subject = self.subject
         caption = f"{subject.capitalize()} with 95% HPD interval; shifts are shares of the fitted interval's width"
         if self.prior_driven:
             notes = []
@@ -50,13 +52,8 @@ class Sensitivity(Summarised):
             notes = ["Nothing was estimated under another prior, so this says nothing about whether the prior matters."]
         else:
             steady = f"{subject.capitalize()} moves little beside its own uncertainty: the data drive this answer."
-            notes = [f"The estimate of {subject} moves little. {one}" for one in leaning_limit(self.table)] or [steady]
+            notes = [f"The estimate of {subject} moves little. {one}" for one in leaning_limit(self)] or [steady]
         return Summary("Prior sensitivity", [], {caption: self.table}, notes, self.warnings)
-
-
-def subject_of(table: pd.DataFrame) -> str:
-    """What a Sensitivity's table is about: "N" or "survival"."""
-    return "survival" if "parameter" in table.index.names else "N"
 
 
 def has_evidence(table: pd.DataFrame) -> bool:
@@ -64,12 +61,13 @@ def has_evidence(table: pd.DataFrame) -> bool:
     return bool(table["estimate"].drop(AS_FITTED, level="prior").notna().any())
 
 
-def leaning_limit(table: pd.DataFrame) -> list[str]:
-    """A sentence on the upper limit that leans most on the prior, if any in a Sensitivity's table does."""
+def leaning_limit(sensitivity: Sensitivity) -> list[str]:
+    """A sentence on the upper limit that leans most on the prior, if any does."""
+    table = sensitivity.table
     fitted = table.xs(AS_FITTED, level="prior")
     limits = table["upper"].to_numpy().reshape(len(fitted), -1)
     lowest, highest = np.fmin.reduce(limits, axis=1), np.fmax.reduce(limits, axis=1)
-    is_count = subject_of(table) == "N"
+    is_count = sensitivity.subject == "N"
     least = np.maximum(_LEANS_BY_WIDTH * (fitted["upper"] - fitted["lower"]), _LEANS_BY_SIZE * fitted["upper"])
     lean = np.nan_to_num((highest - lowest) / np.maximum(least.to_numpy(), _LEANS_BY_ANIMALS if is_count else 0.01))
     if not (lean > 1).any():
@@ -128,29 +126,24 @@ def refitted(post: Run, priors: Priors, effort: float | None = None) -> Run:
     return run(other, seed=seed, backend=backend, progress=False, effort=effort)
 
 
-def has_abundance(answer: Any) -> bool:
-    """Whether a posterior, or an average of several, estimates any N. If not, survival is judged in its place."""
-    return not np.isnan(answer.abundances["N"]).any(axis=(0, 1)).all()
+def subject_of(answer: Any) -> tuple[str, str]:
+    """The symbol and the name of what a posterior, or an average of several, is judged by.
 
-
-def judged_draws(fit: Run, is_abundance: bool) -> FloatArray:
-    """The (draw, quantity) values that a fit is judged by."""
-    if not is_abundance and (survival := fit.draws.survival()):
-        return np.column_stack(list(survival.values()))
-    return fit.abundances["N"].reshape(-1, len(fit.data.units))
-
-
-def table_of(draws: FloatArray, fit: Run, is_abundance: bool) -> pd.DataFrame:
-    """The summary of each column of some draws of that fit's N, or of its survival.
-
-    Shifts of under one animal at each of many sites add up, so under a model for N their total is judged too.
+    That is N wherever there is one. Otherwise it is the best model's first parameter that is estimated.
     """
-    index = fit.data.units.index
-    if not is_abundance and (survival := fit.draws.survival()):
-        index = pd.MultiIndex.from_tuples(list(survival), names=["group", "parameter"])
-    elif getattr(fit.model, "abundance", None):
-        draws, index = np.column_stack([draws.sum(axis=1), draws]), index.insert(0, TOTAL)
-    return pd.DataFrame([summarise(column, 0.95) for column in draws.T], index)
+    if np.isnan(answer.quantity("N").draws).any(axis=0).all():
+        for symbol, predictor in answer.best.setup.predictors.items():
+            if len(answer.best.quantity(symbol).index):
+                return symbol, predictor.parameter.meaning
+    return "N", "N"
+
+
+def table_of(quantity: Quantity, with_total: bool) -> pd.DataFrame:
+    """Shifts of under one animal at each of many sites add up, so under a model for N their total is judged too."""
+    if with_total:
+        draws = np.column_stack([quantity.draws.sum(axis=1), quantity.draws])
+        quantity = Quantity(quantity.index.insert(0, TOTAL), draws)
+    return quantity.table()
 
 
 def check_alternatives(alternatives: object) -> None:
@@ -162,11 +155,13 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
     check_alternatives({} if alternatives is None else alternatives)
     if np.isnan(post.settings.target_accept):
         raise ModelError("This posterior came from your own trace, so it cannot be refitted here. Use fit.")
-    is_abundance = has_abundance(post)
-    tables, unsettled = {AS_FITTED: table_of(judged_draws(post, is_abundance), post, is_abundance)}, []
+    symbol, subject = subject_of(post)
+    tables, unsettled = {AS_FITTED: table_of(post.quantity(symbol), post.has_model_for_n)}, []
     plan = post.plan
     chosen = (
-        reasonable_priors(plan.priors, plan.priors_used, plan.has_prior_on_n) if alternatives is None else alternatives
+        reasonable_priors(plan.priors, plan.priors_used, plan.graph.has_prior_on_n)
+        if alternatives is None
+        else alternatives
     )
     for name, priors in chosen.items():
         try:
@@ -182,22 +177,22 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
             except ModelError:
                 unsettled.append(f"{name} (not possible for this model)")
                 continue
-        tables[name] = table_of(judged_draws(refit, is_abundance), post, is_abundance)
+        tables[name] = table_of(refit.quantity(symbol), post.has_model_for_n)
         if not refit.mixing.mixed:
             unsettled.append(f"{name} (its chains did not mix)")
-    result = tabulated(tables, unsettled)
+    result = tabulated(tables, unsettled, subject)
     emit(result.warnings)
     return result
 
 
 def tabulated(
-    abundances: Mapping[str, pd.DataFrame], unsettled: list[str], upper_shift: float = _UPPER_SHIFT
+    abundances: Mapping[str, pd.DataFrame], unsettled: list[str], subject: str, upper_shift: float = _UPPER_SHIFT
 ) -> Sensitivity:
     """From a table of N or of survival under each prior, `AS_FITTED` among them."""
     tables = {name: table[["estimate", "lower", "upper"]].copy() for name, table in abundances.items()}
     base = tables[AS_FITTED]
     # N is a whole number, so a move of one animal is only rounding.
-    rounding = 1 if subject_of(base) == "N" else 1e-6
+    rounding = 1 if subject == "N" else 1e-6
     width = np.maximum(base["upper"] - base["lower"], rounding)
     for table in tables.values():
         for shift, column in (("median_shift", "estimate"), ("upper_shift", "upper")):
@@ -211,10 +206,10 @@ def tabulated(
     if len(driven):
         message = (
             f"Reasonable priors give clearly different answers{_where(driven)}, so the data alone do not settle "
-            f"{subject_of(base)}. Report the range, justify a prior from other studies, or collect more occasions."
+            f"{subject}. Report the range, justify a prior from other studies, or collect more occasions."
         )
         found.append(BayescapWarning("prior-driven", message))
     if unsettled:
         message = f"Not checked reliably: {'; '.join(unsettled)}. Refit under these yourself if they matter."
         found.append(BayescapWarning("sensitivity-incomplete", message))
-    return Sensitivity(table, tuple(driven), tuple(found))
+    return Sensitivity(table, tuple(driven), tuple(found), subject)

@@ -3,22 +3,22 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayescap.closed.bayes.plan import Plan, make_plan
+from bayescap.closed.sampled import Sampled
 from scipy import integrate, stats
 from scipy.special import expit, log_expit, logsumexp
 
 import bayescap as bc
 from bayescap.closed.additive import additive_layout
-from bayescap.closed.bayes.plan import Plan, make_plan
 from bayescap.closed.hazards import ByCell, ByProduct
 from bayescap.closed.likelihood import Likelihood
 from bayescap.closed.making import make_design
 from bayescap.closed.ml.objective import Objective
-from bayescap.closed.sampled import Sampled
 from bayescap.data.capture_data import captures_of
 from bayescap.engines.bayes.native.cache import program_for
 from bayescap.engines.bayes.native.program import Density
 from bayescap.engines.ml.information import by_differences
-from bayescap.workflow.result import answer_of
+from bayescap.results.answer import answer_of
 from tests.support import assert_mean, codes, draws
 
 

@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pymc as pm
 import pytest
+from bayescap.closed.bayes.plan import Plan
 
 import bayescap as bc
-from bayescap.closed.bayes.plan import Plan
 from bayescap.engines.bayes import sampler
 from bayescap.engines.bayes.native import _nutpie, cache, lowering, probe
 from tests.support import assert_same_distribution, draws

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from bayescap.open.screening import Screen
 
 import bayescap as bc
 from bayescap.data.capture_data import captures_of
-from bayescap.open.screening import Screen
 from tests.support import assert_mean, assert_rate, codes, read
 
 SEASONS = {"N": 300, "periods": 6, "phi": 0.75, "p": 0.45}

@@ -4,15 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
+from bayescap.open.algebra import evaluate, log_animals
+from bayescap.open.classes import classes_of
+from bayescap.open.values import Layout
 from scipy.special import expit, logit, roots_hermitenorm
 
 import bayescap as bc
 from bayescap.data.capture_data import captures_of
 from bayescap.open import abundance
-from bayescap.open.algebra import evaluate, log_animals
-from bayescap.open.classes import classes_of
 from bayescap.open.design import Design
-from bayescap.open.values import Layout
 from tests.open import brute_force
 from tests.open.brute_force import Animal
 

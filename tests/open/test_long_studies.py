@@ -5,7 +5,7 @@ import pytest
 
 import bayescap as bc
 from bayescap.open import checks
-from bayescap.workflow.result import answer_of
+from bayescap.results.answer import answer_of
 
 
 def p_values(**truth):

@@ -12,7 +12,7 @@ import bayescap as bc
 from bayescap import CaptureData, Prior, Priors
 from bayescap.engines.bayes.densities import log_density
 from bayescap.priors import DISTRIBUTIONS
-from bayescap.workflow.result import answer_of
+from bayescap.results.answer import answer_of
 from experiments import unknown_model
 from tests.support import codes, draws, only
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayescap as bc
 from bayescap import Model
-from bayescap.workflow.result import answer_of
+from bayescap.results.answer import answer_of
 from experiments import addendum, calibration
 from tests.support import assert_rate, codes
 

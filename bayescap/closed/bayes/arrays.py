@@ -6,20 +6,20 @@ from scipy.special import expit
 from bayescap._arrays import FloatArray, IntArray, slices
 from bayescap.closed import redraw
 from bayescap.closed.animals import EachAnimal, each_animal
-from bayescap.closed.bayes.abundance import Draws
 from bayescap.closed.design import Design
 from bayescap.closed.expected import logits, with_effort
+from bayescap.closed.fitted import Fitted
 from bayescap.closed.labels import detection_symbol, logits_shown, user_coefficients
 from bayescap.closed.likelihood import Parameters
 from bayescap.errors import ModelError
-from bayescap.protocol import Arrays
+from bayescap.results.container import Arrays
 from bayescap.variation.conjugate import Conjugate
 from bayescap.variation.quadrature import NO_SPREAD
 
 _MOST_TERMS, _LEAST_DRAWS = 200_000_000, 10  # animals, by occasions, by classes, by draws; and draws in a chain
 
 
-def labelled_arrays(draws: Draws, most: int) -> Arrays:
+def of_parameters(draws: Fitted, most: int) -> Arrays:
     """As in `parameters()`, each (draw, ...); none if there would be over `most` values."""
     design, variables = draws.design, draws.design.variables
     owner, owners = ("group", design.groups) if variables.by_group else ("detection_group", design.blocks)
@@ -49,7 +49,7 @@ def labelled_arrays(draws: Draws, most: int) -> Arrays:
     return Arrays(found, coords)
 
 
-def data_arrays(design: Design, most: int) -> dict[str, Arrays]:
+def of_data(design: Design, most: int) -> dict[str, Arrays]:
     data = design.data
     if data.n_observed * len(design.states) > most or data.kind == "batch":
         return {}
@@ -75,17 +75,16 @@ def _records(design: Design, history: IntArray, captures: IntArray) -> Arrays:
     return Arrays(found, {"animal": list(range(design.data.n_observed)), "occasion": list(design.data.occasions)})
 
 
-def replicates(draws: Draws, rng: np.random.Generator) -> tuple[IntArray, Arrays]:
+def replicates(draws: Fitted, rng: np.random.Generator) -> tuple[IntArray, Arrays]:
     """A new record for each animal seen, at every draw or, if that is too much, at the draws returned of each chain."""
-    design, (chains, length) = draws.design, draws.shape
-    terms = design.data.n_observed * len(design.states) * design.variation.n_classes(draws.plan.rule)
+    design, (chains, length) = draws.design, draws.points.shape
+    terms = design.data.n_observed * len(design.states) * design.variation.n_classes(draws.rule)
     room = min(_MOST_TERMS // terms, _MOST_TERMS // 4 // (design.data.n_observed * len(design.states))) // chains
     if design.data.kind == "batch":
         raise ModelError("Batch marks have no record for each animal to draw again. Use predictive_check().")
     if room < min(_LEAST_DRAWS, length):
         raise ModelError("There are too many animals to draw each one's record again. Use predictive_check().")
-    kept = np.arange(0, length, -(-length // room))
-    which, animals = (np.arange(chains)[:, None] * length + kept).ravel(), each_animal(design)
+    (kept, which), animals = draws.points.of_each_chain(room), each_animal(design)
     drawn = np.zeros((len(which), *animals.sampled.shape), dtype=np.int64 if design.sightings else np.int16)
     for block in np.unique(animals.block):
         mine = np.flatnonzero(animals.block == block)

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayescap._arrays import FloatArray
-from bayescap.closed.bayes.abundance import Draws
-from bayescap.closed.cautions import apart_by_group
+from bayescap.closed.bayes.draws import Draws
+from bayescap.closed.design import apart_by_group
 from bayescap.errors import BayescapWarning, of_groups
-from bayescap.results.sampled import has_heavy_tail
 from bayescap.results.totals import flat_prior, separate_estimates
 from bayescap.variation.quadrature import coarse_warning
 
@@ -17,12 +16,12 @@ _FEW_RECAPTURED, _DRAWS_CHECKED = 40, 50
 
 def quadrature_error(draws: Draws) -> float:
     """How far a finer rule moves the number unseen, or reweights the draws, on all but the worst 2% of them."""
-    plan, design = draws.plan, draws.design
+    arrangement, design = draws.arrangement, draws.design
     if not design.variation.uses_quadrature:
         return 0.0
-    finer = design.finer_rule(plan.nodes, plan.level)
+    finer = design.finer_rule(arrangement.nodes, arrangement.level)
     worst = 0.0
-    for block, (_, own) in enumerate(draws.by_block):
+    for block, (_, own) in enumerate(arrangement.by_block):
         weight, seen, changes = own.design.rows.weight[:, block], own.design.strata.seen[:, block], []
         if not seen.any():
             continue
@@ -31,7 +30,7 @@ def quadrature_error(draws: Draws) -> float:
         by_sigma = np.argsort(draws.values["sigma"][:, block], kind="stable")
         chosen = by_sigma[((np.arange(_DRAWS_CHECKED) + 0.5) * len(by_sigma) / _DRAWS_CHECKED).astype(int)]
         for which in np.split(chosen, range(step, len(chosen), step)):
-            coarse, fine = (own(draws.parameters(block, which, rule)) for rule in (plan.rule, finer))
+            coarse, fine = (own(draws.parameters(block, which, rule)) for rule in (arrangement.rule, finer))
             log_ratio = weight @ (fine.log_row - coarse.log_row) - seen @ (fine.log_p_star - coarse.log_p_star)
             before, after = (seen @ np.expm1(-at.log_p_star) + 1 for at in (coarse, fine))
             changes.append([log_ratio, after / before - 1])
@@ -42,19 +41,19 @@ def quadrature_error(draws: Draws) -> float:
     return worst
 
 
-def pressing(draws: Draws, abundance: dict[str, FloatArray]) -> list[str]:
+def pressing(draws: Draws, abundance: FloatArray) -> list[str]:
     """The groups whose N reaches the last tenth of the augmented list more than rarely."""
-    plan, design = draws.plan, draws.design
-    if plan.augment is None:
+    arrangement, design = draws.arrangement, draws.design
+    if arrangement.augment is None:
         return []
-    total = abundance["N"][..., design.group_places].reshape(draws.count, -1)
+    total = abundance[:, design.group_places]
     if "alpha" in draws.values:
         total = total / draws.values["alpha"][:, design.group_block]
-    near = (total - design.observed >= 0.9 * (plan.augment - design.observed)).mean(axis=0)
+    near = (total - design.observed >= 0.9 * (arrangement.augment - design.observed)).mean(axis=0)
     return [group for group, share in zip(design.groups, near, strict=True) if share > 0.002]
 
 
-def _sparse(draws: Draws, abundance: dict[str, FloatArray]) -> list[str]:
+def _sparse(draws: Draws, abundance: FloatArray) -> list[str]:
     """The groups in which a third or more are thought unseen, on the strength of few recaptured animals."""
     design, data = draws.design, draws.design.data
     if not design.variation.n_shape_parameters or data.kind == "removals":
@@ -62,23 +61,17 @@ def _sparse(draws: Draws, abundance: dict[str, FloatArray]) -> list[str]:
     recaptured = np.bincount(data.tally.group, data.tally.frequency * (data.tally.captures > 1), len(data.groups))
     if design.model.pooling != "none":
         recaptured[:] = recaptured.sum()
+    names, seen = np.array(data.groups), data.observed.to_numpy()
     if design.sites is not None:
-        recaptured = recaptured.max(keepdims=True)
-    judged = zip(_judged(draws, abundance).items(), recaptured, strict=True)
-    return [group for (group, (seen, size)), n in judged if n < _FEW_RECAPTURED and np.median(size) > 1.5 * seen > 0]
-
-
-def _judged(draws: Draws, abundance: dict[str, FloatArray]) -> dict[str, tuple[int, FloatArray]]:
-    """Each group's number seen and draws of N; or, where a model for N ties them together, the total's."""
-    data = draws.design.data
-    if draws.design.sites is not None:
-        return {"all": (data.n_observed, abundance["N"].sum(axis=-1))}
-    return dict(zip(data.groups, zip(data.observed, abundance["N"].T, strict=True), strict=True))
+        # A model for N ties the groups together, so their total is judged.
+        names, seen, recaptured = np.array(["all"]), seen.sum(keepdims=True), recaptured.max(keepdims=True)
+        abundance = abundance.sum(axis=1, keepdims=True)
+    return names[(recaptured < _FEW_RECAPTURED) & (seen > 0) & (np.median(abundance, axis=0) > 1.5 * seen)].tolist()
 
 
 def _many_groups(draws: Draws, size: FloatArray) -> list[BayescapWarning]:
     design, found = draws.design, []
-    if draws.plan.priors.abundance == "uniform":
+    if draws.arrangement.priors.abundance == "uniform":
         found += flat_prior(size[:, ~np.isnan(size[0])])
     if apart_by_group(design):
         table = {"observed": design.data.observed, "estimate": np.median(size, axis=0), "se": size.std(axis=0)}
@@ -86,24 +79,16 @@ def _many_groups(draws: Draws, size: FloatArray) -> list[BayescapWarning]:
     return found
 
 
-def diagnose(draws: Draws, abundance: dict[str, FloatArray]) -> list[BayescapWarning]:
-    plan, found = draws.plan, []
+def diagnose(draws: Draws, abundance: FloatArray) -> list[BayescapWarning]:
+    """`abundance` holds the (draw, group) values of N."""
+    arrangement, found = draws.arrangement, []
     if groups := pressing(draws, abundance):
-        option = "augment" if plan.priors.max_abundance is None else "max_abundance"
+        option = "augment" if arrangement.priors.max_abundance is None else "max_abundance"
         message = (
             f"N presses on its upper bound{of_groups(groups)}, so the upper limit reflects the bound, not the data. "
             f"Raise {option}; if N follows it up, the data put no limit on N."
         )
         found.append(BayescapWarning("augmentation-bound", message))
-    # An N near 0, in a group with no animals, is skewed whatever the data.
-    judged = _judged(draws, abundance).items()
-    if groups := [group for group, (seen, values) in judged if seen and has_heavy_tail(np.maximum(values, 1))]:
-        message = (
-            f"The posterior of N has a heavy tail{of_groups(groups)}: the data hardly rule out many animals that "
-            "are almost never caught. Ignore the mean and SD, quote the median and interval, and run "
-            "prior_sensitivity(), since the upper limit leans on the prior."
-        )
-        found.append(BayescapWarning("heavy-tail", message))
     if groups := _sparse(draws, abundance):
         message = (
             f"Fewer than {_FEW_RECAPTURED} animals were recaptured{of_groups(groups)}, too few to measure "
@@ -111,7 +96,7 @@ def diagnose(draws: Draws, abundance: dict[str, FloatArray]) -> list[BayescapWar
             "Run prior_sensitivity(), set limits from the interval's lower end, and add occasions if you can."
         )
         found.append(BayescapWarning("sparse-data", message))
-    found += _many_groups(draws, abundance["N"].reshape(draws.count, -1))
+    found += _many_groups(draws, abundance)
     if (coarseness := quadrature_error(draws)) > QUADRATURE_TOLERANCE:
-        found.append(coarse_warning(len(plan.rule.nodes), plan.nodes, coarseness))
+        found.append(coarse_warning(len(arrangement.rule.nodes), arrangement.nodes, coarseness))
     return found

@@ -1,25 +1,18 @@
 """Assembles the PyMC model. N is not among its variables: it is summed out here and drawn exactly afterwards."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayescap._arrays import Array
-from bayescap.closed.bayes.graph import histories
-from bayescap.closed.bayes.site_graph import numbers_seen
-from bayescap.closed.bayes.structure import Structure
+from bayescap.closed.bayes.huggins import histories
 from bayescap.closed.bayes.variables import Variables, covariate_model, detection
 
 
-def assemble(structure: Structure, inputs: Mapping[str, Array], coords: Mapping[str, list[Any]]) -> Any:
-    with pm.Model(coords=coords, model=None) as model:
-        add = Variables(structure, inputs)
-        log_p, p_star = histories(add, detection(add))
-        unseen = augmented(add, p_star) if structure.augmented else _conditional(add, p_star)
-        pm.Potential("likelihood", log_p + add.data("constant") + unseen)
-    return model
+def add_likelihood(add: Variables) -> None:
+    log_p, p_star = histories(add, detection(add))
+    unseen = augmented(add, p_star) if add.structure.augmented else _conditional(add, p_star)
+    pm.Potential("likelihood", log_p + add.data("constant") + unseen)
 
 
 def _conditional(add: Variables, p_star: Any) -> Any:
@@ -46,3 +39,30 @@ def augmented(add: Variables, p_star: Any) -> Any:
         chance = (weights * chance.reshape(weights.shape)).sum(axis=1)
     real = (observed - int(not add.structure.uniform)) * pt.log(psi)
     return term + (real + (add.data("augmented_size") - observed) * pt.log1p(-psi * chance)).sum()
+
+
+def numbers_seen(add: Variables, p_star: Any) -> Any:
+    """The log chance of each site's number seen, up to a constant. It follows `closed/across_groups.py`.
+
+    `p_star` is (stratum, block), and the sites are (1, site).
+    """
+    log_mean = add.data("site_offset") + add.draw("abundance_intercept", "abundance_intercept", ())
+    if add.has("abundance_effects"):
+        effect = add.draw("abundance_effect", "abundance_effects", ("abundance_coefficient",))
+        log_mean = log_mean + (effect[:, None] * add.data("site_columns")).sum(axis=0, keepdims=True)
+    log_mean = log_mean + pt.log(_at_sites(add, p_star.ravel()))[None]
+    seen, mean = add.data("site_seen"), pt.exp(log_mean)
+    if not add.has("abundance_cv"):
+        return add.data("counted") * (seen * log_mean - mean).sum()
+    dispersion = add.draw("abundance_cv", "abundance_cv", ()) ** 2
+    rising = (add.data("sites_exceeding") * pt.log1p(add.data("site_steps") * dispersion)).sum()
+    rest = (seen * log_mean - (seen + 1 / dispersion) * pt.log1p(dispersion * mean)).sum()
+    return add.data("counted") * (rising + rest)
+
+
+def _at_sites(add: Variables, by_stratum: Any) -> Any:
+    typical = by_stratum[add.data("site_typical")]
+    if not add.structure.sites_adjusted:
+        return typical
+    factor = (add.data("stratum_share") * by_stratum[add.data("stratum_typical")] / by_stratum).sum()
+    return pt.minimum(typical / factor, 1.0)

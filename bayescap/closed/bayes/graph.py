@@ -1,138 +1,176 @@
-"""Huggins's likelihood in PyTensor, term for term as in `closed/likelihood.py`.
+"""ClosedGraph: a Bayesian closed model, as the shared code builds, compiles and samples it."""
 
-    log P(history | class) = captures * logit p  -  trials * -log(1 - p)
-
-`factory.py` divides by p_star. An input named "exposure" is a matrix of trials.
-"""
-
+import inspect
+import itertools
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
+import numpy as np
 
-from bayescap.closed.bayes import products
-from bayescap.closed.bayes.variables import Detection, Variables
-from bayescap.engines.bayes.builder import log_sum_exp
-from bayescap.variation import peaks
-from bayescap.variation.conjugate import Conjugate
+from bayescap._arrays import FloatArray
+from bayescap.closed.across_groups import log_counts
+from bayescap.closed.animals import has_room
+from bayescap.closed.bayes import inputs
+from bayescap.closed.bayes.arrangement import Arrangement
+from bayescap.closed.bayes.diagnostics import diagnose
+from bayescap.closed.bayes.draws import Draws
+from bayescap.closed.fitted import Fitted
+from bayescap.errors import BayescapWarning
+from bayescap.inference.graph import Graph
+from bayescap.parameters.points import Points
+from bayescap.variation.peaks import peak
+from bayescap.variation.quadrature import MAX_REFINEMENTS, ROUGH
 
-
-def histories(add: Variables, at: Detection) -> tuple[Any, Any]:
-    """The log probability of all the histories seen, and p_star as (stratum, block)."""
-    variation = add.structure.variation
-    if issubclass(variation, Conjugate):
-        return variation.likelihood(add, _linear(add, at.beta), at.among_animals.tau)
-    if add.structure.additive:
-        log_p, p_star = _additive(add, at)
-    else:
-        log_p, p_star = (_classes if variation.has_offsets else _homogeneous)(add, _linear(add, at.beta), at)
-    return log_p + (add.data("statistic") * at.beta.T).sum(), p_star
-
-
-def _linear(add: Variables, beta: Any) -> Any:
-    """X beta, (cell, block)."""
-    if add.structure.stacked:
-        return (add.data("design_matrix") * beta[add.data("cell_block")]).sum(axis=1, keepdims=True)
-    if not add.structure.sparse:
-        return pt.dot(add.data("design_matrix"), beta.T)
-    return pt.dot(add.data("design_table"), beta.T)[add.data("design_index")].sum(axis=0)
+_MOST_ENLARGEMENTS, _ENLARGEMENT = 2, 50
+_PARAMETERS_IN_A_PART = 32
+_MANY_POOLED = 50  # parameters
+_OF_DETECTION = ("intercept", "sigma", "tau", "gap", "alpha", "effect")
+_ACROSS_GROUPS = ("abundance_intercept", "abundance_effect", "abundance_cv")
+_VARIABLES_OF_PRIOR = {"effects": ("effect", "class_effect"), "abundance_effects": ("abundance_effect",)}
 
 
-def _times(matrix: Any, values: Any) -> Any:
-    """A matrix times the first axis of a two- or three-dimensional tensor."""
-    if values.ndim == 2:
-        return pt.dot(matrix, values)
-    flat = pt.dot(matrix, values.reshape((values.shape[0], -1)))
-    return flat.reshape((matrix.shape[0], values.shape[1], values.shape[2]))
+class ClosedGraph(Graph):
+    long_inputs = inputs.LONG
 
+    def __init__(self, arrangement: Arrangement) -> None:
+        self.arrangement, self._design = arrangement, arrangement.design
+        design, model = arrangement.design, arrangement.design.model
+        self.form, self.saved = arrangement.structure, {"level": arrangement.level}
+        self.work = arrangement.n_terms * design.variation.n_classes(arrangement.rule)
+        self.is_awkward = model.pooling == "partial" or design.variation.has_named_classes
+        self.has_prior_on_n = design.sites is None
+        if model.pooling == "none" and len(design.blocks) > 1 and design.sites is None:
+            self.separate_groups = np.array(design.group_places)
+        if arrangement.augment is not None:
+            self.augmented_sizes = dict(zip(design.groups, arrangement.augment.tolist(), strict=True))
 
-def _hazard(add: Variables, exposure: str, miss: Any) -> Any:
-    """Minus the log chance of no capture under each row of an exposure matrix."""
-    if not add.structure.sparse:
-        return _times(add.data(exposure), miss)
-    rows = add.data("seen" if exposure == "missed_exposure" else "row_weight").shape[0]
-    value = pt.shape_padright(add.data(f"{exposure}_value"), miss.ndim - 1)
-    total = pt.zeros((rows, *tuple(miss.shape)[1:]))
-    return add.by_column(total[add.data(f"{exposure}_row")].inc(value * miss[add.data(f"{exposure}_column")]))
+    @cached_property
+    def inputs(self) -> dict[str, Any]:  # type: ignore[override]
+        return inputs.all_inputs(self.arrangement)
 
+    @property
+    def counts(self) -> list[str]:  # type: ignore[override]
+        return [name for name in self.inputs if inputs.counts_animals(name)]
 
-def _of_rows(add: Variables, exposure: str, miss: Any) -> Any:
-    """With effort, the log odds of the capture itself are not linear in the coefficients, and are taken off here."""
-    hazard = _hazard(add, exposure, miss)
-    if not add.structure.effort:
-        return hazard
-    on_its_pass = _hazard(add, "removal", miss)
-    return hazard - on_its_pass - pt.log(-pt.expm1(-on_its_pass))
+    @property
+    def coords(self) -> dict[str, list[Any]]:  # type: ignore[override]
+        design, names = self._design, self._design.basis.names
+        coords = {"group": list(design.groups), "detection_group": list(design.blocks), "coefficient": list(names[1:])}
+        coords |= design.variation.coords([names[column] for column in design.class_columns[1:]])
+        if design.sites is not None:
+            coords["abundance_coefficient"] = list(design.sites.predictor.basis.names[1:])
+        if design.population is not None:
+            coords |= {"covariate": list(design.population.numbers), "level": list(design.population.contrasts)}
+        return coords
 
+    @cached_property
+    def priors(self) -> dict[str, list[str]]:  # type: ignore[override]
+        design, model, grid, sites = self._design, self._design.model, self._design.population, self._design.sites
+        is_used = {
+            "intercept": True,
+            "effects": len(design.basis.names) > 1,
+            **dict.fromkeys(design.variation.priors, True),
+            "alpha": model.misidentification,
+            "between_groups": model.pooling == "partial",
+            "abundance_intercept": sites,
+            "abundance_effects": sites and len(sites.predictor.basis.names) > 1,
+            "abundance_cv": sites and sites.is_overdispersed,
+            "covariate_mean": grid and grid.numbers,
+            "covariate_sd": grid and grid.numbers,
+            "covariate_levels": grid and grid.contrasts,
+        }
+        return {prior: self._governed_by(prior) for prior, used in is_used.items() if used and prior not in model.fixed}
 
-def _miss(add: Variables, eta: Any) -> Any:
-    """Minus the log chance of a miss in one trial."""
-    return pt.exp(eta) if add.structure.sightings else pt.softplus(eta)
+    def _governed_by(self, prior: str) -> list[str]:
+        """Under partial pooling, a prior on detection is on the groups' common value and not on each group's own."""
+        if prior == "between_groups":
+            return [f"{name}_sd" for name in _OF_DETECTION]
+        names = _VARIABLES_OF_PRIOR.get(prior, (prior,))
+        if self._design.model.pooling != "partial" or prior.startswith(("abundance", "covariate")):
+            return list(names)
+        return [f"{name}_{common}" for name in names for common in ("mean", "shared")]
 
+    def monitored(self) -> Sequence[str]:
+        return (*_OF_DETECTION, *_ACROSS_GROUPS)
 
-def _with_misreading(add: Variables, log_row: Any, log_misread: Any, alpha: Any) -> Any:
-    """An animal seen once may instead have been misread at that capture, and so never matched again."""
-    once, alpha = add.data("seen_once")[:, None], add.for_each("row", alpha)
-    reference = once * log_misread + (1 - once) * log_row
-    return reference + pt.log(alpha * pt.exp(log_row - reference) + once * (1 - alpha))
+    @property
+    def sources(self) -> list[Path]:  # type: ignore[override]
+        variation = self._design.variation
+        builders = [getattr(variation, name) for name in ("add_variables", "likelihood") if hasattr(variation, name)]
+        return [*sorted(Path(__file__).parent.glob("*.py")), *(Path(inspect.getfile(one)) for one in [*builders, peak])]
 
+    @property
+    def is_uncorrelated(self) -> bool:  # type: ignore[override]
+        design, pooling = self._design, self._design.model.pooling
+        if pooling == "partial" and not design.variation.has_named_classes:
+            # Nearly all the parameters are then the groups' own standard normal deviates.
+            return len(design.blocks) * (len(design.basis.names) + design.variation.n_shape_parameters) > _MANY_POOLED
+        is_plain = len(design.basis.names) == 1 and not design.variation.varies
+        return is_plain and pooling == "none" and design.sites is None
 
-def _homogeneous(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
-    miss = _miss(add, eta)
-    p_star = -pt.expm1(-_hazard(add, "missed_exposure", miss))
-    if add.structure.effort:
-        return -(add.data("row_weight") * _of_rows(add, "row_exposure", miss)).sum(), p_star
-    if at.alpha is None:
-        return -(add.data("cell_exposure") * miss).sum(), p_star
-    log_row, log_misread = (-_hazard(add, name, miss) for name in ("row_exposure", "misread_exposure"))
-    return (add.data("row_weight") * _with_misreading(add, log_row, log_misread, at.alpha)).sum(), p_star
+    def add_to(self, builder: Any) -> None:
+        """Users get each animal's record as observed data, unless there are too many animals."""
+        from bayescap.closed.bayes import factory, readable
+        from bayescap.closed.bayes.variables import Variables
 
+        is_readable = not (builder.reusable or self._design.about_peaks) and has_room(
+            self._design, self.arrangement.rule
+        )
+        variables = Variables(self.arrangement.structure, builder, reusable=not is_readable)
+        if is_readable:
+            readable.add_records(variables, self._design)
+        else:
+            factory.add_likelihood(variables)
 
-def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
-    offset, slopes, log_pi, *_ = at.among_animals
-    if slopes is None:
-        shift = add.for_each("cell", offset)
-        captured = add.data("row_captures")[:, None, None] * add.for_each("row", offset)
-    else:
-        shift, captured = (_times(add.data(name), slopes) for name in ("class_design", "class_captures"))
-    miss = _miss(add, eta[:, :, None] + shift)
-    row_pi = stratum_pi = log_pi
-    if add.structure.pi_by_group and add.has("pi"):
-        row_pi, stratum_pi = (log_pi[add.data(name)][:, None] for name in ("row_pi_set", "stratum_pi_set"))
-        miss, captured = (pt.specify_broadcastable(value, 1) for value in (miss, captured))
-    elif log_pi.ndim == 2:
-        row_pi, stratum_pi = add.for_each("row", log_pi), add.for_each("stratum", log_pi)
+    def log_likelihood(self, point: Points) -> float:
+        design, likelihood, total = self._design, self.arrangement.likelihood, 0.0
+        fitted = Fitted(likelihood, self.arrangement.rule, point.take(slice(1)))
+        for block in range(len(design.blocks)):
+            at = likelihood(parameters := fitted.parameters(block))
+            total += (design.statistic[:, block] @ parameters.beta + design.rows.weight[:, block] @ at.log_row).item()
+            if self.arrangement.augment is None:
+                total -= (design.strata.seen[:, block] @ at.log_p_star).item()
+        if design.sites is not None:
+            total += log_counts(design.sites.seen, *fitted.log_mean_seen(slice(1)))[0].sum().item()
+        return total
 
-    def mixed(exposure: str) -> Any:
-        return log_sum_exp(captured + row_pi - _of_rows(add, exposure, miss))
+    def diagnose(self, points: Points, abundance: FloatArray) -> list[BayescapWarning]:
+        return diagnose(Draws(self.arrangement, points), abundance)
 
-    log_row = _about_peaks(add, eta, at.among_animals.sigma) if add.structure.about_peaks else mixed("row_exposure")
-    if at.alpha is not None:
-        log_row = _with_misreading(add, log_row, mixed("misread_exposure"), at.alpha)
-    p_star = (pt.exp(stratum_pi) * -pt.expm1(-_hazard(add, "missed_exposure", miss))).sum(axis=2)
-    return (add.data("row_weight") * log_row).sum(), p_star
+    def for_users(self) -> dict[str, Any]:
+        """In their model every animal has the same nodes, so large counts need the fine grid."""
+        on_one_grid = replace(self.arrangement, design=replace(self._design, about_peaks=False))
+        return on_one_grid.attributes() if has_room(on_one_grid.design, on_one_grid.rule) else {}
 
+    def cheaper(self) -> dict[str, Any]:
+        """With covariates every node is paid for on every animal, and there is often little left to integrate over."""
+        design = self._design
+        is_costly = design.variation.is_normal and design.variables.individual and not design.sightings
+        return (
+            replace(self.arrangement, level=ROUGH).attributes() if is_costly and self.arrangement.nodes is None else {}
+        )
 
-def _about_peaks(add: Variables, eta: Any, sigma: Any) -> Any:
-    """Each row's log probability, (row, block). Moving the nodes would not change the integral, so they are held."""
-    y, log_rate, sigma = add.data("row_captures")[:, None, None], eta[add.data("row_cell")][:, :, None], sigma[:, None]
-    centre, width = map(disconnected_grad, peaks.peak(pt, y, log_rate, sigma))
-    z = centre + width * add.data("peak_nodes")
-    log_weight = pt.log(width) + add.data("peak_log_weight") - z * z / 2
-    return log_sum_exp(log_weight + y * sigma * z - pt.exp(pt.minimum(log_rate + sigma * z, 200.0)))
+    def improved(self, codes: Collection[str]) -> dict[str, Any]:
+        better = old = self.arrangement
+        if "quadrature" in codes and old.nodes is None and old.level < MAX_REFINEMENTS:
+            better = replace(better, level=old.level + 1)
+        may_grow = old.chosen_augment and old.enlargements < _MOST_ENLARGEMENTS
+        if "augmentation-bound" in codes and may_grow and old.augment is not None:
+            better = replace(better, augment=old.augment * _ENLARGEMENT, enlargements=old.enlargements + 1)
+        return {} if better is old else better.attributes()
 
-
-def _additive(add: Variables, at: Detection) -> tuple[Any, Any]:
-    """For a single block."""
-    if add.structure.variation.has_offsets:
-        offset, log_pi = (values.ravel()[:, None] for values in (at.among_animals.offset, at.among_animals.log_pi))
-        hazard = products.hazards(add, at.beta[0], offset)
-        log_record = log_sum_exp(add.data("record_captures") * offset + log_pi - hazard, axis=0)
-        p_star = (pt.exp(log_pi) * -pt.expm1(-hazard)).sum(axis=0)
-    else:
-        hazard = products.hazards(add, at.beta[0], 0.0)
-        log_record, p_star = -hazard[0], (-pt.expm1(-hazard))[0]
-    log_row = log_record[add.data("row_record")][:, None]
-    if at.alpha is not None:
-        log_row = _with_misreading(add, log_row, log_record[add.data("misread_record")][:, None], at.alpha)
-    return (add.data("row_weight") * log_row).sum(), p_star[add.data("stratum_record")][:, None]
+    def parts(self) -> list[dict[str, Any]]:
+        """The groups go a few at a time, or one at a time where each has its own covariates."""
+        design, n_blocks = self._design, len(self._design.blocks)
+        if design.model.pooling != "none" or self.arrangement.augment is not None or design.sites:
+            return [{}]
+        parameters_of_each = len(design.basis.names) + 4 * design.variation.n_shape_parameters
+        in_a_part = 1 if design.variables.individual else max(_PARAMETERS_IN_A_PART // parameters_of_each, 1)
+        if n_blocks <= in_a_part:
+            return [{}]
+        edges = np.linspace(0, n_blocks, -(-n_blocks // in_a_part) + 1).astype(int)
+        designs = [design.of_blocks(slice(*ends)) for ends in itertools.pairwise(edges)]
+        return [replace(self.arrangement, design=part).attributes() for part in designs]

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import expit
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray, slices
-from bayescap.closed.bayes.abundance import Draws
 from bayescap.closed.design import Design
 from bayescap.closed.expected import count_probabilities, first_capture_probabilities, logits
+from bayescap.closed.fitted import Fitted
 from bayescap.closed.likelihood import Parameters
-from bayescap.predictive import PredictiveCheck, Statistic, compared
+from bayescap.predictive import Statistic
 from bayescap.records.statistics import caught_after, caught_before
 from bayescap.results.check import CLOSURE, FREQUENCIES
 from bayescap.variation.conjugate import Conjugate
@@ -25,7 +25,7 @@ _ADVICE = {
 }
 
 
-def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> PredictiveCheck:
+def statistics(draws: Fitted, rng: np.random.Generator) -> dict[str, Statistic]:
     design = draws.design
     data, records = design.data, design.animals.records
     most = min(int(records.captures.max()), _MOST_SIGHTINGS) + 1 if design.sightings else len(design.states)
@@ -38,7 +38,9 @@ def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> Pre
         observed = {NEW: observed[NEW]}
     if data.kind == "batch":
         observed = {name: observed[name] for name in (CATCH, NEW)}
-    chosen = draws.spaced(int(np.clip(2e7 // (data.n_observed * most), 40, 500)) if data.kind != "counts" else 500)
+    chosen = draws.points.spaced(
+        int(np.clip(2e7 // (data.n_observed * most), 40, 500)) if data.kind != "counts" else 500
+    )
     simulated: dict[str, FloatArray] = {name: np.zeros((len(chosen), len(value))) for name, value in observed.items()}
     for block in range(len(design.blocks)):
         _add_block(design, block, draws.parameters(block, chosen), most, simulated, rng)
@@ -53,10 +55,9 @@ def predictive_check(draws: Draws, rng: np.random.Generator, prior: bool) -> Pre
     labels = {FREQUENCIES: (times, "Times seen"), CLOSURE: (["relative span"], "")}
     by_occasion = list(data.occasions), "List" if data.are_lists else "Occasion"
     wanted = [name for name in observed if not data.are_lists or name in (FREQUENCIES, CATCH)]
-    return compared(
-        {one: Statistic(observed[one], simulated[one], *labels.get(one, by_occasion), _ADVICE[one]) for one in wanted},
-        prior,
-    )
+    return {
+        one: Statistic(observed[one], simulated[one], *labels.get(one, by_occasion), _ADVICE[one]) for one in wanted
+    }
 
 
 def _statistics(caught: BoolArray, frequency: IntArray) -> dict[str, FloatArray]:

@@ -1,44 +1,37 @@
 """The model that `build` returns: `factory.py`'s priors and posterior, with each animal's record as observed data."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayescap._arrays import Array
 from bayescap.closed.animals import EachAnimal, each_animal
 from bayescap.closed.bayes import records
-from bayescap.closed.bayes.factory import augmented, flat_prior
-from bayescap.closed.bayes.graph import histories
-from bayescap.closed.bayes.site_graph import numbers_seen
-from bayescap.closed.bayes.structure import Structure
+from bayescap.closed.bayes.factory import augmented, flat_prior, numbers_seen
+from bayescap.closed.bayes.huggins import histories
 from bayescap.closed.bayes.variables import Detection, Variables, detection
 from bayescap.closed.design import Design
 from bayescap.variation.conjugate import Conjugate
 
 
-def assemble(design: Design, structure: Structure, inputs: Mapping[str, Array], coords: Mapping[str, Any]) -> Any:
-    animals = each_animal(design)
-    coords = {**coords, "animal": np.arange(len(animals.block))}
+def add_records(add: Variables, design: Design) -> None:
+    animals, structure, model = each_animal(design), add.structure, pm.modelcontext(None)
+    model.add_coord("animal", np.arange(len(animals.block)))
     if design.data.kind != "counts":
-        coords["occasion"] = list(design.data.occasions)
-    with pm.Model(coords=coords, model=None) as model:
-        add = Variables(structure, inputs, reusable=False)
-        at = detection(add)
-        _observe(design, animals, at)
-        log_p, p_star = histories(add, at)
-        given_seen = -(add.data("seen") * pt.log(p_star)).sum()
-        unseen = 0.0
-        if structure.sites:
-            unseen = pm.Potential("numbers_seen", numbers_seen(add, p_star))
-        elif structure.augmented:
-            unseen = pm.Potential("unseen", augmented(add, p_star) - given_seen)
-        elif structure.uniform:
-            unseen = pm.Potential("unseen", flat_prior(add, p_star))
-        pm.Deterministic("likelihood", log_p + add.data("constant") + given_seen + unseen)
-    return model
+        model.add_coord("occasion", list(design.data.occasions))
+    at = detection(add)
+    _observe(design, animals, at)
+    log_p, p_star = histories(add, at)
+    given_seen = -(add.data("seen") * pt.log(p_star)).sum()
+    unseen = 0.0
+    if structure.sites:
+        unseen = pm.Potential("numbers_seen", numbers_seen(add, p_star))
+    elif structure.augmented:
+        unseen = pm.Potential("unseen", augmented(add, p_star) - given_seen)
+    elif structure.uniform:
+        unseen = pm.Potential("unseen", flat_prior(add, p_star))
+    pm.Deterministic("likelihood", log_p + add.data("constant") + given_seen + unseen)
 
 
 def _observe(design: Design, animals: EachAnimal, at: Detection) -> None:

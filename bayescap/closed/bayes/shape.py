@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayescap._arrays import FloatArray
-from bayescap.closed.bayes.abundance import Draws
+from bayescap.closed.bayes.draws import Draws
 from bayescap.closed.population import PopulationGrid
 from bayescap.results.check import Check, judged
 
@@ -23,9 +23,9 @@ def shape_check(draws: Draws) -> list[Check]:
     names, on_grid = _statistics(grid, grid.features)
     if not names:
         return []
-    which = draws.spaced(_DRAWS)
+    which = draws.points.spaced(_DRAWS)
     p_star = draws.p_star(which).reshape(design.strata.seen.size, -1)
-    seen_at = p_star[draws.plan.unseen_strata] * draws.grid_weights(which)
+    seen_at = p_star[draws.arrangement.unseen_strata] * draws.grid_weights(which)
     seen_at = (seen_at / seen_at.sum(axis=1, keepdims=True)).mean(axis=2)
     on_animals, frequency = _statistics(grid, grid.seen_features)[1], design.animals.records.frequency
     excess, variance = np.zeros((2, len(names)))

@@ -1,21 +1,17 @@
 """The random variables of a factory's model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayescap._arrays import Array
-from bayescap.closed.bayes.structure import Structure
+from bayescap.closed.bayes.arrangement import Structure
 from bayescap.engines.bayes.builder import Builder, log_sum_exp
 from bayescap.variation.base import GraphOffsets
 
 BLOCK = "detection_group"
 _COUNTS = ("row_weight", "seen", "cell_exposure")
-_LONG = {"nodes": 3, "peak_nodes": 3, "steps": 2, "animal_part": 2, "design_table": 2, "grid_features": 2}
-_LONG |= dict.fromkeys(("site_columns", "site_offset", "site_steps"), 2)
 
 
 @dataclass(frozen=True)
@@ -26,8 +22,8 @@ class Detection:
 
 
 class Variables(Builder):
-    def __init__(self, structure: Structure, inputs: Mapping[str, Array], reusable: bool = True) -> None:
-        super().__init__(structure.priors, inputs, _LONG, reusable)
+    def __init__(self, structure: Structure, builder: Builder, reusable: bool) -> None:
+        super().__init__(builder.priors.items(), builder.inputs, builder.long, reusable)
         self.structure = structure
 
     def shaped(self, name: str, value: Any) -> Any:

@@ -33,7 +33,10 @@ _LEAST_EXPLAINED = 0.002  # of the variance in captures; less would hardly move 
 def heterogeneity_p_value(design: Design) -> float:
     """The likelihood-ratio test of equal catchability, given the model's other terms. NaN if there can be none."""
     plain = homogeneous(design.model)
-    options: dict[str, Any] = options_of(plain) | {"pooling": "complete" if plain.pooling == "complete" else "none"}
+    options: dict[str, Any] = {
+        name: value for name, value in options_of(plain).items() if not name.startswith("abundance")
+    }
+    options["pooling"] = "complete" if plain.pooling == "complete" else "none"
     try:
         data = _manageable(design)
         null = make_design(data, Model(plain.name, **options))

@@ -20,7 +20,7 @@ def site_checks(sites: Sites, log_mean: FloatArray, dispersion: float) -> list[C
 
 def _scatter(sites: Sites, log_mean: FloatArray) -> Check:
     """The likelihood ratio of the negative binomial to the Poisson, with detection held and the formula refitted."""
-    start, block = np.zeros((sites.regression.x.shape[1] + 1, 2)), np.arange(2)
+    start, block = np.zeros((sites.columns.x.shape[1] + 1, 2)), np.arange(2)
     start[-1] = 0.5
     poisson, negative_binomial = maximise(_Counts(sites, log_mean), start, block).value
     failure = (
@@ -35,7 +35,7 @@ class _Counts:
     """Changes to the coefficients, and then the CV. Block 0 is the Poisson, and takes no notice of that."""
 
     def __init__(self, sites: Sites, log_mean: FloatArray) -> None:
-        self._seen, self._x, self._log_mean = sites.seen, sites.regression.x, log_mean[:, None]
+        self._seen, self._x, self._log_mean = sites.seen, sites.columns.x, log_mean[:, None]
 
     def __call__(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
         cv = theta[-1] * block

@@ -8,28 +8,25 @@ from bayescap._arrays import FloatArray, IntArray
 from bayescap._version import FORMAT
 from bayescap.closed.design import Design
 from bayescap.closed.making import make_design
-from bayescap.closed.ml.solve import Solution, solve
-from bayescap.closed.model import Model, homogeneous
+from bayescap.closed.ml.solve import Solution
+from bayescap.closed.model import Model
 from bayescap.engines.ml.ratios import boundary_p_value, variances_p_value
-from bayescap.errors import ModelError, check_choice
-from bayescap.protocol import Maximum
+from bayescap.errors import ModelError
 from bayescap.records.captures import Captures
-
-LIKELIHOODS = ("conditional", "full")
-# The p-values above which a runaway is taken to fit no better than its plain version.
-_IDLE_MIXTURE, _IDLE_VARIANCE = 0.01, 0.1
-# The SE over N above which a finite estimate counts as a runaway.
-_VAGUE_MIXTURE, _VAGUE_VARIANCE = 0.5, 2.0
 
 
 def ml_design(
     data: Captures, model: Model, likelihood: str, nodes: int | None = None, conventions: int = FORMAT
 ) -> Design:
-    check_choice("likelihood", likelihood, LIKELIHOODS)
+    if model.abundance and model.pooling != "complete":
+        raise ModelError(
+            "By maximum likelihood, a model for N across groups needs pooling='complete'. Let detection differ by a "
+            "group covariate or by 'group' in its formula, or use fit."
+        )
     if model.pooling == "partial":
         raise ModelError("Partial pooling is Bayesian. Use fit, or pooling='none' or 'complete'.")
     design = make_design(data, model, conventions=conventions)
-    if likelihood == "full" and design.variables.individual:
+    if likelihood == "full" and design.variables.individual and not model.abundance:
         raise ModelError(
             "The full likelihood would need the covariates of animals never seen. Use likelihood='conditional'."
         )
@@ -56,30 +53,6 @@ def parameter_counts(solution: Solution) -> IntArray:
     return len(solution.theta) + has_f0.sum(axis=0)
 
 
-def estimates_heterogeneity(design: Design) -> bool:
-    return design.variation.n_shape_parameters > 0
-
-
-def with_equal_catchability(solution: Solution) -> Solution:
-    design = solution.likelihood.design
-    return solve(make_design(design.data, homogeneous(design.model), conventions=design.conventions), solution.full)
-
-
 def corrected_p_value(design: Design, statistic: Any, df: int) -> FloatArray:
     """Of a likelihood ratio against equal catchability, which lies on the boundary."""
     return (boundary_p_value if design.variation.has_named_classes else variances_p_value)(statistic, df)
-
-
-def runs_away_idly(fit: Maximum, design: Design, worst_cv: float) -> bool:
-    """Whether heterogeneity has taken N far out at next to no gain in fit. `worst_cv` is the largest SE over its N.
-
-    Where animals are alike, a mixture can add a class that is all but never caught at no cost in fit, so it is
-    suspected sooner than the other families.
-    """
-    is_mixture = design.variation.has_named_classes
-    if not (fit.estimates.unbounded.any() or worst_cv > (_VAGUE_MIXTURE if is_mixture else _VAGUE_VARIANCE)):
-        return False
-    try:
-        return fit.heterogeneity_test().p_value > (_IDLE_MIXTURE if is_mixture else _IDLE_VARIANCE)
-    except ModelError:
-        return False

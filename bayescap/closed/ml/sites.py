@@ -25,7 +25,7 @@ class SiteObjective(Objective):
     def __init__(self, likelihood: Likelihood, sites: Sites, rule: Rule) -> None:
         super().__init__(likelihood, rule, False)
         self.sites, self.detection = sites, slice(self.layout.size)
-        self.coefficients = slice(self.layout.size, self.layout.size + len(sites.regression.names))
+        self.coefficients = slice(self.layout.size, self.layout.size + len(sites.predictor.basis.names))
         # With this the likelihood is that of independent counts of each history, as unmarked has it.
         self._constant = self.design.constant[0] - gammaln(self.design.data.tally.frequency + 1).sum()
 
@@ -44,21 +44,21 @@ class SiteObjective(Objective):
         log_p_star = sites.log_p_star(self.likelihood.log_p_star(self.layout.unpack(detection)))
         theta = np.zeros((self.coefficients.stop + sites.is_overdispersed, detection.shape[1]))
         theta[self.detection], theta[self.coefficients.stop :] = detection, 0.5
-        chances = np.exp(sites.regression.offset[:, None] + log_p_star).sum(axis=0)
+        chances = np.exp(sites.columns.offset[:, None] + log_p_star).sum(axis=0)
         theta[self.coefficients.start] = np.log(sites.seen.sum() / chances)
         return theta[:, :, None]
 
     def _evaluate(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
         design, sites, parameters = self.design, self.sites, self.parameters(theta)
         weight, seen, at = design.rows.weight, design.strata.seen, self.likelihood(parameters)
-        log_mean = sites.regression.linear(theta[self.coefficients]) + sites.log_p_star(at.log_p_star)
+        log_mean = sites.columns.linear(theta[self.coefficients]) + sites.log_p_star(at.log_p_star)
         counts, on_mean, on_dispersion = log_counts(sites.seen, log_mean, self.dispersion(theta))
         value = design.statistic.T @ parameters.beta + weight.T @ at.log_row - seen.T @ at.log_p_star
         derivative = at.pull_back(weight * np.ones(len(block)), sites.pull_back(at.log_p_star, on_mean) - seen)
         derivative = derivative._replace(beta=derivative.beta + design.statistic)
         gradient = [
             self.layout.pull_back(theta[self.detection], parameters, derivative),
-            sites.regression.x.T @ on_mean,
+            sites.columns.x.T @ on_mean,
         ]
         if sites.is_overdispersed:
             gradient.append(2 * theta[-1:] * on_dispersion.sum(axis=0))
@@ -66,7 +66,7 @@ class SiteObjective(Objective):
 
     def at_sites(self, theta: FloatArray) -> "AtSites":
         by_stratum = self.likelihood.log_p_star(self.parameters(theta))
-        expected = np.exp(np.minimum(self.sites.regression.linear(theta[self.coefficients]), 200))
+        expected = np.exp(np.minimum(self.sites.columns.linear(theta[self.coefficients]), 200))
         p_star = np.exp(self.sites.log_p_star(by_stratum))
         unseen = unseen_mean_and_dispersion(self.sites.seen, expected, p_star, self.dispersion(theta))
         return AtSites(expected, p_star, *unseen, self.sites.factor_variance(by_stratum))

@@ -8,7 +8,7 @@ from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, slices
 from bayescap.closed.design import Design
 from bayescap.closed.likelihood import Likelihood, Parameters
 from bayescap.closed.ml.objective import Objective
-from bayescap.engines.ml.information import Curvature
+from bayescap.engines.ml.information import Information
 from bayescap.engines.ml.newton import best_of
 from bayescap.variation.quadrature import MAX_REFINEMENTS, Rule
 
@@ -100,13 +100,13 @@ def _abundance(objective: Objective, theta: FloatArray, block: IntArray) -> tupl
 
 
 def _inference(objective: Objective, theta: FloatArray, block: IntArray, converged: BoolArray) -> dict[str, Array]:
-    curvature = Curvature(objective.information(theta, block))
+    information = Information(objective.information(theta, block))
     design = objective.design
     seen = design.observed.reshape(-1, len(design.blocks))[:, block]
     with np.errstate(all="ignore"):
         value, sampling, gradient = _abundance(objective, theta, block)
         # N is lost only if it moves along a flat axis; a class with p = 1, say, leaves it well determined.
-        covariance, adrift = curvature.of(value, gradient)
+        covariance, adrift = information.delta_method(value, gradient)
         lost = adrift | ~converged
         # Far out on a ridge, a trace of curvature is no maximum that anyone should quote.
         lost |= np.einsum("mmb->mb", covariance) > (np.where(value < RUNAWAY * seen, 30, 1.5) * value) ** 2
@@ -117,9 +117,9 @@ def _inference(objective: Objective, theta: FloatArray, block: IntArray, converg
     infinite = lost & ~(value < RUNAWAY * seen)
     return {
         "theta": theta,
-        "covariance": curvature.covariance,
-        "flat_axes": curvature.flat_axes,
-        "condition": curvature.condition,
+        "covariance": information.covariance,
+        "flat_axes": information.flat_axes,
+        "condition": information.condition,
         "abundance": value,
         "abundance_covariance": covariance,
         "sampling": sampling,

@@ -29,15 +29,15 @@ class Builder:
 
         `long` names the inputs that make long loops, and how many dimensions those have. No others are vectorised.
         """
-        self._priors, self._inputs, self._long, self._reusable = dict(priors), inputs, long, reusable
+        self.priors, self.inputs, self.long, self.reusable = dict(priors), inputs, long, reusable
         self._added: dict[str, Any] = {}
 
     def data(self, name: str) -> Any:
         if name not in self._added:
-            named = self._reusable or "_prior_" in name or name.startswith("fixed_")
-            added = pm.Data(name, self._inputs[name]) if named else pt.as_tensor(self._inputs[name])
-            if name in self._long:
-                added.tag.vectorise_from = self._long[name]
+            named = self.reusable or "_prior_" in name or name.startswith("fixed_")
+            added = pm.Data(name, self.inputs[name]) if named else pt.as_tensor(self.inputs[name])
+            if name in self.long:
+                added.tag.vectorise_from = self.long[name]
             self._added[name] = self.shaped(name, added)
         return self._added[name]
 
@@ -46,13 +46,13 @@ class Builder:
         return value
 
     def has(self, prior: str) -> bool:
-        return prior in self._priors
+        return prior in self.priors
 
     def size(self, dim: str) -> Any:
         return pm.modelcontext(None).dim_lengths[dim]
 
     def draw(self, name: str, prior: str, dims: tuple[str, ...]) -> Any:
-        distribution = self._priors[prior]
+        distribution = self.priors[prior]
         if isinstance(distribution, Prior):
             return self._users(name, distribution, prior in ON_LOGIT, dims)
         values = {key: self.data(f"{prior}_prior_{key}") for key in DISTRIBUTIONS[distribution][0]}

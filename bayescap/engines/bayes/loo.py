@@ -4,9 +4,8 @@ Each animal's likelihood is conditional on its being seen, with latent effects i
 same under every family, and leaving one animal out is a small change.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from scipy.special import logsumexp
@@ -29,45 +28,38 @@ class Loo:
     _by_row: FloatArray = field(repr=False)  # for each row of the data
 
 
-class Pointwise(Protocol):
-    """Draws that can give each animal's log likelihood."""
+@dataclass(frozen=True)
+class Pointwise:
+    """The log likelihood of each case at each draw. A case is a distinct animal.
 
-    shape: tuple[int, ...]  # (chain, draw)
-    count: int
+    After the data's rows may come other things that are predicted, such as each site's number seen.
+    """
 
-    def log_likelihoods(self) -> Iterator[tuple[IntArray, FloatArray]]:
-        """The distinct animals in batches, each with its (animal, draw) log likelihood."""
+    case: IntArray  # of each row
+    frequency: IntArray  # of each row
+    batches: Callable[[], Iterator[tuple[IntArray, FloatArray]]]  # some cases at a time, with their (case, draw) values
 
-    def cases(self) -> tuple[IntArray, IntArray]:
-        """For each row of the data, its place among the distinct animals, and its frequency.
-
-        After the rows may come other things that are predicted, such as each site's number seen.
-        """
-
-
-def pointwise(draws: Pointwise) -> FloatArray:
-    """(chain, draw, case), with the animals in the order of the data's rows."""
-    case, frequency = draws.cases()
-    distinct = np.empty((case.max() + 1, draws.count))
-    for chosen, values in draws.log_likelihoods():
-        distinct[chosen] = values
-    return distinct[np.repeat(case, frequency)].T.reshape(*draws.shape, -1)
+    def of_every_animal(self, n_draws: int) -> FloatArray:
+        """The values as (draw, animal), with the animals in the order of the data's rows."""
+        distinct = np.empty((self.case.max() + 1, n_draws))
+        for chosen, values in self.batches():
+            distinct[chosen] = values
+        return distinct[np.repeat(self.case, self.frequency)].T
 
 
-def loo(draws: Pointwise) -> Loo:
-    case, row_frequency = draws.cases()
-    frequency = np.bincount(case, row_frequency)
+def loo(pointwise: Pointwise) -> Loo:
+    frequency = np.bincount(pointwise.case, pointwise.frequency)
     elpd, fitted, k = np.zeros((3, len(frequency)))
-    for chosen, values in draws.log_likelihoods():
-        fitted[chosen] = elpd[chosen] = logsumexp(values, axis=1) - np.log(draws.count)
+    for chosen, values in pointwise.batches():
+        fitted[chosen] = elpd[chosen] = logsumexp(values, axis=1) - np.log(values.shape[1])
         varies = np.ptp(values, axis=1) > 1e-9
         if varies.any():
             log_weights, k[chosen[varies]] = smoothed_log_weights(values[varies])
             elpd[chosen[varies]] = logsumexp(log_weights + values[varies], axis=1)
     total = float(frequency @ elpd)
     se = np.sqrt(frequency @ (elpd - total / frequency.sum()) ** 2)
-    return Loo(total, float(se), float(frequency @ fitted) - total, int(frequency[k > 0.7].sum()), elpd[case])
+    return Loo(total, float(se), float(frequency @ fitted) - total, int(frequency[k > 0.7].sum()), elpd[pointwise.case])
 
 
-def elpd_by_row(found: Loo) -> FloatArray:
-    return found._by_row  # noqa: SLF001
+def elpd_by_row(result: Loo) -> FloatArray:
+    return result._by_row  # noqa: SLF001

@@ -35,14 +35,6 @@ class Problem(Protocol):
     def coords(self) -> dict[str, list[Any]]: ...
 
     @property
-    def work(self) -> int:
-        """About how many terms one gradient has."""
-
-    @property
-    def is_awkward(self) -> bool:
-        """Whether the sampler should start with smaller steps."""
-
-    @property
     def is_uncorrelated(self) -> bool:
         """Whether it is made of many small posteriors, so that adapting to correlations would not pay."""
 

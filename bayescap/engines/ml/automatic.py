@@ -10,7 +10,7 @@ from bayescap.engines.ml.information import by_differences
 
 class Differentiated:
     def __init__(self, log_likelihood: Callable[[FloatArray], FloatArray], cost: int) -> None:
-        """It takes (entry, batch) and gives (batch,). `cost` is the size of its arrays for one of a batch."""
+        """The log likelihood takes (entry, batch) and gives (batch,). `cost` is its arrays' size at one point."""
         self._log_likelihood, self._cost = log_likelihood, cost
 
     def __call__(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -23,15 +23,6 @@ class Differentiated:
                 gradient[:, part] = pull_back(np.ones(part.stop - part.start))
         usable = np.isfinite(value) & np.isfinite(gradient).all(axis=0)
         return np.where(usable, value, -np.inf), np.where(usable, gradient, 0.0)
-
-    def within(self, n_free: int, size: int) -> "Differentiated":
-        """Of its first `n_free` entries, with the rest of `size` at 0."""
-        from autograd.numpy import concatenate
-
-        def padded(theta: FloatArray) -> FloatArray:
-            return self._log_likelihood(concatenate([theta, np.zeros((size - n_free, theta.shape[1]))]))
-
-        return self if n_free == size else Differentiated(padded, self._cost)
 
     def information(self, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None) -> FloatArray:
         return by_differences(self, theta, block, gradient)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescap._summary import number
 from bayescap.errors import BayescapWarning, listing, of_groups
-from bayescap.protocol import Maximum
+from bayescap.inference.maximum import Maximum, evidence_of_heterogeneity
 from bayescap.results.answer import overall
 from bayescap.results.averages import LEAST_BOUNDED_WEIGHT, UNBOUNDED_WEIGHT
 
@@ -66,9 +66,9 @@ def rival_families(fits: Mapping[str, Any], table: pd.DataFrame) -> dict[str, pd
     close = table["delta"] <= (alike if isinstance(best, Maximum) else np.maximum(alike / 2, 2 * table["delta_se"]))
     best_of_family: dict[str, str] = {}
     for name in table.index[close & (table["weight"] > 0)]:
-        if family := fits[name].fitted.family:
+        if family := fits[name].setup.heterogeneity.family:
             best_of_family.setdefault(family, name)
-    if len(best_of_family) < 2 or best.fitted.heterogeneity_p_value() >= _HETEROGENEITY_SHOWS:
+    if len(best_of_family) < 2 or evidence_of_heterogeneity(best) >= _HETEROGENEITY_SHOWS:
         return {}
     return {name: fits[name].point_estimates() for name in best_of_family.values()}
 
@@ -94,7 +94,7 @@ def disagreement(rivals: Mapping[str, pd.Series], seen: pd.Series, among: Any = 
 def rival_structures(fits: Mapping[str, Maximum], behind: pd.Series, answer: pd.DataFrame) -> list[BayescapWarning]:
     """For lists: a model that fits well, and whose interval does not even meet the answer's."""
     for name in behind.index[behind <= _FITS_AS_WELL]:
-        own = fits[name].lognormal_table()
+        own = fits[name].wald_table()
         if len(apart := own.index[(own["lower"] > answer["upper"]) | (own["upper"] < answer["lower"])]):
             message = (
                 f"The model {name} fits about as well as any, and puts N at {number(own.loc[apart[0], 'estimate'], 0)}"

@@ -9,15 +9,16 @@ import numpy as np
 
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import BayescapWarning, ModelError, emit, silenced
+from bayescap.inference.sampling import checked_seed
+from bayescap.results.answer import answer_of
 from bayescap.results.check import as_warnings
 from bayescap.workflow.comparison import cautions
 from bayescap.workflow.comparison.comparison import Comparison
 from bayescap.workflow.comparison.ranking import Ranking, check_comparable
 from bayescap.workflow.fit import fit
 from bayescap.workflow.fit_ml import fit_ml
-from bayescap.workflow.kinds import as_model, kind_for
-from bayescap.workflow.result import Result, answer_of
-from bayescap.workflow.sampling import checked_seed
+from bayescap.workflow.kinds import as_model, search_for
+from bayescap.workflow.result import Result
 
 # Models' own warnings reach the comparison if they hold this much weight.
 _MATTERS = 0.25
@@ -26,7 +27,7 @@ _MATTERS = 0.25
 def _warnings(ranking: Ranking, checks: bool) -> tuple[BayescapWarning, ...]:
     data, fits, weights = ranking.data, ranking.fits, ranking.weights
     found = list(data.warnings)
-    for failure in as_warnings(ranking.best.fitted.checks() if checks else ()):
+    for failure in as_warnings(ranking.best.checks() if checks else ()):
         prefix = f"{weights.index[0]}, the best model: " if failure.code == "misfit" else ""
         found.append(BayescapWarning(failure.code, prefix + failure.message))
     found += cautions.disagreement(cautions.rival_families(fits, ranking.table), data.units)
@@ -87,7 +88,7 @@ def fit_all(data: CaptureData, models: Any, bayesian: bool, options: dict[str, A
     if bayesian:
         options = {**options, "seed": checked_seed(options.get("seed"))}
     if models is None:
-        models = kind_for(captures_of(data)).standard_models(captures_of(data))
+        models = search_for(captures_of(data)).standard_models()
     one_model = isinstance(models, str) or not isinstance(models, Iterable)
     fit_one: Any = fit if bayesian else fit_ml
     fits, failed = {}, {}

@@ -9,14 +9,14 @@ from bayescap._summary import Summarised, Summary
 from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
 from bayescap.errors import BayescapWarning
-from bayescap.protocol import Maximum
+from bayescap.inference.maximum import Maximum
+from bayescap.inference.posterior import Run
 from bayescap.results.answer import left_out_overall, overall
 from bayescap.results.asymptotic import AsymptoticAnswer
 from bayescap.workflow.comparison.ranking import SET_ASIDE, Ranking
 from bayescap.workflow.ml_fit import MLFit
 from bayescap.workflow.posterior import Posterior
 from bayescap.workflow.result import Result
-from bayescap.workflow.runs import Run
 
 
 def as_result(fit: Maximum | Run, data: CaptureData) -> MLFit | Posterior:

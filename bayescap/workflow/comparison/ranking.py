@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayescap.errors import BayescapWarning, ModelError
-from bayescap.protocol import Maximum
+from bayescap.inference.maximum import Maximum
 from bayescap.results.answer import Answer, overall
 from bayescap.results.averages import AveragedDraws, AveragedEstimates
 from bayescap.workflow.comparison.scores import by_aicc, by_loo
-from bayescap.workflow.kinds import kind_of
 
 SET_ASIDE = "set aside"
 
@@ -39,7 +38,7 @@ class Ranking:
 
 
 def check_comparable(fits: Iterable[Any]) -> None:
-    scopes = {kind_of(fit.model).scope(fit.model): fit.model for fit in fits}
+    scopes = {fit.setup.scope: fit.model for fit in fits}
     if len(scopes) > 1:
         described = "; ".join(f"{model} describes {scope}" for scope, model in scopes.items())
         raise ModelError(f"These models have no common score: {described}. Compare each kind apart.")
@@ -69,5 +68,5 @@ def _idle_runaways(fits: Mapping[str, Maximum]) -> list[str]:
     idle = [name for name, fit in fits.items() if fit.runs_away_idly()]
     sound = [fit for name, fit in fits.items() if name not in idle and not fit.estimates.unbounded.any()]
     # Setting them aside must not hand the weight to models that fit far worse.
-    stand_in = min((fit.common_qaicc(fit.c_hat) for fit in sound), default=np.inf)
-    return [name for name in idle if stand_in < fits[name].common_qaicc(fits[name].c_hat) + 6]
+    stand_in = min((fit.qaicc(fit.c_hat, common=True) for fit in sound), default=np.inf)
+    return [name for name in idle if stand_in < fits[name].qaicc(fits[name].c_hat, common=True) + 6]

@@ -25,8 +25,8 @@ def by_aicc(fits: Mapping[str, Any], aside: Collection[str] = ()) -> pd.DataFram
                 f"These fits mix {attribute} = {' and '.join(sorted(map(str, found)))}, and {remedy}. Refit them alike."
             )
     c_hat = next(iter(fits.values())).c_hat
-    is_mixed = len({type(fit) for fit in fits.values()}) > 1
-    score = np.array([fit.common_qaicc(c_hat) if is_mixed else fit.qaicc(c_hat) for fit in fits.values()])
+    is_mixed = len({type(fit.setup) for fit in fits.values()}) > 1
+    score = np.array([fit.qaicc(c_hat, common=is_mixed) for fit in fits.values()])
     if not np.isfinite(score).any():
         raise ModelError("There are too few animals for any of these models' AICc. Use the Bayesian fit.")
     delta = score - score.min()
@@ -54,7 +54,7 @@ def by_loo(fits: Mapping[str, Any]) -> pd.DataFrame:
             "those that have one apart from the rest."
         )
     by_animal, place = np.unique(np.column_stack(list(map(elpd_by_row, loos))), axis=0, return_inverse=True)
-    frequency = np.bincount(place.ravel(), next(iter(fits.values())).draws.cases()[1])
+    frequency = np.bincount(place.ravel(), next(iter(fits.values())).pointwise.frequency)
     elpd, total = frequency @ by_animal, frequency.sum()
     behind = by_animal[:, [elpd.argmax()]] - by_animal
     rng, weight = np.random.default_rng(0), np.zeros(len(fits))

@@ -1,0 +1,218 @@
+"""Arrangement: how a Bayesian closed model treats the unseen animals, and how its sums are laid out for speed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bayescap._arrays import BoolArray, FloatArray, IntArray, distinct_rows
+from bayescap.closed.additive import Additive, additive_layout
+from bayescap.closed.bayes import bounds
+from bayescap.closed.bayes.stacked import Stacked, stack
+from bayescap.closed.design import Design
+from bayescap.closed.estimability import check_one_schedule
+from bayescap.closed.likelihood import Likelihood
+from bayescap.closed.making import make_design
+from bayescap.closed.model import Model
+from bayescap.errors import ModelError
+from bayescap.inference.protocol import Options
+from bayescap.priors import Priors
+from bayescap.records.captures import Captures
+from bayescap.variation.base import Variation
+from bayescap.variation.conjugate import Conjugate
+from bayescap.variation.quadrature import Rule
+
+_MANY_CELLS = 2_500  # past which a program of its own saves more time than it takes to compile
+_WORTH_STACKING = 500  # terms in a gradient
+_DENSE_LIMIT = 30_000  # entries of a matrix
+
+
+@dataclass(frozen=True)
+class Structure:
+    """All that the shape of the graph depends on, so that code compiled for one Structure serves any data."""
+
+    variation: type[Variation]
+    sightings: bool
+    misidentification: bool
+    fixed: tuple[str, ...]
+    partial: bool
+    pi_by_group: bool
+    augmented: bool
+    uniform: bool
+    sparse: bool
+    one_block: bool  # stated only for sparse designs, whose long loops it speeds up
+    stacked: bool
+    additive: bool
+    always_at_risk: bool  # stated only for large additive designs
+    about_peaks: bool
+    effort: bool
+    sites: bool
+    sites_adjusted: bool  # for individual covariates
+    crossed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    design: Design
+    priors: Priors
+    augment: IntArray | None  # (group,): M, or the bound on N
+    nodes: int | None
+    chosen_augment: bool  # M was not the user's, and may be raised
+    level: int  # of the quadrature rule
+    enlargements: int = 0
+
+    def attributes(self) -> dict[str, Any]:
+        """The attributes of a Setup that follow from its Arrangement."""
+        design = self.design
+        return {"arrangement": self, "design": design, "data": design.data, "borrowing": self.borrowing}
+
+    @cached_property
+    def borrowing(self) -> BoolArray:
+        """Which of the data's groups have no animals, and get an N from the others' detection by the default prior."""
+        observed = self.design.data.observed
+        by_default = self.design.sites is None and self.priors.abundance == "1/N"
+        return (observed == 0).to_numpy() & observed.index.isin(self.design.groups) & by_default
+
+    @cached_property
+    def rule(self) -> Rule:
+        return self.design.rule(self.nodes, self.level)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.design)
+
+    @cached_property
+    def by_block(self) -> list[tuple[IntArray | slice, Likelihood]]:
+        """For each block, the strata that it uses, and a likelihood that has only those and its own rows."""
+        design, stacked = self.design, self.stacked
+        if stacked is None:
+            return [(slice(None), self.likelihood)] * len(design.blocks)
+        narrowed: list[tuple[IntArray | slice, Likelihood]] = []
+        for block in range(len(design.blocks)):
+            strata, animals = stacked.stratum[stacked.stratum_block == block], design.animals.block == block
+            narrowed.append((strata, Likelihood(design.narrowed(np.flatnonzero(animals), strata))))
+        return narrowed
+
+    @property
+    def n_terms(self) -> int:
+        """About how many terms the likelihood has for each class of animals."""
+        return self.stacked.n_terms if self.stacked else _terms(self.design)
+
+    @cached_property
+    def additive(self) -> Additive | None:
+        return additive_layout(self.design) if len(self.design.blocks) == 1 else None
+
+    @cached_property
+    def stacked(self) -> Stacked | None:
+        """The blocks are stacked where that would at least halve the work, on a model large enough for it to matter."""
+        design, variation = self.design, self.design.variation
+        is_plain = not (isinstance(variation, Conjugate) or design.about_peaks or len(design.class_columns) > 1)
+        is_large = _terms(design) * variation.n_classes(design.rule()) > _WORTH_STACKING
+        if len(design.blocks) == 1 or design.model.pi_by_group or not (is_plain and is_large):
+            return None
+        wanted = self.share > 0
+        if design.sites is not None:
+            wanted.flat[design.sites.typical] = True
+        if self.augment is not None:
+            wanted.flat[self.unseen_strata] = True
+        stacked = stack(design, wanted)
+        return stacked if 2 * stacked.n_terms <= _terms(design) else None
+
+    @cached_property
+    def structure(self) -> Structure:
+        design, model, additive = self.design, self.design.model, self.additive
+        stacked = self.stacked is not None
+        is_sparse = stacked or (additive is None and _is_sparse(design))
+        return Structure(
+            variation=type(design.variation),
+            sightings=design.sightings,
+            misidentification=model.misidentification,
+            fixed=tuple(name for name in model.fixed if name in ("alpha", *design.variation.fixable)),
+            partial=model.pooling == "partial",
+            pi_by_group=design.variation.pi_by_group,
+            augmented=self.augment is not None,
+            uniform=self.priors.abundance == "uniform",
+            sparse=is_sparse,
+            one_block=(is_sparse or additive is not None) and len(design.blocks) == 1,
+            stacked=stacked,
+            additive=additive is not None,
+            always_at_risk=additive is not None and design.n_cells > _MANY_CELLS and bool(additive.at_risk.all()),
+            about_peaks=design.about_peaks,
+            effort=design.rows.removal is not None,
+            sites=design.sites is not None,
+            sites_adjusted=design.sites is not None and design.sites.share is not None,
+            crossed=len(design.class_columns) > 1,
+        )
+
+    @cached_property
+    def share(self) -> FloatArray:
+        """The part of its group's seen animals in each (stratum, block); an empty group's widest stratum has 1."""
+        strata, observed = self.design.strata, self.design.observed
+        share = strata.seen / np.maximum(observed, 1)[strata.group]
+        for group in np.flatnonzero(observed == 0):
+            share.flat[np.argmax((strata.group == group) * strata.sampled.sum(axis=1)[:, None])] = 1
+        return share
+
+    @cached_property
+    def unseen_strata(self) -> IntArray:
+        """For augmentation, where each group's unseen animals may be: (group, point), into flat (stratum, block)."""
+        design, strata = self.design, self.design.strata
+        open_to = (
+            self.share > 0
+            if design.population is None
+            else np.broadcast_to(strata.point[:, None] >= 0, strata.seen.shape)
+        )
+        return np.stack([np.flatnonzero(open_to & (strata.group == group)) for group in range(len(design.groups))])
+
+
+def _terms(design: Design) -> int:
+    return (design.n_cells + design.n_rows + design.n_strata) * len(design.blocks)
+
+
+def _is_sparse(design: Design) -> bool:
+    """Whether the distinct patterns of trials, by the cells, are too many to hold as dense matrices."""
+    if max(design.n_rows, len(np.unique(design.strata.profile))) * design.n_cells > _DENSE_LIMIT:
+        return True
+    patterns = sparse.vstack([design.rows.trials, design.rows.trials_to_first, design.strata.trials])
+    if patterns.shape[0] * design.n_cells <= _DENSE_LIMIT:
+        return False
+    return len(distinct_rows(list(patterns.toarray().T))[0]) * design.n_cells > _DENSE_LIMIT
+
+
+def arrange(data: Captures, model: Model, options: Options) -> Arrangement:
+    """Reduce the data for a Bayesian fit, and refuse the priors and methods that do not suit the model."""
+    priors, is_augmented = options.priors or Priors(), options.method == "augmentation"
+    _check_options(model, priors, options)
+    is_uniform = priors.abundance == "uniform"
+    # With a bound on N, the 1/N prior would decide an empty group's answer, and it has none.
+    keep_empty = is_uniform or (options.conventions >= 4 and options.has_plain_prior_on_n)
+    design = make_design(data, model, keep_empty=keep_empty, population=is_augmented, conventions=options.conventions)
+    n_pooled = len(design.groups) if is_uniform or design.sites else (data.observed > 0).sum()
+    if model.pooling == "partial" and n_pooled < 2:
+        raise ModelError("Partial pooling needs two or more groups with animals. Leave pooling out.")
+    if design.sightings and priors.intercept.distribution == "Beta":
+        raise ModelError("Without fixed occasions the intercept is a log rate, so it cannot have a Beta prior.")
+    bound, sizes = priors.max_abundance if options.augment is None else options.augment, None
+    if is_augmented or bound is not None:
+        if design.variables.individual and not is_augmented:
+            raise ModelError("With individual covariates, a bound on N needs method='augmentation'.")
+        check_one_schedule(design.strata.sampled[design.animals.stratum], design.animals.records.group)
+        sizes = bounds.augmented_sizes(design, options.saved.get("augment") if bound is None else bound)
+    elif is_uniform:
+        bounds.check_proper(design, priors)
+    was_chosen, level = sizes is not None and bound is None, options.saved.get("level", 0)
+    return Arrangement(design.with_own_nodes(options.nodes), priors, sizes, options.nodes, was_chosen, level)
+
+
+def _check_options(model: Model, priors: Priors, options: Options) -> None:
+    if options.augment is not None and options.method != "augmentation":
+        raise ModelError("augment applies only to method='augmentation'. For a bound, use Priors(max_abundance=...).")
+    if options.augment is not None and priors.max_abundance is not None:
+        raise ModelError("augment and Priors.max_abundance both bound N. Give only one.")
+    if model.abundance and not options.has_plain_prior_on_n:
+        raise ModelError(
+            "A model for N across groups is itself the prior on each N, so it takes no uniform prior, bound or "
+            "augmentation. Leave those out."
+        )

@@ -1,0 +1,138 @@
+"""Huggins's likelihood in PyTensor, term for term as in `closed/likelihood.py`.
+
+    log P(history | class) = captures * logit p  -  trials * -log(1 - p)
+
+`factory.py` divides by p_star. An input named "exposure" is a matrix of trials.
+"""
+
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+
+from bayescap.closed.bayes import products
+from bayescap.closed.bayes.variables import Detection, Variables
+from bayescap.engines.bayes.builder import log_sum_exp
+from bayescap.variation import peaks
+from bayescap.variation.conjugate import Conjugate
+
+
+def histories(add: Variables, at: Detection) -> tuple[Any, Any]:
+    """The log probability of all the histories seen, and p_star as (stratum, block)."""
+    variation = add.structure.variation
+    if issubclass(variation, Conjugate):
+        return variation.likelihood(add, _linear(add, at.beta), at.among_animals.tau)
+    if add.structure.additive:
+        log_p, p_star = _additive(add, at)
+    else:
+        log_p, p_star = (_classes if variation.has_offsets else _homogeneous)(add, _linear(add, at.beta), at)
+    return log_p + (add.data("statistic") * at.beta.T).sum(), p_star
+
+
+def _linear(add: Variables, beta: Any) -> Any:
+    """X beta, (cell, block)."""
+    if add.structure.stacked:
+        return (add.data("design_matrix") * beta[add.data("cell_block")]).sum(axis=1, keepdims=True)
+    if not add.structure.sparse:
+        return pt.dot(add.data("design_matrix"), beta.T)
+    return pt.dot(add.data("design_table"), beta.T)[add.data("design_index")].sum(axis=0)
+
+
+def _times(matrix: Any, values: Any) -> Any:
+    """A matrix times the first axis of a two- or three-dimensional tensor."""
+    if values.ndim == 2:
+        return pt.dot(matrix, values)
+    flat = pt.dot(matrix, values.reshape((values.shape[0], -1)))
+    return flat.reshape((matrix.shape[0], values.shape[1], values.shape[2]))
+
+
+def _hazard(add: Variables, exposure: str, miss: Any) -> Any:
+    """Minus the log chance of no capture under each row of an exposure matrix."""
+    if not add.structure.sparse:
+        return _times(add.data(exposure), miss)
+    rows = add.data("seen" if exposure == "missed_exposure" else "row_weight").shape[0]
+    value = pt.shape_padright(add.data(f"{exposure}_value"), miss.ndim - 1)
+    total = pt.zeros((rows, *tuple(miss.shape)[1:]))
+    return add.by_column(total[add.data(f"{exposure}_row")].inc(value * miss[add.data(f"{exposure}_column")]))
+
+
+def _of_rows(add: Variables, exposure: str, miss: Any) -> Any:
+    """With effort, the log odds of the capture itself are not linear in the coefficients, and are taken off here."""
+    hazard = _hazard(add, exposure, miss)
+    if not add.structure.effort:
+        return hazard
+    on_its_pass = _hazard(add, "removal", miss)
+    return hazard - on_its_pass - pt.log(-pt.expm1(-on_its_pass))
+
+
+def _miss(add: Variables, eta: Any) -> Any:
+    """Minus the log chance of a miss in one trial."""
+    return pt.exp(eta) if add.structure.sightings else pt.softplus(eta)
+
+
+def _with_misreading(add: Variables, log_row: Any, log_misread: Any, alpha: Any) -> Any:
+    """An animal seen once may instead have been misread at that capture, and so never matched again."""
+    once, alpha = add.data("seen_once")[:, None], add.for_each("row", alpha)
+    reference = once * log_misread + (1 - once) * log_row
+    return reference + pt.log(alpha * pt.exp(log_row - reference) + once * (1 - alpha))
+
+
+def _homogeneous(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
+    miss = _miss(add, eta)
+    p_star = -pt.expm1(-_hazard(add, "missed_exposure", miss))
+    if add.structure.effort:
+        return -(add.data("row_weight") * _of_rows(add, "row_exposure", miss)).sum(), p_star
+    if at.alpha is None:
+        return -(add.data("cell_exposure") * miss).sum(), p_star
+    log_row, log_misread = (-_hazard(add, name, miss) for name in ("row_exposure", "misread_exposure"))
+    return (add.data("row_weight") * _with_misreading(add, log_row, log_misread, at.alpha)).sum(), p_star
+
+
+def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
+    offset, slopes, log_pi, *_ = at.among_animals
+    if slopes is None:
+        shift = add.for_each("cell", offset)
+        captured = add.data("row_captures")[:, None, None] * add.for_each("row", offset)
+    else:
+        shift, captured = (_times(add.data(name), slopes) for name in ("class_design", "class_captures"))
+    miss = _miss(add, eta[:, :, None] + shift)
+    row_pi = stratum_pi = log_pi
+    if add.structure.pi_by_group and add.has("pi"):
+        row_pi, stratum_pi = (log_pi[add.data(name)][:, None] for name in ("row_pi_set", "stratum_pi_set"))
+        miss, captured = (pt.specify_broadcastable(value, 1) for value in (miss, captured))
+    elif log_pi.ndim == 2:
+        row_pi, stratum_pi = add.for_each("row", log_pi), add.for_each("stratum", log_pi)
+
+    def mixed(exposure: str) -> Any:
+        return log_sum_exp(captured + row_pi - _of_rows(add, exposure, miss))
+
+    log_row = _about_peaks(add, eta, at.among_animals.sigma) if add.structure.about_peaks else mixed("row_exposure")
+    if at.alpha is not None:
+        log_row = _with_misreading(add, log_row, mixed("misread_exposure"), at.alpha)
+    p_star = (pt.exp(stratum_pi) * -pt.expm1(-_hazard(add, "missed_exposure", miss))).sum(axis=2)
+    return (add.data("row_weight") * log_row).sum(), p_star
+
+
+def _about_peaks(add: Variables, eta: Any, sigma: Any) -> Any:
+    """Each row's log probability, (row, block). Moving the nodes would not change the integral, so they are held."""
+    y, log_rate, sigma = add.data("row_captures")[:, None, None], eta[add.data("row_cell")][:, :, None], sigma[:, None]
+    centre, width = map(disconnected_grad, peaks.peak(pt, y, log_rate, sigma))
+    z = centre + width * add.data("peak_nodes")
+    log_weight = pt.log(width) + add.data("peak_log_weight") - z * z / 2
+    return log_sum_exp(log_weight + y * sigma * z - pt.exp(pt.minimum(log_rate + sigma * z, 200.0)))
+
+
+def _additive(add: Variables, at: Detection) -> tuple[Any, Any]:
+    """For a single block."""
+    if add.structure.variation.has_offsets:
+        offset, log_pi = (values.ravel()[:, None] for values in (at.among_animals.offset, at.among_animals.log_pi))
+        hazard = products.hazards(add, at.beta[0], offset)
+        log_record = log_sum_exp(add.data("record_captures") * offset + log_pi - hazard, axis=0)
+        p_star = (pt.exp(log_pi) * -pt.expm1(-hazard)).sum(axis=0)
+    else:
+        hazard = products.hazards(add, at.beta[0], 0.0)
+        log_record, p_star = -hazard[0], (-pt.expm1(-hazard))[0]
+    log_row = log_record[add.data("row_record")][:, None]
+    if at.alpha is not None:
+        log_row = _with_misreading(add, log_row, log_record[add.data("misread_record")][:, None], at.alpha)
+    return (add.data("row_weight") * log_row).sum(), p_star[add.data("stratum_record")][:, None]

@@ -1,0 +1,190 @@
+"""The closed models that `analyse` and `compare` try."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayescap.closed.estimability import occasions_sampled
+from bayescap.closed.model import Model
+from bayescap.formulas.formula import as_term
+from bayescap.formulas.usable import usable_covariates
+from bayescap.inference.search import COVARIATE_GAIN, PLAUSIBLE, Search, climb
+from bayescap.records.captures import Captures
+
+_MOST_SAMPLED, _MOST_WITH_COVARIATES = 8, 6
+_MOST_COVARIATES = 4
+_OWN_FAMILY = 2.5  # the gain in deviance, over equal catchability, that earns a second family a place
+_FEW_GROUPS, _ENOUGH_TO_POOL = 8, 5
+_MANY_SIGHTINGS = 200  # past this the lognormal needs a very fine grid
+_POOLING = {"shared": "complete", "additive": "complete", "separate": "none", "partial": "partial"}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One choice on each of the questions that the analysis asks."""
+
+    time: tuple[str, ...] = ()  # ("time",), or covariates of the occasions
+    behaviour: bool = False
+    family: str | None = None
+    covariates: tuple[str, ...] = ()
+    groups: str = "separate"  # or "shared", "additive" or "partial"
+    abundance: tuple[str, ...] | None = None  # the terms of a model for N across groups
+
+    @property
+    def model(self) -> Model:
+        options: dict[str, Any] = {"pooling": _POOLING[self.groups]}
+        if self.abundance is not None:
+            # It holds the Poisson, and real sites are seldom as alike as that.
+            options |= {"abundance": "~ " + " + ".join(self.abundance or "1"), "abundance_family": "negative-binomial"}
+        if self.covariates or self.groups == "additive" or self.time not in ((), ("time",)):
+            group = ["group"] if self.groups == "additive" else []
+            behaviour = ["behaviour"] if self.behaviour else []
+            formula = "~ " + " + ".join(map(as_term, [*group, *self.time, *behaviour, *self.covariates]))
+            return Model(formula, heterogeneity=self.family, **options)
+        suffix = {None: "", "logit-normal": "h", "mixture": "h2", "beta-binomial": "h-beta"}.get(self.family, "h-gamma")
+        letters = ("t" if self.time else "") + ("b" if self.behaviour else "") + suffix
+        return Model(f"M{letters or '0'}", **options)
+
+
+class ClosedSearch(Search[Candidate]):
+    """Fits the plain models, adds covariates one by one, and then tries every single change to a plausible model."""
+
+    def standard_models(self) -> tuple[str, ...]:
+        data = self.data
+        if data.n_occasions is None:
+            return ("M0", "Mh2", "Mh3", "Mh", "Mh-gamma")
+        if data.kind == "counts":
+            return ("M0", "Mh", "Mh2", "Mh-beta")
+        if data.kind == "batch":
+            return ("M0", "Mt", "Mb", "Mtb") if data.n_occasions > 2 else ("M0", "Mt")
+        if data.kind == "removals":
+            return ("M0", "Mh")
+        return ("M0", "Mt", "Mb", "Mtb", "Mh", "Mth", "Mbh", "Mtbh", "Mh2", "Mth2", "Mbh2", "Mtbh2", "Mh-beta")
+
+    def run(self) -> None:
+        data = self.data
+        self.usable = usable_covariates(data)
+        self.left_out = self.usable.left_out
+        self._n_groups = int((data.observed > 0).sum())
+        has_recaptures = data.kind in ("histories", "batch")
+        self._times: list[tuple[str, ...]] = [(), ("time",)] if has_recaptures else [()]
+        # On two occasions, time and a response to capture fit alike whatever the data.
+        self._responses = [False, True] if has_recaptures and (occasions_sampled(data) or 0) > 2 else [False]
+        self._families = _families(data)
+        self._groupings = ["separate"]
+        if data.kind == "batch":
+            # Each day's catch, and each lake's, is as large as someone chose to make it.
+            self._times = [("time",)]
+        elif self._n_groups > 1:
+            self._groupings += ["shared", "additive"] if self._n_groups <= _FEW_GROUPS else ["shared"]
+        self._search(Candidate())
+
+    def _search(self, start: Candidate) -> None:
+        plain = [
+            replace(start, time=time, behaviour=behaviour, groups=groups)
+            for groups in self._groupings
+            for time in self._times
+            for behaviour in self._responses
+        ]
+        best = self.best_of(plain)
+        timed = self._add_one_by_one(replace(best, time=()), "time", self.usable.occasional)
+        if timed.time:
+            self._times.append(timed.time)
+            best = min(best, timed, key=self.score)
+        best = self._add_one_by_one(best, "covariates", self.usable.individual)
+        self._covariates = best.covariates
+        # Heterogeneity can pass for time and behaviour, so the search also starts from a model with all three.
+        fullest = replace(best, time=self._times[-1], behaviour=self._responses[-1], family=self._guard)
+        waiting, expanded = {best, fullest}, set[Candidate]()
+        while waiting:
+            for candidate in sorted(waiting, key=repr):
+                for neighbour in (candidate, *self._neighbours(candidate)):
+                    self.score(neighbour)
+            expanded |= waiting
+            waiting = {one for one in self.within(PLAUSIBLE - 2) if _has_terms_of(one, best)} - expanded
+
+    @property
+    def _guard(self) -> str | None:
+        """The family that is always allowed for, since a little heterogeneity cannot be seen and still moves N."""
+        return self._families[1] if len(self._families) > 1 else None
+
+    def model_of(self, candidate: Candidate) -> Model:
+        model = candidate.model
+        # With one group every pooling is the same, and the default keeps the name short.
+        return (
+            Model(model.name, heterogeneity=model.heterogeneity)
+            if self._n_groups == 1 and not model.abundance
+            else model
+        )
+
+    def _add_one_by_one(self, start: Candidate, field: str, names: tuple[str, ...]) -> Candidate:
+        """Add the best of these terms to one field of the candidate, for as long as each earns its place."""
+        most = len(getattr(start, field)) + _MOST_COVARIATES
+
+        def with_one_more(candidate: Candidate) -> list[Candidate]:
+            terms = getattr(candidate, field)
+            unused = [name for name in names if name not in terms and len(terms) < most]
+            larger = [replace(candidate, **{field: (*terms, name)}) for name in unused]  # type: ignore[arg-type]
+            if field == "covariates" and candidate.groups == "separate" and self._n_groups > 1:
+                # A slope for each group can cost more than a covariate gains.
+                larger += [replace(one, groups=self._groupings[-1]) for one in larger]
+            return larger
+
+        return climb(start, with_one_more, self.score, lambda best: self._least_gain(field, getattr(best, field)[-1]))
+
+    def _least_gain(self, field: str, name: str) -> float:
+        return COVARIATE_GAIN
+
+    def _neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
+        yield from (replace(candidate, time=time) for time in self._times)
+        yield from (replace(candidate, behaviour=behaviour) for behaviour in self._responses)
+        yield from (replace(candidate, family=family) for family in self._families)
+        yield from (replace(candidate, groups=groups) for groups in self._groupings)
+
+    def _has_own_case(self, candidate: Candidate) -> bool:
+        """A further family that fits no better than equal catchability adds only a tail that is its prior's."""
+        plain = replace(candidate, family=None)
+        if candidate.family in (None, self._guard) or self.score(plain) == np.inf:
+            return True
+        gain, n_added = self.gain_over(plain, candidate)
+        return gain > _OWN_FAMILY * n_added
+
+    def plausible(self) -> dict[Model, float]:
+        """The models to sample, each with its AICc weight among them."""
+        chosen = [one for one in self.within(PLAUSIBLE) if self._has_own_case(one)] or self.within(0)
+        best = chosen[0]
+        most = _MOST_WITH_COVARIATES if best.covariates else _MOST_SAMPLED
+        scores = {one: self.score(one) for one in chosen[:most]}
+        if self.score(guarded := replace(best, family=self._guard)) < np.inf:
+            scores.setdefault(guarded, self.score(guarded))
+        if self._pools_partially():
+            # Maximum likelihood cannot screen partial pooling, which suits many groups best.
+            pooled = {replace(one, groups="partial"): scores[one] for one in (best, guarded) if one in scores}
+            scores = pooled | {
+                one: score for one, score in scores.items() if one.groups != "separate" or self._n_groups <= _FEW_GROUPS
+            }
+        return self.weighted(scores)
+
+    def _pools_partially(self) -> bool:
+        return self._n_groups >= _ENOUGH_TO_POOL
+
+
+def _has_terms_of(one: Candidate, other: Candidate) -> bool:
+    return (one.covariates, one.abundance) == (other.covariates, other.abundance)
+
+
+def _families(data: Captures) -> list[str | None]:
+    """Equal catchability, the guard, and the rest."""
+    if data.kind == "batch":
+        return [None]
+    if data.n_occasions is None:
+        if data.tally.captures.max(initial=0) > _MANY_SIGHTINGS:
+            return [None, "negative-binomial", "mixture"]
+        return [None, "negative-binomial", "mixture", "logit-normal"]
+    if data.kind == "removals":
+        return [None, "logit-normal"]
+    return [None, "logit-normal", "mixture", "beta-binomial"]

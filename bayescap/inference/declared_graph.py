@@ -1,0 +1,132 @@
+"""The Bayesian model of any declared likelihood."""
+
+import inspect
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayescap._arrays import FloatArray, slices, zero_sum_basis
+from bayescap.engines.bayes.problem import BUILDER
+from bayescap.errors import BayescapWarning
+from bayescap.inference.graph import Graph
+from bayescap.inference.likelihood import Declaration, Likelihood
+from bayescap.inference.solver import levels_for_sampling
+from bayescap.parameters.classes import Levels, clearly_finer, raised
+from bayescap.parameters.points import Points
+from bayescap.variation.quadrature import coarse_warning
+
+BUDGET = 400_000  # the array elements that are worked on at once
+_DRAWS_CHECKED = 40
+_COARSE = 0.01
+
+
+@dataclass(frozen=True)
+class Structure:
+    """All that the shape of the PyMC model depends on. The tuples hold the names of parameters."""
+
+    likelihood: type[Likelihood]
+    form: Hashable
+    estimated: tuple[tuple[str, str], ...]  # each parameter that is not wholly fixed, and the prior on its intercept
+    with_effects: tuple[str, ...]
+    normal: tuple[str, ...]
+    fixed_sigma: tuple[str, ...]
+    mixed: tuple[str, ...]
+    crossed: tuple[str, ...]  # a mixture's classes differ in more than their intercepts
+    has_fixed_pi: bool
+
+
+class DeclaredGraph(Graph):
+    form: Structure
+
+    def __init__(self, declaration: Declaration, levels: Levels, nodes: int | None) -> None:
+        cells, among = declaration.cells, declaration.among_animals
+        self._declaration, self._levels, self._nodes = declaration, levels, nodes
+        self._classes = among.classes(levels, nodes)
+        self.form = Structure(
+            declaration.likelihood,
+            declaration.form,
+            estimated=tuple((name, own.parameter.prior) for name, own in cells.items() if own.names),
+            with_effects=tuple(name for name in cells if len(cells[name].names) > 1),
+            normal=among.normal,
+            fixed_sigma=tuple(among.fixed_sigma),
+            mixed=among.mixed,
+            crossed=tuple(name for name in among.mixed if len(cells[name].class_names) > 1),
+            has_fixed_pi=among.fixed_pi is not None,
+        )
+        self.counts, self.long_inputs = declaration.counts, {f"{name}_nodes": 3 for name in among.normal}
+        self.work, self.is_awkward = declaration.cost(self._classes) // 2, bool(among.mixed)
+        self.saved = {"levels": levels}
+
+    @cached_property
+    def priors(self) -> dict[str, list[str]]:  # type: ignore[override]
+        form, governed = self.form, dict[str, list[str]]()
+        for name, prior in form.estimated:
+            governed.setdefault(prior, []).append(f"{name}_intercept")
+        gaps = [f"{name}_gap" for name in form.mixed]
+        governed["effects"] = [f"{name}_effect" for name in form.with_effects]
+        governed["effects"] += [f"{name}_class_effect" for name in form.crossed] + gaps[1:]
+        governed["sigma"] = [f"sigma_{name}" for name in form.normal if name not in form.fixed_sigma]
+        governed |= {"gap": gaps[:1], "pi": ["pi"] if form.mixed and not form.has_fixed_pi else []}
+        return {prior: names for prior, names in governed.items() if names}
+
+    @cached_property
+    def coords(self) -> dict[str, list[Any]]:  # type: ignore[override]
+        cells, among = self._declaration.cells, self._declaration.among_animals
+        coords: dict[str, list[Any]] = {f"{name}_coefficient": list(own.names[1:]) for name, own in cells.items()}
+        coords |= {f"{name}_class_coefficient": cells[name].class_names[1:] for name in among.mixed}
+        classes = list(range(1, among.n_classes + 1)) if among.mixed else []
+        return coords | {"class": classes, "class_step": classes[:-1]}
+
+    @cached_property
+    def inputs(self) -> dict[str, Any]:  # type: ignore[override]
+        among = self._declaration.among_animals
+        inputs: dict[str, Any] = self._declaration.all_inputs | self._classes.inputs
+        inputs["class_contrasts"] = zero_sum_basis(among.n_classes)
+        inputs["class_above"] = np.triu(np.ones((among.n_classes, among.n_classes)), 1)[:-1]
+        inputs |= {f"fixed_sigma_{name}": sigma for name, sigma in among.fixed_sigma.items()}
+        return inputs if among.fixed_pi is None else inputs | {"fixed_pi": [among.fixed_pi, 1 - among.fixed_pi]}
+
+    @cached_property
+    def sources(self) -> list[Path]:  # type: ignore[override]
+        """A likelihood that was typed into a notebook has a path that cannot be read, and so is not cached."""
+        shared = [Path(__file__).with_name(f"{name}.py") for name in ("likelihood", "symbolic")]
+        module = inspect.getmodule(self.form.likelihood)
+        return [BUILDER.with_name("recurrence.py"), *shared, Path(getattr(module, "__file__", ""))]
+
+    def add_to(self, builder: Any) -> None:
+        from bayescap.inference.symbolic import add_model
+
+        add_model(builder, self.form)
+
+    def log_likelihood(self, point: Points) -> float:
+        return float(self._declaration.at(point, self._classes).total[0])
+
+    def cheaper(self) -> dict[str, Any]:
+        """Every node is paid for in every gradient, and maximum likelihood soon says how few will do."""
+        may_choose = self._levels and self._nodes is None
+        return {"levels": levels_for_sampling(self._declaration)} if may_choose else {}
+
+    def improved(self, codes: Collection[str]) -> dict[str, Any]:
+        may_refine = "quadrature" in codes and self._nodes is None and raised(self._levels, 1) != self._levels
+        return {"levels": raised(self._levels, 1)} if may_refine else {}
+
+    def diagnose(self, points: Points, abundance: FloatArray) -> list[BayescapWarning]:
+        error = self._quadrature_error(points.take(points.spaced(_DRAWS_CHECKED))) if self._levels else 0.0
+        return [coarse_warning(self._classes.count, self._nodes, error)] if error > _COARSE else []
+
+    def _quadrature_error(self, points: Points) -> float:
+        """How far a finer rule moves the chance of being seen, or reweights the draws, on all but the worst of them."""
+        declaration, roughest = self._declaration, min(self._levels)
+        finer = declaration.among_animals.classes(tuple(k + clearly_finer(roughest) - roughest for k in self._levels))
+        log_ratio, moved = np.zeros((2, points.count))
+        for part in slices(points.count, declaration.cost(finer), BUDGET):
+            coarse, fine = (declaration.at(points.take(part), classes) for classes in (self._classes, finer))
+            log_ratio[part] = fine.total - coarse.total
+            if (chance := coarse.chance_seen()) is not None:
+                moved[part] = np.abs(fine.chance_seen() / chance - 1).max(axis=0)
+        # A shift of 0.05 in the log density moves no quantile by more than Monte Carlo error does.
+        return float(np.quantile(np.maximum(np.abs(log_ratio - np.median(log_ratio)) / 5, moved), 0.95))

@@ -1,0 +1,142 @@
+"""Likelihood: a declared model at some values of its parameters.
+
+A kind writes its likelihood once, against an Algebra. NumPy supplies one in `algebra.py`, which autograd can
+differentiate, and PyTensor supplies one in `symbolic.py`. Every array ends in (class, batch), and either may have
+length 1. A case is an animal, or a set of animals that need not be told apart.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from bayescap._arrays import Array, FloatArray
+from bayescap.inference.algebra import NUMPY, Algebra
+from bayescap.parameters.cells import Cells
+from bayescap.parameters.classes import AmongAnimals, Classes
+from bayescap.parameters.layout import Layout, Values
+from bayescap.parameters.points import Points
+
+
+class Likelihood:
+    """A subclass writes `log_joint`, from `linear` and the inputs."""
+
+    def __init__(self, algebra: Algebra, form: Any, inputs: Callable[[str], Any], values: Values) -> None:
+        """`inputs` gives one of the Declaration's arrays by its name."""
+        self.algebra, self.xp, self.form, self.input, self.values = algebra, algebra.xp, form, inputs, values
+
+    @cached_property
+    def log_joint(self) -> Any:
+        """The log probability of each case's record and of its being in each class: (case, class, batch)."""
+        raise NotImplementedError
+
+    def column(self, name: str) -> Any:
+        """An input, with axes added for the classes and the batch."""
+        return self.input(name)[..., None, None]
+
+    def linear(self, name: str) -> Any:
+        """One parameter on its link scale: (cell, class, batch)."""
+        values, eta = self.values, self.column(f"{name}_offset")
+        if name not in values.beta:
+            return eta * self.xp.ones_like(values.log_pi[:1])
+        # A cell's row of the design matrix is the sum of a few rows of a table.
+        parts = self.xp.dot(self.input(f"{name}_table"), values.beta[name])
+        eta = eta + self.algebra.take(parts, self.input(f"{name}_index")).sum(axis=1)[:, None]
+        if name in values.sigma:
+            eta = eta + self.column(f"{name}_free") * (self.input(f"{name}_nodes")[:, None] * values.sigma[name])
+        if name in values.shift:
+            shift = (values.shift[name][:, :, None] * self.input("class_member")[:, :, None]).sum(axis=1)
+            eta = eta + (self.column(f"{name}_class_columns") * shift).sum(axis=1)
+        return eta
+
+    @property
+    def has_classes(self) -> bool:
+        return bool(self.values.shift or self.values.sigma)
+
+    @cached_property
+    def log_weight(self) -> Any:
+        """The log of each class's share of the animals: (class, batch)."""
+        if not self.has_classes:
+            return self.values.log_pi
+        of_mixture = (self.values.log_pi[:, None] * self.input("class_member")[:, :, None]).sum(axis=0)
+        return of_mixture + self.input("node_log_weight")[:, None]
+
+    def averaged(self, by_class: Any) -> Any:
+        """The mean of some (..., class, batch) values over the classes."""
+        return (by_class * self.xp.exp(self.log_weight)).sum(axis=-2)
+
+    @cached_property
+    def log_cases(self) -> Any:
+        """The log probability of each case's record: (case, batch)."""
+        return self.algebra.log_sum_exp(self.log_joint, 1) if self.has_classes else self.log_joint[:, 0]
+
+    @property
+    def total(self) -> Any:
+        """The log likelihood: (batch,)."""
+        return (self.input("case_weight")[:, None] * self.log_cases).sum(axis=0)
+
+    def log_animals(self) -> FloatArray:
+        """The (case, batch) log probabilities by which models are compared, where each case is one animal."""
+        return self.log_cases
+
+    def log_observable(self) -> FloatArray:
+        """The (outcome, batch) log probabilities from which confounding is judged."""
+        return self.log_cases
+
+    def chance_seen(self) -> FloatArray | None:
+        """The (stratum, batch) chance of ever being seen, if N follows from that. Quadrature must get it right."""
+        return None
+
+
+class Unseen(Protocol):
+    """The terms that a full likelihood adds for the animals never seen. Each has an f0."""
+
+    seen: FloatArray  # (f0,)
+
+    def log_likelihood(self, at: Any) -> Any:
+        """Their sum: (batch,)."""
+
+    def rough_f0(self, at: Any) -> FloatArray:
+        """Starting values, given one estimate of the other parameters: (f0,)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """All that the engines need to fit a model: its parameters' cells, its likelihood, and the data as arrays."""
+
+    likelihood: type[Likelihood]
+    cells: Mapping[str, Cells]
+    inputs: Mapping[str, Array]  # they include "case_weight", the number of animals that each case stands for
+    form: Hashable = ()  # whatever else the likelihood branches on; it must not look at the inputs' values to do so
+    counts: tuple[str, ...] = ("case_weight",)  # the inputs that would be 0 if no animal had been seen
+    among_animals: AmongAnimals = AmongAnimals()  # noqa: RUF009
+    unseen: Unseen | None = None
+    size: int = 0  # about how many elements its largest array has, for one class at one point
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.cells, self.among_animals, len(self.unseen.seen) if self.unseen else 0)
+
+    @cached_property
+    def all_inputs(self) -> dict[str, Array]:
+        of_cells = {f"{name}_{key}": array for name, cells in self.cells.items() for key, array in cells.inputs.items()}
+        return {**self.inputs, **of_cells}
+
+    def cost(self, classes: Classes) -> int:
+        """About how many array elements one point takes."""
+        return (self.size or max(map(np.size, self.all_inputs.values()))) * classes.count
+
+    def at_vector(self, theta: Any, classes: Classes, algebra: Algebra = NUMPY) -> Any:
+        """The Likelihood at some (entry, batch) vectors."""
+        return self._evaluate(self.layout.from_vector(theta, algebra), classes, algebra)
+
+    def at(self, points: Points, classes: Classes) -> Any:
+        """The Likelihood at some points from either engine."""
+        if points.theta is not None:
+            return self.at_vector(points.theta[..., 0], classes)
+        return self._evaluate(self.layout.from_draws(points.draws), classes, NUMPY)
+
+    def _evaluate(self, values: Values, classes: Classes, algebra: Algebra) -> Likelihood:
+        return self.likelihood(algebra, self.form, (self.all_inputs | classes.inputs).__getitem__, values)

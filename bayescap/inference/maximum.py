@@ -1,0 +1,234 @@
+"""Maximum: any kind of model, fitted by maximum likelihood."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayescap._arrays import BoolArray, FloatArray, IntArray
+from bayescap.engines.ml.information import with_steps
+from bayescap.engines.ml.ratios import check_c_hat, information_criterion
+from bayescap.errors import BayescapWarning, ModelError, listing, of_groups
+from bayescap.inference.delta import parameter_table
+from bayescap.inference.fit import Fit
+from bayescap.inference.optimum import Profiles
+from bayescap.inference.protocol import Options, Setup
+from bayescap.parameters.labels import BOUNDARY, NOT_IDENTIFIED, Reported
+from bayescap.parameters.points import Points
+from bayescap.records.captures import Captures
+from bayescap.results.asymptotic import AsymptoticAnswer, Estimated
+from bayescap.results.intervals import z_value
+from bayescap.results.totals import separate_estimates
+from bayescap.results.units import position
+
+
+@dataclass(frozen=True)
+class HeterogeneityTest:
+    """A likelihood-ratio test against equal catchability. `p_value` has the 50:50 boundary correction."""
+
+    statistic: float
+    df: int
+    p_value: float
+    uncorrected_p_value: float
+
+
+class Maximum(Fit, AsymptoticAnswer):
+    """`MLFit` documents what users see of this. Overdispersion is applied here, and nowhere else."""
+
+    def __init__(self, setup: Setup, c_hat: float = 1.0) -> None:
+        self.c_hat = check_c_hat(c_hat)
+        self.optimum = optimum = setup.maximise()
+        super().__init__(optimum.setup, Points(theta=optimum.theta[:, None]))
+        self.likelihood, (self.neg2loglik, self.n_parameters, _) = optimum.likelihood, optimum.score
+        self.estimates = optimum.abundance.overdispersed(self.c_hat)
+        self._profile_limits: dict[float, FloatArray] = {}  # by level
+
+    def qaicc(self, c_hat: float, common: bool = False) -> float:
+        """With `common`, it is on the scale that this kind shares with others of the same scope."""
+        neg2loglik, count, size = (common and self.optimum.common_score) or self.optimum.score
+        return float(information_criterion(neg2loglik / c_hat, count, size))
+
+    def predicted(self, new: Captures) -> AsymptoticAnswer:
+        if self.optimum.predicted is None:
+            return super().predicted(new)  # type: ignore[return-value]
+        return Estimated(new, self.optimum.predicted(new).overdispersed(self.c_hat))
+
+    def _report(self, most: int | None) -> list[Reported]:
+        return self.setup.reported(Points(theta=with_steps(self.optimum.theta)), most)
+
+    def parameters(self, level: float, most: int | None = None) -> pd.DataFrame:
+        """The table of all the parameters; or with `most`, of those that a summary prints."""
+        rows = list(self.reported.values()) if most is None else self.main_rows(most)
+        return parameter_table(rows, self.optimum, level, self.c_hat)
+
+    def goodness_of_fit(self) -> Any:
+        if self.optimum.goodness_of_fit is None:
+            raise ModelError(f"{self.model} has no test of its fit. Use fit(...).predictive_check().")
+        return self.optimum.goodness_of_fit()
+
+    def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+        """Profile limits stand in wherever there is no SE, if the model has them."""
+        table, profiles = self.wald_table(level, quantity), self.optimum.profiles
+        if isinstance(profiles, str):
+            return table
+        return self._with_profile_limits(table, profiles.groups[table["se"].isna().to_numpy()[profiles.groups]], level)
+
+    def profile_table(self, level: float) -> pd.DataFrame:
+        return self._with_profile_limits(self.wald_table(level), self._profiles.groups, level)
+
+    def profile(self, group: object, abundance: Any) -> pd.Series:
+        """The deviance at each of some values of one group's N; by default across its 99% interval."""
+        profiles = self._profiles
+        place = profiles.groups[0] if group is None else position(self.data.groups, group)
+        if place not in profiles.groups:
+            raise ModelError(f"None was seen in group {group!r}, so it has no profile. Choose another.")
+        seen = self.data.observed.iloc[place]
+        if abundance is None:
+            (lower,), (upper,) = profiles.limits(np.array([place]), self.c_hat * z_value(0.99) ** 2)
+            abundance = seen + np.expm1(
+                np.linspace(np.log1p(lower - seen), np.log1p(min(upper, 20 * lower) - seen), 40)
+            )
+        sizes = np.atleast_1d(np.asarray(abundance, dtype=float))
+        if not (sizes >= seen).all():
+            raise ModelError(f"N cannot be below the {seen:.0f} that were seen. Raise the values.")
+        return pd.Series(profiles.deviances(place, sizes) / self.c_hat, pd.Index(sizes, name="N"), name="deviance")
+
+    @property
+    def _profiles(self) -> Profiles:
+        if isinstance(self.optimum.profiles, str):
+            raise ModelError(self.optimum.profiles)
+        return self.optimum.profiles
+
+    def _with_profile_limits(self, table: pd.DataFrame, groups: IntArray, level: float) -> pd.DataFrame:
+        known = self._profile_limits.setdefault(level, np.full((2, len(table)), np.nan))
+        if len(wanted := groups[np.isnan(known[0, groups])]):
+            known[:, wanted] = self._profiles.limits(wanted, self.c_hat * z_value(level) ** 2)
+        if len(groups):
+            upper = np.where(self.estimates.unbounded[groups], np.inf, known[1, groups])
+            table.loc[table.index[groups], ["lower", "upper"]] = np.column_stack([known[0, groups], upper])
+        return table
+
+    @cached_property
+    def _with_animals_alike(self) -> "Maximum":
+        options = replace(self.setup.options, saved={})
+        return Maximum(type(self.setup)(self.data, self.setup.heterogeneity.plain_model, options))
+
+    def heterogeneity_test(self) -> HeterogeneityTest:
+        heterogeneity = self.setup.heterogeneity
+        null = None if heterogeneity.plain_model is None else self._with_animals_alike
+        if null is None or not (df := heterogeneity.df or self.n_parameters - null.n_parameters):
+            raise ModelError(f"{self.model} estimates no heterogeneity to test. Fit a model with heterogeneity=.")
+        statistic = np.maximum(null.neg2loglik - self.neg2loglik, 0.0) / self.c_hat
+        p_value, uncorrected = heterogeneity.p_value(statistic, df), chdtrc(df, statistic)
+        return HeterogeneityTest(float(statistic), int(df), float(p_value), float(uncorrected))
+
+    def runs_away_idly(self) -> bool:
+        """Whether heterogeneity has taken N far out, while the model fits no better than one without it."""
+        heterogeneity = self.setup.heterogeneity
+        if heterogeneity.plain_model is None:
+            return False
+        worst_cv = np.fmax.reduce(self._cv_of_n(), initial=0)
+        if not (self.estimates.unbounded.any() or worst_cv > heterogeneity.runaway_cv):
+            return False
+        try:
+            return self.heterogeneity_test().p_value > heterogeneity.idle_p_value
+        except ModelError:
+            return False
+
+    def _cv_of_n(self) -> FloatArray:
+        """The SE of each N over that N; or under a model for N across groups, of their total."""
+        if self.has_model_for_n:
+            total = self.total(None)
+            return np.array([total.se]) / total.estimate
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.sqrt(self.estimates.variance_of("N")) / self.estimates.value
+
+    @cached_property
+    def warnings(self) -> tuple[BayescapWarning, ...]:  # type: ignore[override]
+        """They are worked out when first wanted, which for most of the models in a search is never."""
+        of_totals = separate_estimates(self.wald_table()) if self.optimum.groups_are_apart else ()
+        return (*self.setup.cautions(), *self._about_n(), *self._about_parameters(), *of_totals, *self.optimum.warnings)
+
+    def _about_n(self) -> Iterator[BayescapWarning]:
+        optimum, estimates, seen = self.optimum, self.estimates, self.data.units
+        is_infinite = np.broadcast_to(optimum.is_infinite, len(seen))
+        has_own_n = not (self.has_model_for_n or self.data.by_period)
+        remedy = (
+            "Use the Bayesian fit"
+            if isinstance(optimum.profiles, str)
+            else "Use interval='profile', or the Bayesian fit"
+        )
+        applies: dict[str, tuple[BoolArray, str]] = {
+            "infinite-estimate": (
+                is_infinite,
+                "The likelihood keeps rising as N grows{where}, so there is no estimate and no upper limit. Fit a "
+                "simpler model, share detection between groups, or collect more occasions.",
+            ),
+            "ridge": (
+                estimates.unbounded & ~is_infinite & optimum.converged,
+                f"The likelihood is flat along a direction that changes N{{where}} (condition number "
+                f"{optimum.condition_number:.1e}), so the estimate is one of many that fit alike, and has no SE or "
+                "upper limit. Fit a simpler model, or use the Bayesian fit.",
+            ),
+            "not-converged": (
+                ~np.asarray(optimum.converged) & ~is_infinite,
+                "The optimiser was still moving when it stopped{where}, so this may not be the maximum, and should "
+                "not be quoted. Fit a simpler model.",
+            ),
+            "boundary": (
+                (estimates.value <= estimates.floor) & (seen.to_numpy() > 0) & has_own_n,
+                "N equals the number seen{where}, which is its lower bound, so it has no SE. Quote the interval, "
+                "which is from the profile likelihood.",
+            ),
+            # With an N in each period, those at the ends are often vague in a sound study.
+            "imprecise": (
+                (self._cv_of_n() > 0.5) & ~estimates.unbounded & (not self.data.by_period),
+                f"The SE is over half of {'the total ' if self.has_model_for_n else ''}N{{where}}, so the interval is "
+                f"unreliable and the estimate may be far too high. {remedy}.",
+            ),
+        }
+        for code, (units, message) in applies.items():
+            if units.any():
+                where = "" if self.has_model_for_n else of_groups(seen.index[units])
+                yield BayescapWarning(code, message.replace("{where}", where))
+
+    def _about_parameters(self) -> Iterator[BayescapWarning]:
+        has_n = ~np.isnan(self.estimates.value)
+        if self.optimum.is_interior or (has_n.any() and self.estimates.unbounded[has_n].all()):
+            return
+        rows = [row for row in self.reported.values() if row.warns_at_edge and not (row.status or row.is_minor)]
+        status = parameter_table(rows, self.optimum, 0.95, self.c_hat)["status"]
+        if len(doubtful := status.index[status.isin([BOUNDARY, NOT_IDENTIFIED])]):
+            names = [name + of_groups([group]).replace("'", "") for group, name in doubtful]
+            message = (
+                f"These are on a boundary or not identified, and so have no SE: {listing(names)}. The other intervals "
+                "treat them as known, and may be too short. Fit a simpler model, or use the Bayesian fit."
+            )
+            yield BayescapWarning("boundary", message)
+
+    def saved(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The JSON and the arrays that `saved_options` takes."""
+        (about, arrays), options = self.optimum.saved, self.setup.options
+        return {"likelihood": options.likelihood, "nodes": options.nodes, "c_hat": self.c_hat, **about}, arrays
+
+
+def saved_options(about: Mapping[str, Any], arrays: Mapping[str, Any]) -> Options:
+    """The options of a fit that was saved. Older files leave out those that their kind had no use for."""
+    likelihood, nodes = about.get("likelihood", "conditional"), about.get("nodes")
+    return Options(None, likelihood, nodes=nodes, conventions=about["conventions"], saved={**about, "arrays": arrays})
+
+
+def evidence_of_heterogeneity(fit: Fit) -> float:
+    """A p-value for the animals being alike, or NaN if the fit has no way to tell."""
+    setup = fit.setup
+    if setup.heterogeneity.evidence is not None:
+        return setup.heterogeneity.evidence()
+    if setup.heterogeneity.plain_model is None:
+        return np.nan
+    if not isinstance(fit, Maximum):
+        fit = Maximum(type(setup)(setup.data, setup.model, Options(conventions=setup.options.conventions)))
+    return fit.heterogeneity_test().p_value

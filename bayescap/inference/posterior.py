@@ -1,0 +1,168 @@
+"""Run: one finished run of the sampler for any kind of model, with N drawn from it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import FloatArray
+from bayescap._progress import Progress
+from bayescap.engines.bayes.loo import Loo, Pointwise, loo
+from bayescap.engines.bayes.mixing import Mixing, mixing, mixing_of_parts, mixing_warnings
+from bayescap.engines.bayes.problem import Settings, Trace
+from bayescap.engines.bayes.reweighting import resampled
+from bayescap.engines.bayes.sampler import sample
+from bayescap.engines.bayes.traces import side_by_side
+from bayescap.errors import BayescapWarning, of_groups
+from bayescap.inference.fit import Fit
+from bayescap.inference.plan import Plan
+from bayescap.parameters.labels import CONFOUNDED, Reported
+from bayescap.parameters.points import Points
+from bayescap.priors import Priors
+from bayescap.records.captures import Captures
+from bayescap.results.answer import QUANTITIES
+from bayescap.results.sampled import Drawn, Quantity, SampledAnswer, has_heavy_tail
+
+_PRIOR_SETTINGS = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": 0.9}
+
+
+class Draws(Fit):
+    """A Plan with draws of its parameters, from the posterior or from the prior."""
+
+    def __init__(self, plan: Plan, trace: Trace) -> None:
+        super().__init__(plan.setup, Points.of_chains(trace.values, is_prior=not plan.has_animals))
+        self.plan, self.trace = plan, trace
+
+
+class Run(Draws, SampledAnswer):
+    """`Posterior` documents what users see of this."""
+
+    def __init__(
+        self, plan: Plan, trace: Trace, abundances: dict[str, FloatArray], settings: Settings, mixing: Mixing
+    ) -> None:
+        super().__init__(plan, trace)
+        self.abundances, self.settings, self.mixing = abundances, settings, mixing
+
+    def quantity(self, symbol: str) -> Quantity:
+        """The draws of N in each unit, or of each estimated value of a parameter such as "phi"."""
+        if symbol in QUANTITIES:
+            return super().quantity(symbol)
+        rows = [row for row in self.reported.values() if row.label.symbol == symbol and not row.status]
+        return _as_quantity([row for row in rows if not np.isnan(row.values).any()], self.points.count)
+
+    def parameters(self, level: float, most: int | None = None) -> pd.DataFrame:
+        """The table of all the parameters; or with `most`, of those that a summary prints."""
+        rows = list(self.reported.values()) if most is None else self.main_rows(most)
+        table = _as_quantity(rows, self.points.count).table(level)
+        is_blank = table["estimate"].isna()
+        return table.assign(status=np.where(is_blank, CONFOUNDED, "")) if is_blank.any() else table
+
+    def predicted(self, new: Captures) -> SampledAnswer:
+        if not self.has_model_for_n:
+            return super().predicted(new)  # type: ignore[return-value]
+        rng = np.random.default_rng([self.settings.seed, 5])
+        return Drawn(new, _by_chain(self.setup.abundance(self.points, rng, new), self.points))
+
+    @cached_property
+    def pointwise(self) -> Pointwise:
+        return self.setup.pointwise(self.points)
+
+    @cached_property
+    def loo(self) -> Loo:
+        return loo(self.pointwise)
+
+    @cached_property
+    def prior(self) -> Draws:
+        """Draws from the fit's own compiled model, with every animal taken out."""
+        plan = self.plan.without_data()
+        settings = replace(self.settings, **_PRIOR_SETTINGS, from_mode=False)  # type: ignore[arg-type]
+        return Draws(plan, sample(plan, settings, Progress("", 1, False)))
+
+    def reweighted(self, draws: FloatArray, priors: Priors) -> FloatArray | None:
+        """Some quantity's (draw, row) values, resampled for other priors; None if that would take a refit."""
+        graph, before = self.plan.graph, self.plan.priors
+        changes_prior_on_n = priors.abundance != before.abundance
+        if priors.max_abundance != before.max_abundance or (changes_prior_on_n and not graph.has_prior_on_n):
+            return None
+        # Groups that share nothing are weighted one by one, which keeps the weights even.
+        apart = graph.separate_groups
+        log_weight = np.zeros((len(draws), 1 if apart is None else len(apart)))
+        if changes_prior_on_n:
+            log_n = np.log(np.maximum(self.quantity("N").draws, 1))
+            log_n = np.nansum(log_n, axis=1, keepdims=True) if apart is None else log_n[:, apart]
+            log_weight += log_n if priors.abundance == "uniform" else -log_n
+        governed = {prior: _present(self.points, names) for prior, names in graph.priors.items()}
+        if (taken := resampled(log_weight, self.plan.priors_used, priors, governed)) is None:
+            return None
+        if apart is None:
+            return draws[taken[:, 0]]
+        result = draws.copy()
+        result[:, apart] = draws[taken, apart]
+        return result
+
+
+def run_from(plan: Plan, trace: Trace, settings: Settings) -> Run:
+    """Draw N from a trace, and judge the whole."""
+    points = Points.of_chains(trace.values)
+    abundances = _by_chain(plan.setup.abundance(points, np.random.default_rng([settings.seed, 1])), points)
+    diverging = trace.statistics.get("diverging", np.zeros(0, dtype=bool))
+    how_mixed = mixing(abundances["N"], _present(points, plan.graph.monitored()), diverging)
+    return _diagnosed(Run(plan, trace, abundances, settings, how_mixed))
+
+
+def joined(plan: Plan, parts: Sequence[Run], seed: int) -> Run:
+    """One Run from the runs of a Plan's parts, which have equally many draws."""
+    places = {group: place for place, group in enumerate(plan.setup.data.groups)}
+    fitted = [places[group] for part in parts for group in part.data.groups]
+
+    def for_all_groups(values: Sequence[FloatArray]) -> FloatArray:
+        whole = np.full((*values[0].shape[:-1], len(places)), np.nan)
+        whole[..., fitted] = np.concatenate(values, axis=-1)
+        return whole
+
+    abundances = {name: for_all_groups([part.abundances[name] for part in parts]) for name in parts[0].abundances}
+    how_mixed = mixing_of_parts([part.mixing for part in parts], for_all_groups)
+    settings = replace(max((part.settings for part in parts), key=lambda own: own.target_accept), seed=seed)
+    trace = side_by_side([part.trace for part in parts])
+    while True:
+        # Each part has had the finer rule that it needed, and the whole must be read with one as fine.
+        result = _diagnosed(Run(plan, trace, abundances, settings, how_mixed))
+        if (plan := plan.improved({warning.code for warning in result.warnings})) is result.plan:
+            return result
+
+
+def _present(points: Points, names: Sequence[str]) -> list[FloatArray]:
+    return [points.draws[name] for name in names if name in points.draws]
+
+
+def _by_chain(by_unit: dict[str, FloatArray], points: Points) -> dict[str, FloatArray]:
+    """Each (unit, draw) array as (chain, draw, unit)."""
+    return {name: np.ascontiguousarray(values.T).reshape(*points.shape, -1) for name, values in by_unit.items()}
+
+
+def _as_quantity(rows: Sequence[Reported], n_draws: int) -> Quantity:
+    index = pd.MultiIndex.from_tuples([row.label.key for row in rows], names=["group", "parameter"])
+    return Quantity(index, np.reshape([row.natural for row in rows], (len(rows), n_draws)).T)
+
+
+def _diagnosed(run: Run) -> Run:
+    about_chains = mixing_warnings(run.mixing, run.points.count)
+    about_model = run.plan.graph.diagnose(run.points, run.quantity("N").draws)
+    run.warnings = (*run.setup.cautions(), *about_chains, *_about_heavy_tails(run), *about_model)
+    return run
+
+
+def _about_heavy_tails(run: Run) -> list[BayescapWarning]:
+    """An N near 0 is skewed whatever the data, so a unit in which nothing was seen is not judged."""
+    seen, draws = run.data.units, run.quantity("N").draws
+    if run.has_model_for_n:
+        seen, draws = pd.Series({"all": run.data.n_observed}), draws.sum(axis=1, keepdims=True)
+    is_heavy = [count > 0 and has_heavy_tail(np.maximum(own, 1)) for count, own in zip(seen, draws.T, strict=True)]
+    message = (
+        f"The posterior of N has a heavy tail{of_groups(seen.index[is_heavy])}: the data hardly rule out very many "
+        "that are almost never seen. Ignore the mean and SD, quote the median and interval, and run "
+        "prior_sensitivity(), since the upper limit leans on the prior."
+    )
+    return [BayescapWarning("heavy-tail", message)] if any(is_heavy) else []

@@ -1,0 +1,128 @@
+"""Samples a Plan, checks the draws, and samples again until they are good enough."""
+
+import numbers
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayescap._progress import Progress
+from bayescap.engines.bayes.mixing import ROUGH_R_HAT, Mixing
+from bayescap.engines.bayes.problem import Settings
+from bayescap.engines.bayes.sampler import sample, starts_quickly
+from bayescap.engines.bayes.traces import continued, thinned
+from bayescap.errors import ModelError, check_count
+from bayescap.inference.plan import Plan
+from bayescap.inference.posterior import Run, joined, run_from
+
+_TARGET_ESS = 1100
+_MOST_DRAWS = 20_000
+_SMALLER_STEPS = {0.8: 0.95, 0.9: 0.97, 0.95: 0.995, 0.97: 0.995}  # the acceptance rate to try after divergences
+_MIDDLING, _LARGE = 800, 2_500  # terms in one gradient, past which a run starts shorter, and then from the mode
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What the caller set. The rest is chosen, and raised if the draws fall short."""
+
+    draws: int | None
+    tune: int | None
+    target_accept: float | None
+    effort: float
+
+
+def checked_seed(seed: int | None) -> int:
+    return secrets.randbelow(2**31) if seed is None else check_count("seed", seed, 0)
+
+
+def run(
+    plan: Plan,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    seed: int | None = None,
+    progress: bool | None = None,
+    target_accept: float | None = None,
+    effort: float = 1.0,
+    backend: str | None = None,
+) -> Run:
+    """`effort` scales the draws that are chosen, for a model that is only part of an average."""
+    if target_accept is not None and not (isinstance(target_accept, numbers.Real) and 0 < target_accept < 1):
+        raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    request = _Request(
+        None if draws is None else check_count("draws", draws, 10),
+        None if tune is None else check_count("tune", tune, 20),
+        None if target_accept is None else float(target_accept),
+        effort,
+    )
+    settings = Settings(0, 0, check_count("chains", chains), 0.0, checked_seed(seed), backend)
+    plan = plan.cheaper()
+    parts = plan.parts() if starts_quickly(settings) else [plan]
+    settings = _first_settings(settings, request, parts)
+    with Progress("Sampling", len(parts), progress) as bar:
+        if len(parts) == 1:
+            return _until_good(plan, settings, request, bar)
+        runs = []
+        for number, part in enumerate(parts):
+            runs.append(_until_good(part, _reseeded(settings, 0, number), request, bar, n_parts=len(parts)))
+            bar.finish_step()
+    return joined(plan, runs, settings.seed)
+
+
+def _first_settings(settings: Settings, request: _Request, parts: Sequence[Plan]) -> Settings:
+    work, awkward = max(part.graph.work for part in parts), parts[0].graph.is_awkward
+    draws, tune, acceptance = 2000, 600, 0.97 if awkward else 0.9
+    if work > _MIDDLING or len(parts) > 1:
+        draws, tune = (600, 300) if parts[0].is_uncorrelated else (1000, 400)
+    if from_mode := work > _LARGE and not awkward:
+        draws, tune, acceptance = max(2400 // settings.chains, 600), 150, 0.8
+    return replace(
+        settings,
+        draws=request.draws or max(round(draws * request.effort), 250),
+        tune=request.tune or max(round(tune * request.effort), min(tune, 200)),
+        target_accept=request.target_accept or acceptance,
+        from_mode=from_mode,
+    )
+
+
+def _reseeded(settings: Settings, *key: int) -> Settings:
+    return replace(settings, seed=int(np.random.default_rng([settings.seed, 4, *key]).integers(2**31)))
+
+
+def _until_good(plan: Plan, settings: Settings, request: _Request, bar: Progress, n_parts: int = 1) -> Run:
+    """One of several parts is thinned to its first length, however long it runs, so that they can be joined."""
+    length, trace = settings.draws, sample(plan, settings, bar)
+    while True:
+        kept = replace(settings, draws=length) if n_parts > 1 else settings
+        result = run_from(plan, thinned(trace, length) if n_parts > 1 else trace, kept)
+        plan = plan.improved({warning.code for warning in result.warnings})
+        steps = _smaller_steps(settings, result.mixing) if request.target_accept is None else settings
+        mixing = replace(result.mixing, n_quantities=n_parts * result.mixing.n_quantities)
+        longer = _longer(steps, mixing, request) if request.draws is None else steps
+        is_sound = plan is result.plan and steps is settings
+        if is_sound and longer is settings:
+            return result
+        if is_sound and mixing.worst_r_hat < ROUGH_R_HAT:
+            more = replace(_reseeded(settings, 1, settings.draws), draws=longer.draws - settings.draws)
+            trace, settings = continued(trace, sample(plan, more, bar)), replace(settings, draws=longer.draws)
+        else:
+            tune = settings.tune if longer is steps else max(settings.tune, round(1000 * request.effort))
+            settings = replace(longer, tune=request.tune or tune)
+            trace = sample(plan, settings, bar)
+
+
+def _smaller_steps(settings: Settings, mixing: Mixing) -> Settings:
+    if not mixing.divergences or settings.target_accept not in _SMALLER_STEPS:
+        return settings
+    return replace(settings, target_accept=_SMALLER_STEPS[settings.target_accept])
+
+
+def _longer(settings: Settings, mixing: Mixing, request: _Request) -> Settings:
+    """The same settings, if the run was long enough or can be no longer."""
+    unmixed = not mixing.mixed if request.effort == 1 else mixing.worst_r_hat > ROUGH_R_HAT
+    shortfall = max(request.effort * _TARGET_ESS / mixing.least_ess, 1.6 if unmixed else 0.0)
+    most = round(_MOST_DRAWS * request.effort)
+    if not shortfall > 1 or settings.draws >= most:
+        return settings
+    return replace(settings, draws=min(int(settings.draws * min(1.3 * shortfall, 4)), most))

@@ -1,0 +1,103 @@
+"""The search, by maximum likelihood, for the models that are worth averaging.
+
+A kind says what a candidate is, where to start, and which changes to try. Each candidate is fitted at most once.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from scipy.special import softmax
+
+from bayescap.errors import DataError, ModelError
+from bayescap.inference.maximum import Maximum
+from bayescap.inference.protocol import Options, Setup
+from bayescap.records.captures import Captures
+
+Candidate = TypeVar("Candidate", bound=Hashable)
+
+PLAUSIBLE = 7.0  # a model is plausible within this much AICc of the best
+COVARIATE_GAIN = 2.0  # what a covariate must take off the AICc to be kept
+
+
+def climb(
+    start: Candidate,
+    changes: Callable[[Candidate], Iterable[Candidate]],
+    score: Callable[[Candidate], float],
+    least_gain: Callable[[Candidate], float] = lambda candidate: 0.0,
+) -> Candidate:
+    """Move to the change with the lowest score, again and again, for as long as that gains enough."""
+    while True:
+        best = min([start, *changes(start)], key=score)
+        if best == start or not score(best) < score(start) - least_gain(best):
+            return start
+        start = best
+
+
+class Search(Generic[Candidate]):
+    """Making one costs nothing. `run` does the fitting."""
+
+    chooses_models = True  # if not, the models to sample are set beforehand, and the search only shows how N can move
+
+    def __init__(self, setup: type[Setup], data: Captures) -> None:
+        self._setup, self.data = setup, data
+        self.fits: dict[Candidate, Maximum] = {}
+        self.refused: dict[Candidate, Exception] = {}
+        self.left_out: dict[str, str] = {}  # the covariates that cannot be used, each with its reason
+
+    def standard_models(self) -> Sequence[Any]:
+        """The models that `compare` fits when it is given none."""
+        raise NotImplementedError
+
+    def run(self) -> None:
+        """Score every candidate that is worth trying."""
+        raise NotImplementedError
+
+    def plausible(self) -> dict[Any, float]:
+        """The models to sample, each with its AICc weight among them."""
+        raise NotImplementedError
+
+    def model_of(self, candidate: Candidate) -> Any:
+        return candidate
+
+    def score(self, candidate: Candidate) -> float:
+        """The candidate's AICc, which is infinite if it cannot be fitted."""
+        if candidate not in self.fits and candidate not in self.refused:
+            try:
+                self.fits[candidate] = Maximum(self._setup(self.data, self.model_of(candidate), Options()))
+            except (ModelError, DataError, np.linalg.LinAlgError) as error:
+                self.refused[candidate] = error
+        return self.fits[candidate].qaicc(1.0) if candidate in self.fits else np.inf
+
+    def best_of(self, candidates: Iterable[Candidate]) -> Candidate:
+        """The one with the lowest AICc. If nothing at all could be fitted, the first refusal is raised."""
+        best = min(candidates, key=self.score)
+        if not self.fits:
+            raise next(iter(self.refused.values()))
+        return best
+
+    def ranked(self) -> list[Candidate]:
+        """The candidates that count, best first."""
+        return sorted(self.fits, key=self.score)
+
+    def within(self, reach: float, ranked: Sequence[Candidate] | None = None) -> list[Candidate]:
+        """The ranked candidates within `reach` AICc of the first. If none has a finite AICc, the first stands alone."""
+        ranked = self.ranked() if ranked is None else ranked
+        lowest = self.score(ranked[0])
+        return [one for one in ranked if self.score(one) <= lowest + reach] if np.isfinite(lowest) else [ranked[0]]
+
+    def gain_over(self, plain: Candidate, larger: Candidate) -> tuple[float, int]:
+        """How much deviance a larger model removes, and how many parameters it adds to do so."""
+        if self.score(plain) == np.inf:
+            return np.inf, 0
+        before, after = self.fits[plain], self.fits[larger]
+        return before.neg2loglik - after.neg2loglik, after.n_parameters - before.n_parameters
+
+    def weighted(self, scores: dict[Candidate, float]) -> dict[Any, float]:
+        """Some candidates' models, each with its AICc weight among them."""
+        weights = softmax(-np.nan_to_num(list(scores.values()), posinf=1e12) / 2)
+        return {self.model_of(candidate): float(weight) for candidate, weight in zip(scores, weights, strict=True)}
+
+    def named_fits(self) -> dict[str, Maximum]:
+        """The fits that count, best first."""
+        return {str(self.fits[candidate].model): self.fits[candidate] for candidate in self.ranked()}

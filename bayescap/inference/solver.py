@@ -1,0 +1,94 @@
+"""Finds the maximum of a declared likelihood, and a quadrature rule that is fine enough for it."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayescap._arrays import FloatArray
+from bayescap.engines.ml.automatic import Differentiated
+from bayescap.engines.ml.newton import best_of
+from bayescap.errors import ModelError
+from bayescap.inference.algebra import differentiable
+from bayescap.inference.likelihood import Declaration
+from bayescap.parameters.classes import Classes, Levels, refined
+
+# The error that quadrature may leave in the log likelihood, at a maximum and for sampling.
+_TOLERANCE, _SAMPLING_TOLERANCE = 0.002, 0.02
+# About how widely the default priors spread a parameter, and how far they let it go.
+_PRIOR_SD, _FURTHEST = 1.5, 4.0
+_ONE_BLOCK = np.zeros(1, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Solution:
+    theta: FloatArray  # (entry,)
+    information: FloatArray  # (entry, entry)
+    levels: Levels
+    coarseness: float  # how far a finer rule moves the log likelihood
+    converged: bool
+
+
+def solve(declaration: Declaration, nodes: int | None) -> Solution:
+    """Fit the model with all animals alike; then free any heterogeneity, then any f0; and then refine the rule."""
+    layout, among, levels = declaration.layout, declaration.among_animals, declaration.among_animals.first_levels
+    maximise, classes = partial(_maximise, declaration), among.classes(levels, nodes)
+    theta, converged = maximise(among.median_animals(), layout.plain_starts(), layout.n_coefficients)
+    if among.varies:
+        theta, converged = maximise(classes, layout.starts_about(theta), layout.part["f0"].start)
+    if declaration.unseen is not None:
+        theta[layout.part["f0"]] = np.log(declaration.unseen.rough_f0(declaration.at_vector(theta[:, None], classes)))
+        theta, converged = maximise(classes, theta[:, None], layout.size)
+    while True:
+        total = partial(_log_likelihood, declaration, theta[:, None])
+        finer, coarseness = refined(levels, total, _TOLERANCE)
+        if nodes is not None:
+            coarseness = abs(total(levels, nodes) - total(finer))[0]
+        if nodes is not None or finer == levels:
+            break
+        levels, classes = finer, among.classes(finer)
+        theta, converged = maximise(classes, theta[:, None], layout.size)
+    information = _objective(declaration, classes, layout.size).information(theta[:, None], _ONE_BLOCK)[0]
+    return Solution(theta, information, levels, coarseness, converged)
+
+
+def levels_for_sampling(declaration: Declaration) -> Levels:
+    """The roughest rules that will do at the estimate, and at sigmas as large as a posterior is likely to reach."""
+    solution, layout = solve(declaration, None), declaration.layout
+    covariance = np.linalg.inv(solution.information + np.eye(layout.size) / _PRIOR_SD**2)
+    points = [solution.theta]
+    for name in declaration.among_animals.normal:
+        for entry in range(layout.size)[layout.part["sigma", name]]:
+            one_sd = covariance[entry] / np.sqrt(abs(covariance[entry, entry]))
+            points.append(solution.theta + np.copysign(2, solution.theta[entry]) * one_sd)
+    theta = np.clip(np.column_stack(points), -_FURTHEST, _FURTHEST)
+    return refined((0,) * len(solution.levels), partial(_log_likelihood, declaration, theta), _SAMPLING_TOLERANCE)[0]
+
+
+def _log_likelihood(
+    declaration: Declaration, theta: FloatArray, levels: Levels, nodes: int | None = None
+) -> FloatArray:
+    return declaration.at_vector(theta, declaration.among_animals.classes(levels, nodes)).total
+
+
+def _objective(declaration: Declaration, classes: Classes, n_free: int) -> Differentiated:
+    """The log likelihood as a function of the first `n_free` entries, with the rest at 0."""
+    layout, algebra = declaration.layout, differentiable()
+    unseen = declaration.unseen if n_free > layout.part["f0"].start else None
+
+    def log_likelihood(theta: Any) -> Any:
+        if n_free < layout.size:
+            theta = algebra.xp.concatenate([theta, np.zeros((layout.size - n_free, theta.shape[1]))])
+        at = declaration.at_vector(theta, classes, algebra)
+        return at.total if unseen is None else at.total + unseen.log_likelihood(at)
+
+    return Differentiated(log_likelihood, 4 * declaration.cost(classes))
+
+
+def _maximise(declaration: Declaration, classes: Classes, starts: FloatArray, n_free: int) -> tuple[FloatArray, bool]:
+    """The best vector from some (entry, start) starts, and whether the optimiser settled there."""
+    theta, value, converged = best_of(_objective(declaration, classes, n_free), starts[:n_free, :, None], _ONE_BLOCK)
+    if not np.isfinite(value[0]):
+        raise ModelError("This model's likelihood cannot be worked out on these data. Check any intervals' unit.")
+    return np.pad(theta[:, 0], (0, declaration.layout.size - n_free)), bool(converged[0])

@@ -1,0 +1,108 @@
+"""The models that an analysis of lists considers, and what it says of them."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from bayescap._summary import number
+from bayescap.errors import ModelError, joined
+from bayescap.inference.protocol import Evidence, Sentences
+from bayescap.inference.search import Search
+from bayescap.lists.cautions import unchecked_assumption
+from bayescap.lists.design import make_design, table_of
+from bayescap.lists.model import HETEROGENEITY, LogLinear, Shrunk, with_terms
+from bayescap.lists.redundancy import Overlaps
+from bayescap.lists.search import searched, stepwise_terms
+from bayescap.records.captures import Captures
+from bayescap.results.wording import left_out_covariates
+
+_MOST_KEPT, _FITS = 40, 6.0  # models; and the AICc behind the best within which one is said to fit
+_MOST_FOR_TRIPLES = 6  # lists
+_MOST_COMPARED = 6  # of the structures that a search finds
+_SEARCHED = 200  # models that are all listed; with more, the search goes by steps
+
+
+def _n_used_lists(data: Captures) -> int:
+    """The number of lists that have anyone on them. An empty list supports no model that the others do not."""
+    return int((data.tally.histories == 1).any(axis=0).sum())
+
+
+def candidates(data: Captures, most: int) -> list[LogLinear]:
+    """The best structures by AIC, and those that are usually reported."""
+    if _n_used_lists(data) <= 2:
+        return [LogLinear()]
+    lists, found = data.occasions, []
+    with suppress(ModelError):
+        table = searched(data, 3 if len(lists) <= _MOST_FOR_TRIPLES else 2, "aic", _SEARCHED)
+        structures = [*table["terms"][:most], table["terms"].iloc[table["bic"].argmin()], stepwise_terms(data, 0.02)]
+        n_pairs = len(lists) * (len(lists) - 1) // 2
+        found = [with_terms(terms, lists) for terms in structures if sorted(map(len, terms)) != [2] * n_pairs]
+    found += [LogLinear(".^2"), *(LogLinear(".", kind) for kind in HETEROGENEITY)]
+    return list(dict.fromkeys([*found, LogLinear()]))
+
+
+def latent_classes(data: Captures) -> list[str]:
+    """The closed mixture, if there are four lists to estimate it from. It would take a duplicate for a class."""
+    groups = [Overlaps(counts, len(data.occasions)) for counts in table_of(data) if counts.any()]
+    is_redundant = any(one.rests_on_two_lists() or one.duplicates() for one in groups)
+    return ["~ list * mixture"] if _n_used_lists(data) > 3 and not is_redundant else []
+
+
+class ListSearch(Search[LogLinear]):
+    """Maximum likelihood shows how N moves among the structures. The answer comes from models that hold them all.
+
+    A search keeps an interaction only if the data show it, but those that they cannot show move N as much. So every
+    pair is in each model that is sampled, and shrunk by its prior.
+    """
+
+    chooses_models = False
+
+    def standard_models(self) -> list[LogLinear | str]:
+        return [*candidates(self.data, _MOST_COMPARED), *latent_classes(self.data)]
+
+    def run(self) -> None:
+        self.left_out = {str(name): "read it as a group to stratify by it" for name in self.data.covariates}
+        for model in candidates(self.data, _MOST_KEPT):
+            self.score(model)
+
+    def plausible(self) -> dict[LogLinear, float]:
+        count = _n_used_lists(self.data)
+        if count <= 2:
+            return {Shrunk(): 1.0}
+        # Darroch's term is a part that all the pairs have in common, as when people differ in how visible they are.
+        models: list[LogLinear] = [Shrunk(".^2", "darroch")]
+        if 3 < count <= _MOST_FOR_TRIPLES:
+            models.append(Shrunk(".^3", "darroch"))
+        return dict.fromkeys(models, 1 / len(models))
+
+
+def _findings(evidence: Evidence) -> tuple[list[str], list[str]]:
+    data = next(iter(evidence.averaged.values())).data
+    fitting = [evidence.considered[name] for name in evidence.behind.index[evidence.behind <= _FITS]]
+    found = []
+    if data.tally.captures.max(initial=0) < 2:
+        found.append("Found: nothing, since no two lists overlap.")
+    elif _n_used_lists(data) > 2 and fitting:
+        designs = [fit.setup.design for fit in fitting]
+        shared = [designs[0].name_of(term) for term in designs[0].terms if all(term in one.terms for one in designs)]
+        sizes = [np.nansum(fit.point_estimates()) for fit in fitting]
+        found.append(f"Found: dependence in {joined(shared)}." if shared else "Found: no one clear dependence.")
+        span = f"runs from {number(min(sizes), 0)} to {number(max(sizes), 0)}"
+        if len(sizes) > 1:
+            size = "N" if data.observed.all() else "N in the groups where anyone was listed"
+            found.append(f"Across the {len(sizes)} models that fit about as well as the best, {size} {span}.")
+    assumed = ["a closed population", "records matched without error", "nobody who could be on no list"]
+    assumed.append(unchecked_assumption(make_design(data, LogLinear())))
+    return found, [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]
+
+
+SENTENCES = Sentences(
+    methods="The log-linear models {models} were fitted to the numbers on each combination of lists, each group apart. "
+    "They take the interaction of all the lists to be 0, which cannot be checked, and records to be matched without "
+    "error.",
+    notation="A:B means that being on one of those lists changes the chance of being on the other, and A*B*C adds that "
+    "this differs with the third. A name in brackets is a term for differences between people.",
+    findings=_findings,
+    individuals="people",
+    occasions="lists",
+)

@@ -1,0 +1,126 @@
+"""The distinct animals, as far as a model can tell them apart, with their histories laid out by period."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayescap._arrays import BoolArray, IntArray, distinct_rows
+from bayescap.errors import ModelError, unknown
+from bayescap.formulas import formula
+from bayescap.formulas.columns import check_column, check_group_columns
+from bayescap.open.model import CJS, OpenModel, RobustDesign, terms_of
+from bayescap.records.captures import Captures, Records
+from bayescap.records.sites import group_table
+from bayescap.records.values import NOT_SAMPLED
+
+OF_PERIODS = ("period", "time", "trend")
+OF_MARKED = ("cohort", "age", "Age", "transient")
+BUILT_IN = (*OF_PERIODS, *OF_MARKED, "behaviour", "group", "mixture")
+_GIVE_WAY = ("age", "Age", "cohort", "transient")  # to a covariate of the same name
+
+
+@dataclass(frozen=True)
+class Animals:
+    history: IntArray  # (animal, period, occasion within it); NOT_SAMPLED pads the shorter periods
+    frequency: IntArray
+    lost: BoolArray
+    group: IntArray
+    covariates: pd.DataFrame  # those that the model uses, the group's too
+    occasion: IntArray  # (period, occasion within it): its number, or -1
+
+    @property
+    def caught(self) -> BoolArray:
+        """(animal, period)."""
+        return (self.history == 1).any(axis=2)
+
+    @property
+    def first(self) -> IntArray:
+        return self.caught.argmax(axis=1)
+
+    @property
+    def has_secondaries(self) -> bool:
+        return self.history.shape[2] > 1
+
+
+def as_open(data: Captures) -> Captures:
+    """With an N in each period; and intervals of 1, if it has none."""
+    if data.kind != "histories":
+        raise ModelError(
+            f"An open model follows each animal through time, and these data are {data.kind}. Use a closed model."
+        )
+    intervals = np.ones(len(data.occasions) - 1) if data.intervals is None else data.intervals
+    return data if data.by_period else replace(data, intervals=intervals, by_period=True)
+
+
+def names_in(model: OpenModel, parameter: str) -> set[str]:
+    return formula.names_in_terms(terms_of(model, parameter))
+
+
+def marked_terms(data: Captures, model: OpenModel, parameter: str) -> set[str]:
+    """Those in a formula that depend on when an animal was marked."""
+    return names_in(model, parameter) & set(OF_MARKED) - {*data.covariates, *group_table(data)}
+
+
+def check_design(data: Captures, model: OpenModel) -> None:
+    if isinstance(model, RobustDesign) and data.n_periods == len(data.occasions):
+        raise ModelError(
+            "A robust design needs secondary occasions, and here each occasion is its own period. Join them with "
+            "intervals of 0, as in with_intervals([0, 0, 1, 0, 0]), or fit POPAN or CJS."
+        )
+    if data.n_periods < 2 or not (data.in_periods(data.tally.histories == 1).sum(axis=1) > 1).any():
+        raise ModelError(
+            "No animal was caught in two periods, so survival cannot be estimated. Check the intervals and the ids, or "
+            "fit each period as a closed population."
+        )
+    if model.emigration == "markovian" and data.n_periods < 3:
+        raise ModelError("Markovian emigration needs three or more periods. Use emigration='random' or 'none'.")
+
+
+def individual_covariates(data: Captures, model: OpenModel) -> list[str]:
+    used = set().union(*(names_in(model, parameter) for parameter in model.formulas))
+    covariates = [*data.covariates, *data.occasion_covariates, *group_table(data)]
+    for name in sorted(used - {*BUILT_IN, *covariates}):
+        raise ModelError(unknown("name in the formula", name, [*BUILT_IN, *covariates]))
+    for name in (*data.covariates, *data.occasion_covariates):
+        if formula.ALIASES.get(name, name) in used & set(BUILT_IN) - set(_GIVE_WAY):
+            raise ModelError(f"The covariate {name!r} has the name of a built-in term. Rename the covariate.")
+    return [name for name in data.covariates if name in used]
+
+
+def is_factor(model: OpenModel, name: str) -> bool:
+    return any(name in formula.written_as_factors(terms_of(model, parameter)) for parameter in model.formulas)
+
+
+def animals_of(data: Captures, model: OpenModel) -> Animals:
+    individual = individual_covariates(data, model)
+    for name in individual:
+        check_column(data.covariates[name], "row", is_factor(model, name))
+    records, table = data.tally, pd.DataFrame(index=range(len(data.tally.group)))
+    if individual:
+        records, source = data.records.tally(*(data.covariates[name].to_numpy() for name in individual))
+        table = data.covariates[individual].iloc[source].reset_index(drop=True)
+    of_groups = group_table(data).set_axis(list(data.groups))
+    used = set().union(*(names_in(model, parameter) for parameter in model.formulas))
+    for name in sorted(used & set(of_groups) - {*individual, *data.occasion_covariates, "group", *OF_PERIODS}):
+        check_group_columns(of_groups, [name], [name] if is_factor(model, name) else [])
+        table[name] = of_groups[name].to_numpy()[records.group]
+    table["group"] = pd.Series(np.array(data.groups, dtype=object)[records.group], dtype=object)
+    history, occasion = by_period(data, records, pooled=isinstance(model, CJS))
+    return Animals(history, records.frequency, records.lost, records.group, table, occasion)
+
+
+def animal_of_row(data: Captures, model: OpenModel) -> IntArray:
+    columns = [data.covariates[name].to_numpy() for name in individual_covariates(data, model)]
+    return distinct_rows(data.records.columns(*columns))[1]
+
+
+def by_period(data: Captures, records: Records, pooled: bool) -> tuple[IntArray, IntArray]:
+    """The histories and the occasions' numbers, as in Animals. `pooled` makes each period one occasion."""
+    if pooled:
+        caught, sampled = data.in_periods(records.histories == 1), data.in_periods(records.histories != NOT_SAMPLED)
+        return np.where(sampled, caught, NOT_SAMPLED).astype(np.int8)[..., None], np.arange(data.n_periods)[:, None]
+    sizes = np.bincount(data.period)
+    occasion = np.full((len(sizes), sizes.max()), -1)
+    occasion[np.arange(sizes.max()) < sizes[:, None]] = np.arange(sizes.sum())
+    return np.where(occasion >= 0, records.histories[:, occasion], NOT_SAMPLED).astype(np.int8), occasion

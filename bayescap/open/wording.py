@@ -1,0 +1,98 @@
+"""What open models assume, warn of, and find, in plain words."""
+
+from typing import Any
+
+import numpy as np
+
+from bayescap._arrays import BoolArray
+from bayescap.errors import BayescapWarning, joined, of_groups
+from bayescap.inference.protocol import Evidence, Sentences
+from bayescap.open.design import Design
+from bayescap.open.emigration import about_steps, uneven_intervals
+from bayescap.open.empty_periods import about_empty_periods
+from bayescap.open.histories import names_in
+from bayescap.open.model import CJS
+from bayescap.open.states import PARAMETERS
+from bayescap.results.wording import left_out_covariates, sorted_by_evidence
+
+FULL_LIKELIHOOD_IGNORED = BayescapWarning(
+    "option-ignored",
+    "CJS takes each first capture as given and has no N in its likelihood, so likelihood='full' changes nothing. "
+    "Leave it out, or fit POPAN.",
+)
+_FEW_RECAPTURES = 10
+_HOW = {
+    "period": "differs between periods",
+    "time": "differs between occasions",
+    "group": "differs between groups",
+    "behaviour": "changes just after an animal is caught",
+}
+
+
+def assumption(design: Design) -> str:
+    model = design.model
+    assumed = ["closure within each period"] if design.animals.has_secondaries else []
+    if isinstance(model, CJS) and design.has_n.any():
+        assumed.append("for N, that the unmarked are as catchable as the marked")
+    absent = ["temporary emigration"] if model.emigration == "none" else []
+    if not model.heterogeneity:
+        absent.append("heterogeneity")
+    if absent:
+        assumed.append(f"no {joined(absent, 'or')}")
+    assumed.append("that marks are kept")
+    present = "" if model.emigration == "none" else " N counts those present."
+    steps = about_steps(np.diff(design.data.period_times)) if design.form.most_moves > 1 else ""
+    return f"Assumes {'; '.join(assumed)}. Leaving for good counts as death.{present} {steps}".strip()
+
+
+def cautions(design: Design, has_n: BoolArray) -> list[BayescapWarning]:
+    """The warnings that follow from the data and the model. `has_n` is (group, period)."""
+    data, warnings = design.data, []
+    if len(empty := data.observed.index[data.observed == 0]):
+        warnings.append(
+            BayescapWarning("empty-group", f"No animal was seen{of_groups(empty)}, so N is unknown, not 0.")
+        )
+    recaptures = np.bincount(design.group_of(design.releases), design.recaught.sum(axis=0), len(data.groups))
+    if "group" not in names_in(design.model, "phi") | names_in(design.model, "p"):
+        recaptures[:] = recaptures.sum()
+    if len(few := data.observed.index[(recaptures < _FEW_RECAPTURES) & (data.observed > 0)]):
+        message = (
+            f"There are under {_FEW_RECAPTURES} recaptures from one period to another{of_groups(few)}, too few to tell "
+            "death from being missed. Quote only the intervals, and keep the model simple."
+        )
+        warnings.append(BayescapWarning("few-recaptures", message))
+    if design.model.emigration == "markovian":
+        warnings += uneven_intervals(np.diff(data.period_times))
+    return warnings + about_empty_periods(data, design.empty, has_n)
+
+
+def _effects(fit: Any) -> list[str]:
+    model = fit.model
+    effects = [
+        f"{PARAMETERS[name].meaning} that {_HOW.get(term, f'depends on {term!r}')}"
+        for name in model.formulas
+        for term in sorted(names_in(model, name) - {"mixture"})
+    ]
+    effects += [f"{PARAMETERS[name].meaning} that differs between animals" for name in model.heterogeneity]
+    return effects if model.emigration == "none" else [*effects, "temporary emigration"]
+
+
+def _findings(evidence: Evidence) -> tuple[list[str], list[str]]:
+    found = sorted_by_evidence(evidence.considered, evidence.behind, evidence.averaged, evidence.weights, _effects)
+    data = next(iter(evidence.averaged.values())).data
+    is_robust = data.n_periods < len(data.occasions)
+    has_response = is_robust or any("behaviour" in names_in(fit.model, "p") for fit in evidence.averaged.values())
+    assumed = ["closure within each period" if is_robust else "no temporary emigration"]
+    assumed += ["no lasting response to capture" if has_response else "no response to capture"]
+    assumed += ["marks kept and read correctly", "no hidden class of animals that are all but never caught"]
+    return found, [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]
+
+
+SENTENCES = Sentences(
+    methods="The open-population models {models} were fitted by the likelihood of each history given that the animal "
+    "was seen, with entry, death and absence summed out. They assume that marks were neither lost nor misread, and do "
+    "not tell death from leaving for good.",
+    notation="phi is survival, p capture, pent or f recruitment, and gamma temporary emigration. What each depends on "
+    "is in brackets, a dot meaning nothing.",
+    findings=_findings,
+)
