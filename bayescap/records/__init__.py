@@ -1,1 +1,1 @@
-"""Captures as plain arrays, and the checks that make them. Every layer works on these."""
+"""Capture data as plain arrays, and the checks that build them. Every other layer works on these arrays."""

@@ -25,12 +25,16 @@ def assemble(
     warnings: Sequence[BayescapWarning] = (),
     place: values.Place = values.row_number,
 ) -> Captures:
-    """Check the parts and build Captures. `seen` is a history matrix, or each row's number of sightings."""
+    """Check the parts of a data set, and build Captures from them.
+
+    `seen` is a (row, occasion) matrix of histories, or each row's number of sightings. `place` names a row in messages.
+    """
     rows = len(seen)
-    for name, given in (("frequencies", frequencies), ("groups", groups)):
-        if given is not None and (isinstance(given, str) or not hasattr(given, "__len__") or len(given) != rows):
+    for name, entries in (("frequencies", frequencies), ("groups", groups)):
+        is_list = hasattr(entries, "__len__") and not isinstance(entries, str)
+        if entries is not None and not (is_list and len(entries) == rows):
             raise DataError(f"{name} needs one entry for each of the {rows} rows.")
-    signed: IntArray = np.ones(rows, dtype=np.int64)
+    signed: IntArray = np.ones(rows, dtype=np.int64)  # negative for animals that were lost on capture
     if frequencies is not None:
         signed = values.whole_numbers(frequencies, "frequency", place, signed=seen.ndim == 2)
     if seen.ndim == 2:
@@ -38,28 +42,31 @@ def assemble(
     else:
         histories, captures = np.empty((rows, 0), dtype=np.int8), seen
         _check_occasions(occasions, captures * (signed != 0), place)
-    codes, names = (np.zeros(rows, dtype=np.int64), ("all",)) if groups is None else values.group_codes(groups, place)
+    ungrouped = np.zeros(rows, dtype=np.int64), ("all",)
+    group, group_names = ungrouped if groups is None else values.group_codes(groups, place)
     table = values.covariate_table(covariates, rows, "covariate")
     if clash := [name for name in table.columns if name in RESERVED_COLUMNS]:
         raise DataError(f"A covariate cannot be named {listing(clash)}. Rename it.")
 
-    found = [*warnings, *_similar_groups(names), *_never_seen((captures == 0) & (signed != 0), signed, place)]
+    never_seen = (captures == 0) & (signed != 0)
     keep = (captures > 0) & (signed != 0)
     return Captures(
-        Records(histories, captures, np.abs(signed), signed < 0, codes).take(keep),
-        names,
+        Records(histories, captures, np.abs(signed), signed < 0, group).take(keep),
+        group_names,
         None if occasions is None else int(occasions),
         table[keep].reset_index(drop=True),
         pd.DataFrame(index=range(occasions or 0)),
         tuple(labels),
         layout,
-        tuple(found),
+        (*warnings, *_similar_group_warnings(group_names), *_never_seen_warnings(never_seen, signed, place)),
         groups_sorted=groups is not None and not isinstance(getattr(groups, "dtype", None), pd.CategoricalDtype),
-        schedule=schedule_of(histories, codes, len(names)),  # rows of no animals say when an empty group was sampled
+        # All the rows are used here, since rows of no animals say when an empty group was sampled.
+        schedule=schedule_of(histories, group, len(group_names)),
     )
 
 
-def _similar_groups(names: tuple[str, ...]) -> list[BayescapWarning]:
+def _similar_group_warnings(names: tuple[str, ...]) -> list[BayescapWarning]:
+    """A warning if some group names differ only in letter case or a final full stop."""
     folded = pd.Index([name.casefold().rstrip(".") for name in names])
     if not folded.has_duplicates:
         return []
@@ -68,18 +75,20 @@ def _similar_groups(names: tuple[str, ...]) -> list[BayescapWarning]:
     return [BayescapWarning("similar-groups", message)]
 
 
-def _never_seen(never: BoolArray, frequency: IntArray, place: values.Place) -> list[BayescapWarning]:
-    if not never.any():
+def _never_seen_warnings(never_seen: BoolArray, frequency: IntArray, place: values.Place) -> list[BayescapWarning]:
+    """A warning if some rows count animals that have no capture. Those rows are set aside."""
+    if not never_seen.any():
         return []
     message = (
-        f"Set aside {never.sum():,} row(s) with no capture ({np.abs(frequency[never]).sum():,} animals; the "
-        f"first is {place(int(never.argmax()))}). Animals never seen are what is estimated; if these "
+        f"Set aside {never_seen.sum():,} row(s) with no capture ({np.abs(frequency[never_seen]).sum():,} animals; the "
+        f"first is {place(int(never_seen.argmax()))}). Animals never seen are what is estimated; if these "
         "were seen, correct their rows."
     )
     return [BayescapWarning("all-zero-rows", message)]
 
 
 def _check_occasions(occasions: Any, captures: IntArray, place: values.Place) -> None:
+    """Refuse a number of occasions that is not whole and positive, or is below some animal's number of sightings."""
     if occasions is None:
         return
     if not isinstance(occasions, int | np.integer) or occasions < 1:

@@ -1,4 +1,4 @@
-"""Captures: what was seen, as arrays. Users hold it inside a CaptureData."""
+"""Captures, the arrays that say what was seen. Users hold one inside a CaptureData."""
 
 from __future__ import annotations
 
@@ -20,11 +20,11 @@ RESERVED_COLUMNS = ("ch", "freq", "group", "times_seen", "lost_on_capture")
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Rows of alike animals. Every array has one entry per row."""
+    """Rows that each stand for one or more identical animals. Every array has one entry per row."""
 
     histories: IntArray  # (row, occasion); no columns when only the counts are known
-    captures: IntArray
-    frequency: IntArray
+    captures: IntArray  # the number of times that each of the row's animals was caught
+    frequency: IntArray  # the number of animals
     lost: BoolArray  # not released after its last capture
     group: IntArray
 
@@ -33,21 +33,28 @@ class Records:
             array.flags.writeable = False
 
     def take(self, rows: Any) -> Records:
+        """The records in the chosen rows."""
         return Records(**{name: array[rows] for name, array in vars(self).items()})
 
     def columns(self, *also: Any) -> list[Any]:
-        """What tells one row from another."""
+        """The columns that tell one row from another, including any in `also`."""
         return [self.group, *also, self.captures, self.lost, *self.histories.T]
 
     def tally(self, *also: Any) -> tuple[Records, IntArray]:
-        """Equal rows merged and sorted, with a source row for each. `also` are further columns to match."""
-        first, place = distinct_rows(self.columns(*also))
-        total = np.bincount(place, self.frequency, len(first)).astype(np.int64)
+        """The records with equal rows merged and sorted, and an original row for each merged one.
+
+        `also` holds further columns in which rows must agree to be merged.
+        """
+        first, merged_row = distinct_rows(self.columns(*also))
+        total = np.bincount(merged_row, self.frequency, len(first)).astype(np.int64)
         return replace(self.take(first), frequency=total), first
 
 
 def schedule_of(histories: IntArray, group: IntArray, n_groups: int) -> BoolArray | None:
-    """When each group was sampled, or None if always. A group with no rows is taken to have had every occasion."""
+    """Whether each group was sampled on each occasion, (group, occasion); None if every group always was.
+
+    A group with no rows is taken to have been sampled whenever any group was.
+    """
     sampled = histories != values.NOT_SAMPLED
     if sampled.all():
         return None
@@ -58,6 +65,8 @@ def schedule_of(histories: IntArray, group: IntArray, n_groups: int) -> BoolArra
 
 @dataclass(frozen=True, eq=False)
 class Captures:
+    """A whole data set: the records of the animals, and what is known of their groups and occasions."""
+
     records: Records
     groups: tuple[str, ...]
     n_occasions: int | None  # None for sightings without fixed occasions
@@ -67,15 +76,15 @@ class Captures:
     layout: str = "capture histories"
     warnings: tuple[BayescapWarning, ...] = ()
     truth: Mapping[str, Any] | None = None
-    groups_sorted: bool = False  # their order is the alphabet's, and was not chosen by anyone
+    groups_sorted: bool = False  # the groups are in alphabetical order, which nobody chose
     group_labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by the column that they came from
-    columns: tuple[tuple[str, str], ...] = ()  # each of the source's, and its use
+    columns: tuple[tuple[str, str], ...] = ()  # the name of each column of the source, and what it was used for
     group_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each group, or no columns
-    schedule: BoolArray | None = None  # (group, occasion): when each was sampled, if that differs
+    schedule: BoolArray | None = None  # (group, occasion): when each group was sampled; None if always
     effort: FloatArray | None = None  # (group, pass), for removals; 0 where there was no pass
-    has_batch_marks: bool = False  # so the histories only stand in for the catches and recaptures
-    are_lists: bool = False  # so the occasions are lists of people, and have no order
-    intervals: FloatArray | None = None  # from each occasion to the next; 0 within a primary period
+    has_batch_marks: bool = False  # if so, the histories only stand in for the catches and recaptures
+    are_lists: bool = False  # if so, the occasions are lists of people, and have no order
+    intervals: FloatArray | None = None  # the time from each occasion to the next; 0 within a primary period
     by_period: bool = False  # set by an open model, for which N has a value in every period
     _tallied: Any = None  # the records and their tally, kept so that a copy need not make it again
 
@@ -106,7 +115,7 @@ class Captures:
 
     @property
     def period(self) -> IntArray:
-        """Each occasion's primary period, from 0. With no intervals, each is its own."""
+        """The primary period of each occasion, counted from 0. With no intervals, each occasion is a period."""
         return np.arange(len(self.occasions)) if self.intervals is None else np.append(0, np.cumsum(self.intervals > 0))
 
     @property
@@ -115,17 +124,17 @@ class Captures:
 
     @property
     def period_times(self) -> FloatArray:
-        """Of each period, since the first."""
+        """The time of each primary period, measured from the first."""
         steps = np.ones(self.n_periods - 1) if self.intervals is None else self.intervals[self.intervals > 0]
         return np.append(0, steps.cumsum())
 
     def in_periods(self, marked: BoolArray) -> BoolArray:
-        """Whether any occasion of each period is marked; occasions are the last axis."""
+        """Whether `marked` is true on any occasion of each period. The last axis changes from occasions to periods."""
         return np.logical_or.reduceat(marked, np.searchsorted(self.period, np.arange(self.n_periods)), axis=-1)
 
     @cached_property
     def units(self) -> pd.Series:
-        """The number seen in each unit that has an N: a group, or a group in a period."""
+        """The number of animals seen in each unit that has its own N: a group, or a group in one period."""
         if not self.by_period:
             return self.observed
         caught = np.zeros((len(self.groups), self.n_periods), dtype=np.int64)
@@ -135,7 +144,7 @@ class Captures:
 
     @property
     def kind(self) -> str:
-        """One of "histories", "removals", "counts", "batch" and "lists"."""
+        """The kind of data: "histories", "removals", "counts", "batch" or "lists"."""
         tally = self.tally
         if self.are_lists:
             return "lists"
@@ -147,12 +156,13 @@ class Captures:
 
     @property
     def sampled(self) -> BoolArray:
-        """(group, occasion), for groups with no animals too."""
-        return (
-            np.ones((len(self.groups), self.n_occasions or 1), dtype=bool) if self.schedule is None else self.schedule
-        )
+        """Whether each group was sampled on each occasion, (group, occasion). Groups with no animals are included."""
+        if self.schedule is not None:
+            return self.schedule
+        return np.ones((len(self.groups), self.n_occasions or 1), dtype=bool)
 
     def with_occasion_covariates(self, covariates: Any) -> Captures:
+        """A copy with further covariates that have one value for each occasion."""
         table = self.occasion_covariates.copy()
         for name, column in values.covariate_table(covariates, len(table), "occasion covariate").items():
             if name in self.covariates:
@@ -161,7 +171,7 @@ class Captures:
         return replace(self, occasion_covariates=table)
 
     def of_groups(self, places: list[int]) -> Captures:
-        """Only the groups at these places, which are in order."""
+        """A copy with only the groups at these positions, which must be in increasing order."""
         rows = np.flatnonzero(np.isin(self.records.group, places))
         return replace(
             self,
@@ -175,6 +185,7 @@ class Captures:
         )
 
     def to_frame(self) -> pd.DataFrame:
+        """The records and their covariates as a table; `CaptureData.to_frame` describes its columns."""
         records = self.records
         columns: dict[str, Any] = {}
         if self.are_lists:
@@ -183,6 +194,7 @@ class Captures:
             columns["ch"] = values.history_text(records.histories)
         else:
             if self.n_occasions is not None:
+                # The real order is unknown, so the captures are put first.
                 packed = np.arange(self.n_occasions) < records.captures[:, None]
                 columns["ch"] = values.history_text(packed.astype(np.int8))
             columns["times_seen"] = records.captures
@@ -193,7 +205,7 @@ class Captures:
         return pd.concat([pd.DataFrame(columns), self.covariates], axis=1)
 
     def fingerprint(self) -> str:
-        """Equal for the same animals in the same groups, whatever the order of rows."""
+        """A hash that is equal for the same animals in the same groups, whatever the order of the rows."""
         digest = hashlib.sha256(repr((self.groups, self.n_occasions)).encode())
         for array in vars(self.tally).values():
             digest.update(np.ascontiguousarray(array, dtype=np.int64).tobytes())
@@ -202,11 +214,13 @@ class Captures:
         return digest.hexdigest()
 
     def headline(self) -> str:
+        """One line that gives the numbers of animals, occasions and groups."""
         occasions = "no fixed occasions" if self.n_occasions is None else f"{self.n_occasions} occasions"
         groups = f", {len(self.groups)} groups" if len(self.groups) > 1 else ""
-        how = (", batch marks" if self.has_batch_marks else "") + (", with effort" if self.effort is not None else "")
+        marks = ", batch marks" if self.has_batch_marks else ""
+        effort = "" if self.effort is None else ", with effort"
         if self.are_lists:
             return f"{self.n_observed:,} people seen, {self.n_occasions} lists{groups}"
         if self.intervals is not None:
             occasions += f" in {self.n_periods} periods" if self.n_periods < len(self.occasions) else ", open"
-        return f"{self.n_observed:,} animals seen, {occasions}{groups}{how}"
+        return f"{self.n_observed:,} animals seen, {occasions}{groups}{marks}{effort}"

@@ -1,4 +1,4 @@
-"""Dates as people write them, read without guessing between day and month."""
+"""Reads dates as people write them, without guessing whether the day or the month comes first."""
 
 import datetime
 import re
@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from bayescap.errors import DataError, quoted
 
-ORDER_GUESSED = "day or month first was guessed"  # in the data's summary, where the time between dates depends on it
+# Noted in the data's summary if the time between the dates depends on the guess.
+ORDER_GUESSED = "day or month first was guessed"
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
@@ -16,13 +17,13 @@ _CLOCK = re.compile(r"[ T]+\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?\s*([ap]m)?\s*(z|[+-]
 
 
 def month_number(text: str) -> int | None:
-    """From an English month's name, whole or cut short."""
+    """The number of the month whose English name, whole or cut short, is `text`; None if there is none."""
     word = text.strip(" .").lower()
     return next((i + 1 for i, name in enumerate(_MONTHS) if len(word) > 2 and name.startswith(word)), None)
 
 
 def parse_date(text: str, dayfirst: bool) -> datetime.date | None:
-    """The calendar day, ignoring any time of day."""
+    """The calendar day that the text names, ignoring any time of day; None if it names none."""
     words = re.findall(r"[0-9]+|[^\W\d_]+", _CLOCK.sub("", text.strip()).lower())
     words = [word for word in words if word not in ("st", "nd", "rd", "th")]
     named = [word for word in words if not word.isascii() or not word.isdigit()]
@@ -30,9 +31,7 @@ def parse_date(text: str, dayfirst: bool) -> datetime.date | None:
     if len(words) != 3 or len(named) > 1 or max(map(len, numbers)) > 4:
         return None
     if named:
-        if not month_number(named[0][:3]):
-            return None
-        month = str(month_number(named[0][:3]))
+        month = str(month_number(named[0][:3]) or 0)  # a word that is no month makes the date invalid
         year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
     elif len(numbers[0]) == 4:
         year, month, day = numbers
@@ -40,8 +39,9 @@ def parse_date(text: str, dayfirst: bool) -> datetime.date | None:
         day, month, year = numbers if dayfirst else (numbers[1], numbers[0], numbers[2])
     if len(year) not in (2, 4):
         return None
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
     try:
-        return datetime.date(int(year) + (len(year) == 2) * (2000 if int(year) < 69 else 1900), int(month), int(day))
+        return datetime.date(century + int(year), int(month), int(day))
     except ValueError:
         return None
 
@@ -53,14 +53,15 @@ def is_spacing_ambiguous(texts: Sequence[str], in_order: bool = False) -> bool:
         readings = [dates for dates in readings if dates == sorted(dates)]
     if len(readings) < 2:
         return False
-    one, other = ([(date - dates[0]).days for date in dates] for dates in readings)
-    return any(abs(a - b) > 1 for a, b in zip(one, other, strict=True))  # a leap day may fall on either side
+    day_first, month_first = ([(date - dates[0]).days for date in dates] for dates in readings)
+    # One day's difference is allowed, since a leap day may fall on either side.
+    return any(abs(a - b) > 1 for a, b in zip(day_first, month_first, strict=True))
 
 
 def times_of(texts: Sequence[str], dayfirst: bool | None, in_order: bool = False) -> list[datetime.date] | None:
-    """The dates, or None if some text is not one.
+    """The date that each text names, or None if some text is not a date.
 
-    Day or month first is left open only if both give the same order. `in_order` says that the texts are
+    `dayfirst` may be None only if both readings put the dates in the same order. `in_order` says that the texts are
     column headers, so that a reading under which they already run forward is the one meant.
     """
     readings: list[list[datetime.date]] = []
@@ -73,7 +74,7 @@ def times_of(texts: Sequence[str], dayfirst: bool | None, in_order: bool = False
     if len(readings) == 2:
         ranks = [[sorted(set(dates)).index(date) for date in dates] for dates in readings]
         if ranks[0] != ranks[1]:
-            example = next(text for text, one, other in zip(texts, *readings, strict=True) if one != other)
+            example = next(text for text, date, swapped in zip(texts, *readings, strict=True) if date != swapped)
             raise DataError(
                 f"dates such as {quoted(example)} could have the day or the month first, and the order of the "
                 "occasions depends on it. Set dayfirst=True or dayfirst=False."

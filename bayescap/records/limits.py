@@ -1,4 +1,4 @@
-"""Sizes past which input is refused at once. All lie far above real studies."""
+"""The sizes past which input is refused at once. All lie far above those of real studies."""
 
 from bayescap.errors import DataError
 
@@ -10,6 +10,7 @@ MAX_COUNT = 10**12
 
 
 def check_size(rows: int, occasions: int) -> None:
+    """Refuse a (row, occasion) array that would be too large, before it is made."""
     if occasions > MAX_OCCASIONS:
         raise DataError(
             f"The data have {occasions:,} occasions, and the limit is {MAX_OCCASIONS:,}. "

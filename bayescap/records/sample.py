@@ -1,4 +1,4 @@
-"""A simulated data set before it becomes Captures, so that many can be joined cheaply."""
+"""A simulated data set in a raw form, so that many can be joined cheaply before they become Captures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,20 +16,22 @@ from bayescap.records.sites import with_group_covariates
 
 @dataclass(frozen=True)
 class Sample:
+    """The animals that one simulation saw, and the true values that generated them."""
+
     seen: IntArray  # histories, or numbers of sightings, of the animals that were seen
     truth: dict[str, Any]
     group: IntArray | None = None
-    removed: Any = False  # all of them, or each
+    removed: Any = False  # whether the animals were removed: one value for all, or one for each
     covariates: dict[str, Array] = field(default_factory=dict)
     occasion_covariates: dict[str, Any] = field(default_factory=dict)
-
     group_covariates: dict[str, Array] = field(default_factory=dict)
     effort: FloatArray | None = None  # (group, pass)
     batch_marked: bool = False
     intervals: FloatArray | None = None
-    lists: tuple[str, ...] = ()  # their names
+    lists: tuple[str, ...] = ()  # the names of the lists, if the occasions are lists
 
     def captures(self) -> Captures:
+        """The sample as a checked data set."""
         groups = None if self.group is None else pd.Categorical.from_codes(self.group, list(self.truth["N"]))
         frequencies = np.where(self.removed, -1, np.ones(len(self.seen))) if np.any(self.removed) else None
         data = assemble(self.seen, frequencies, groups, self.covariates or None, layout="simulated")
@@ -47,7 +49,7 @@ class Sample:
 
 
 def as_groups(samples: Sequence[Sample]) -> Captures:
-    """Replicates of one ungrouped scenario, as the groups of one data set."""
+    """One data set whose groups are these replicates of a scenario that has no groups itself."""
     truth = {"N": {str(i): sample.truth["N"]["all"] for i, sample in enumerate(samples)}}
     group = np.repeat(np.arange(len(samples)), [len(sample.seen) for sample in samples])
     effort = None if samples[0].effort is None else np.tile(samples[0].effort, (len(samples), 1))

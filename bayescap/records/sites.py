@@ -12,11 +12,11 @@ from bayescap.records import values
 from bayescap.records.assemble import assemble
 from bayescap.records.captures import Captures
 
-_SIZES = ("area", "length", "reachlength", "sitelength", "sitearea", "transectlength", "hectares", "ha", "volume")
+_SIZE_NAMES = ("area", "length", "reachlength", "sitelength", "sitearea", "transectlength", "hectares", "ha", "volume")
 
 
 def with_effort(data: Captures, effort: FloatArray) -> Captures:
-    """`effort` is (group, pass); it is not looked at where no pass was made."""
+    """A copy of the data with the effort of each (group, pass). The value is ignored where no pass was made."""
     for group, number in np.argwhere(data.sampled & ~(np.isfinite(effort) & (effort > 0)))[:1]:
         raise DataError(
             f"group {data.groups[group]!r}, pass {number + 1}: the effort must be a positive number. Fill it in, or "
@@ -25,9 +25,12 @@ def with_effort(data: Captures, effort: FloatArray) -> Captures:
     return replace(data, effort=np.where(data.sampled, effort, 0.0))
 
 
-def with_group_covariates(data: Captures, given: Any) -> Captures:
-    """Rows that name no group of the data are added as groups in which nothing was caught."""
-    names, table = _by_group(given, data)
+def with_group_covariates(data: Captures, covariates: Any) -> Captures:
+    """A copy of the data with covariates that have one value for each group.
+
+    Rows that name no group of the data are added as groups in which nothing was caught.
+    """
+    names, table = _names_and_covariates(covariates, data)
     known = set(data.groups)
     if missing := sorted(known - set(names), key=values.natural_key):
         raise DataError(
@@ -40,18 +43,22 @@ def with_group_covariates(data: Captures, given: Any) -> Captures:
     for name in table:
         if name in data.covariates or name in data.occasion_covariates:
             raise DataError(f"{name!r} is already a covariate of the animals or occasions. Choose another name.")
+    # A new covariate replaces an old one of the same name.
     kept = data.group_covariates.drop(columns=list(table), errors="ignore").reindex(table.index)
     return replace(data, group_covariates=pd.concat([kept, table], axis=1))
 
 
-def _by_group(given: Any, data: Captures | None) -> tuple[tuple[str, ...], pd.DataFrame]:
-    """The rows' names, and the covariates. The names are the index, unless columns hold them."""
+def _names_and_covariates(covariates: Any, data: Captures | None) -> tuple[tuple[str, ...], pd.DataFrame]:
+    """The group that each row of covariates names, and the checked covariates.
+
+    The names come from the columns that the data's groups were read from, a column called "group", or the index.
+    """
     try:
-        frame = pd.DataFrame(given)
+        frame = pd.DataFrame(covariates)
     except (TypeError, ValueError) as error:
         raise DataError(f"Give group covariates as a DataFrame with a row for each group ({error}).") from None
-    labels = [name for name in (list(data.group_labels) if data else []) if name in frame.columns]
-    if not (data and len(labels) == len(data.group_labels) > 0):
+    labels = list(data.group_labels) if data else []
+    if not labels or any(name not in frame.columns for name in labels):
         labels = ["group"] if "group" in frame.columns else []
     if labels and isinstance(frame.index, pd.RangeIndex):
         frame = frame.set_index(labels)
@@ -60,6 +67,7 @@ def _by_group(given: Any, data: Captures | None) -> tuple[tuple[str, ...], pd.Da
 
 
 def _with_empty_groups(data: Captures, added: list[str]) -> Captures:
+    """A copy of the data with further groups, which were sampled whenever any group was and gave no animal."""
     if data.effort is not None:
         raise DataError(
             f"The group covariates have rows for {listing(added)}, whose effort is unknown. If they were sampled, give "
@@ -69,12 +77,12 @@ def _with_empty_groups(data: Captures, added: list[str]) -> Captures:
         f"{listing(added)} are not in the data, and were added as groups that were sampled and gave no animal. If "
         "they were not sampled, drop their rows, and use predict for them."
     )
-    every = np.tile(data.sampled.any(axis=0), (len(added), 1))
+    added_schedule = np.tile(data.sampled.any(axis=0), (len(added), 1))
     parts = [name.split(values.JOINT, len(data.group_labels) - 1) + [""] * len(data.group_labels) for name in added]
     return replace(
         data,
         groups=(*data.groups, *added),
-        schedule=None if data.schedule is None else np.concatenate([data.schedule, every]),
+        schedule=None if data.schedule is None else np.concatenate([data.schedule, added_schedule]),
         group_labels={
             name: (*labels, *(part[j] for part in parts)) for j, (name, labels) in enumerate(data.group_labels.items())
         },
@@ -83,12 +91,12 @@ def _with_empty_groups(data: Captures, added: list[str]) -> Captures:
 
 
 def unsampled(given: Any) -> Captures:
-    """Sites that have only their covariates."""
-    names, table = _by_group(given, None)
+    """A data set of sites that were not sampled, and so have only their covariates."""
+    names, table = _names_and_covariates(given, None)
     if not names:
         raise DataError("There are no sites to predict at. Give a DataFrame with a row for each.")
-    nothing = assemble(np.zeros(len(names), dtype=np.int64), np.zeros(len(names)), pd.Categorical(names, names))
-    return replace(nothing, group_covariates=table, layout="sites not sampled")
+    no_animals = assemble(np.zeros(len(names), dtype=np.int64), np.zeros(len(names)), pd.Categorical(names, names))
+    return replace(no_animals, group_covariates=table, layout="sites not sampled")
 
 
 def group_table(data: Captures) -> pd.DataFrame:
@@ -98,31 +106,36 @@ def group_table(data: Captures) -> pd.DataFrame:
         if name not in table and name not in data.covariates and name not in data.occasion_covariates:
             numbers = pd.to_numeric(pd.Series(labels), errors="coerce").astype(float)
             table[name] = numbers if numbers.notna().all() else pd.Series(labels, dtype=object)
-    by_group = data.covariates.groupby(data.records.group)
-    for name in data.covariates.columns[by_group.nunique(dropna=False).max() <= 1] if len(data.groups) > 1 else ():
-        table[name] = by_group[name].first()
+    if len(data.groups) > 1:
+        by_group = data.covariates.groupby(data.records.group)
+        for name in data.covariates.columns[by_group.nunique(dropna=False).max() <= 1]:
+            table[name] = by_group[name].first()
     return table
 
 
 def size_covariates(data: Captures) -> list[str]:
-    """The group covariates that are named as an area or a length, and could be one."""
+    """The group covariates that are named like an area or a length, and hold only positive numbers."""
 
     def is_size(name: str, column: pd.Series) -> bool:
         words = "".join(c if c.isalnum() else " " for c in name.casefold()).split()
-        named = any("".join(words[:count]) in _SIZES for count in (1, 2))
+        named = any("".join(words[:count]) in _SIZE_NAMES for count in (1, 2))
         return named and column.dtype == float and bool((column > 0).all())
 
     return [str(name) for name, column in data.group_covariates.items() if is_size(str(name), column)]
 
 
 def outside_range(data: Captures, new: Captures) -> list[BayescapWarning]:
-    """Sizes are left alone, since N is usually taken to be in proportion to them."""
-    known, sizes = group_table(data), size_covariates(data)
+    """A warning if the covariates of new sites lie well outside the range of the sampled ones.
+
+    Areas and lengths are not checked, since N is usually taken to be in proportion to them.
+    """
+    sampled, sizes = group_table(data), size_covariates(data)
     beyond = []
     for name, column in new.group_covariates.items():
-        if name in known and name not in sizes and column.dtype == known[name].dtype == float:
-            margin = 0.1 * (known[name].max() - known[name].min())
-            if ((column < known[name].min() - margin) | (column > known[name].max() + margin)).any():
+        if name in sampled and name not in sizes and column.dtype == sampled[name].dtype == float:
+            low, high = sampled[name].min(), sampled[name].max()
+            margin = 0.1 * (high - low)
+            if ((column < low - margin) | (column > high + margin)).any():
                 beyond.append(name)
     message = (
         f"Some new sites lie well outside the sampled ones in {listing(beyond)}. If the model for N uses that, their "

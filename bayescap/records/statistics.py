@@ -15,6 +15,7 @@ def caught_before(caught: BoolArray) -> BoolArray:
 
 
 def caught_after(caught: BoolArray) -> BoolArray:
+    """Whether each row was caught on a later occasion; occasions are the last axis."""
     return caught_before(caught[..., ::-1])[..., ::-1]
 
 
@@ -26,6 +27,7 @@ def group_totals(records: Records, values: BoolArray | IntArray, n_groups: int) 
 
 
 def frequency_table(records: Records, groups: tuple[str, ...]) -> pd.DataFrame:
+    """The f statistics: how many animals of each group (rows) were seen once, twice, and so on (columns)."""
     times = np.union1d(records.captures, np.arange(1, min(int(records.captures.max(initial=1)), 10) + 1))
     totals = np.zeros((len(groups), len(times)), dtype=np.int64)
     np.add.at(totals, (records.group, np.searchsorted(times, records.captures)), records.frequency)
@@ -33,6 +35,7 @@ def frequency_table(records: Records, groups: tuple[str, ...]) -> pd.DataFrame:
 
 
 def occasion_table(records: Records, groups: tuple[str, ...], occasions: tuple[str, ...]) -> pd.DataFrame:
+    """The numbers of animals caught (n), new (u) and already marked (m), for each group and occasion."""
     caught = records.histories == 1
     n = group_totals(records, caught, len(groups)).ravel()
     m = group_totals(records, caught & caught_before(caught), len(groups)).ravel()
@@ -41,13 +44,13 @@ def occasion_table(records: Records, groups: tuple[str, ...], occasions: tuple[s
 
 
 def after_loss(caught: BoolArray, lost: BoolArray) -> BoolArray:
-    """The occasions after the last capture, for the animals that were lost on it."""
+    """Whether each (row, occasion) comes after the capture on which that row's animals were lost."""
     return lost[:, None] & ~caught & ~caught_after(caught)
 
 
 def next_capture(caught: BoolArray) -> IntArray:
-    """For each row and occasion, the next on which it was caught; the number of occasions if there is none."""
-    count = caught.shape[1]
-    own = np.where(caught, np.arange(count), count)
-    later = np.column_stack([own[:, 1:], np.full(len(own), count)])
+    """The next occasion on which each row is caught, (row, occasion); the number of occasions if there is none."""
+    n_occasions = caught.shape[1]
+    capture_times = np.where(caught, np.arange(n_occasions), n_occasions)
+    later = np.column_stack([capture_times[:, 1:], np.full(len(capture_times), n_occasions)])
     return np.minimum.accumulate(later[:, ::-1], axis=1)[:, ::-1]

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import Array, IntArray
+from bayescap._arrays import Array, FloatArray, IntArray
 from bayescap.errors import DataError, listing, quoted
 from bayescap.records.limits import MAX_COUNT, check_size
 
-NOT_SAMPLED = -1
+NOT_SAMPLED = -1  # in a history, beside 1 for caught and 0 for missed
 
 # Names a row in a message: "row 3", or "line 14" of a file.
 Place: TypeAlias = Callable[[int], str]
@@ -19,18 +19,19 @@ JOINT = " / "  # between the parts of a label that comes from several columns
 
 
 def row_number(index: int) -> str:
+    """The default name for a row in a message, counted from 1."""
     return f"row {index + 1}"
 
 
 def history_matrix(histories: Any, place: Place = row_number) -> IntArray:
-    """Histories as a (row, occasion) matrix of 1, 0 and NOT_SAMPLED."""
+    """The user's histories as a (row, occasion) matrix of 1, 0 and NOT_SAMPLED."""
     if isinstance(histories, str) or not hasattr(histories, "__len__") or isinstance(histories, dict | set):
         raise DataError("Give histories as a list of strings such as ['0110', '1000'], or as a 0/1 matrix.")
     if len(histories) == 0:
         raise DataError("There are no histories, so no animals to count. Give at least one.")
     values = histories.to_numpy() if isinstance(histories, pd.Series | pd.DataFrame) else histories
     if np.ndim(values[0]) == 0:
-        return _from_text(np.asarray(values, dtype=object), place)
+        return _matrix_from_strings(np.asarray(values, dtype=object), place)
     try:
         matrix = np.asarray(values)
         matrix = matrix if matrix.dtype.kind in "biu" else matrix.astype(float)
@@ -49,7 +50,8 @@ def history_matrix(histories: Any, place: Place = row_number) -> IntArray:
     return matrix.astype(np.int8)
 
 
-def _from_text(values: Array, place: Place) -> IntArray:
+def _matrix_from_strings(values: Array, place: Place) -> IntArray:
+    """The (row, occasion) matrix for histories that are written as strings such as '01.1'."""
     if pd.api.types.infer_dtype(values, skipna=False) != "string":
         row = next(i for i, value in enumerate(values) if not isinstance(value, str))
         raise DataError(
@@ -59,61 +61,68 @@ def _from_text(values: Array, place: Place) -> IntArray:
     codes, distinct = pd.factorize(values)
     texts = [text.strip() for text in distinct]
     lengths = np.array([len(text) for text in texts])[codes]
-    usual = int(np.bincount(lengths).argmax())
+    usual_length = int(np.bincount(lengths).argmax())
     for code, text in enumerate(texts):
         if not re.fullmatch(r"[01.]+", text):
             fault = (
                 "should hold only 0 (missed), 1 (caught) and '.' (not sampled; name other marks for that in missing=)"
             )
-        elif len(text) != usual:
-            fault = f"has {len(text)} occasions, but {np.sum(lengths == usual)} other rows have {usual}"
+        elif len(text) != usual_length:
+            fault = f"has {len(text)} occasions, but {np.sum(lengths == usual_length)} other rows have {usual_length}"
         else:
             continue
         raise DataError(f"{place(int(np.argmax(codes == code)))}: history {quoted(text)} {fault}. Correct it.")
-    check_size(len(values), usual)
-    marks = np.frombuffer("".join(texts).encode(), dtype=np.int8).reshape(len(texts), usual)
+    check_size(len(values), usual_length)
+    marks = np.frombuffer("".join(texts).encode(), dtype=np.int8).reshape(len(texts), usual_length)
     return np.where(marks == ord("."), NOT_SAMPLED, marks - ord("0")).astype(np.int8)[codes]
 
 
 def history_text(matrix: IntArray) -> Array:
+    """Each row of a matrix of histories as a string such as '01.1'."""
     marks = np.where(matrix == NOT_SAMPLED, ord("."), matrix + ord("0")).astype(np.uint8, order="C")
     return marks.view(f"S{matrix.shape[1]}").ravel().astype(str)
 
 
+def as_floats(values: Any) -> FloatArray:
+    """The values as floats, with NaN for any that is not a number."""
+    return np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
+
+
 def whole_numbers(values: Any, what: str, place: Place = row_number, *, signed: bool = False) -> IntArray:
-    given = np.asarray(values, dtype=None if isinstance(values, np.ndarray | pd.Series) else object)
-    if given.ndim != 1:
+    """The values as integers, which may be negative only if `signed`. `what` names one value in messages."""
+    entries = np.asarray(values, dtype=None if isinstance(values, np.ndarray | pd.Series) else object)
+    if entries.ndim != 1:
         raise DataError(f"Give each {what} as one number in a flat list.")
     try:
-        numbers = np.asarray(pd.to_numeric(given, errors="coerce"), dtype=float)
+        numbers = as_floats(entries)
     except (TypeError, ValueError, OverflowError):
         raise DataError(f"Give each {what} as one number in a flat list.") from None
-    good = (numbers == np.round(numbers)) & (np.abs(numbers) <= MAX_COUNT) & (signed | (numbers >= 0))
-    if not good.all():
-        row = int(np.argmin(good))
+    is_valid = (numbers == np.round(numbers)) & (np.abs(numbers) <= MAX_COUNT) & (signed | (numbers >= 0))
+    if not is_valid.all():
+        row = int(np.argmin(is_valid))
         span = f"up to {MAX_COUNT:.0e}" if signed else f"from 0 to {MAX_COUNT:.0e}"
-        raise DataError(f"{place(row)}: {what} {quoted(given[row])} is not a whole number {span}. Correct it.")
+        raise DataError(f"{place(row)}: {what} {quoted(entries[row])} is not a whole number {span}. Correct it.")
     return numbers.astype(np.int64)
 
 
 def label(value: object) -> str:
-    """Text for a group or level; 1997.0 reads as 1997."""
+    """The text that names a group or a level. The number 1997.0 becomes '1997'."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value).strip()
 
 
 def natural_key(text: str) -> list[tuple[int, str]]:
-    """Sort key that puts 'site2' before 'site10'."""
+    """A sort key that puts 'site2' before 'site10'."""
     return [(len(part) if part.isdigit() else 99, part) for part in re.split(r"(\d+)", text)]
 
 
 def group_codes(labels: Any, place: Place = row_number) -> tuple[IntArray, tuple[str, ...]]:
-    """Each row's group number, and the names: a categorical's own order, or else natural order."""
+    """Each row's group number, and the groups' names, in a categorical's own order or else in natural order."""
     series = pd.Series(labels)
-    codes, found = pd.factorize(series)
-    texts = [label(value) for value in found]
-    blank = np.array([not text for text in texts] + [True])[codes]
+    codes, distinct = pd.factorize(series)
+    texts = [label(value) for value in distinct]
+    blank = np.array([not text for text in texts] + [True])[codes]  # a missing value has the code -1
     if blank.any():
         raise DataError(f"{place(int(blank.argmax()))}: the group is missing. Give every animal a group.")
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -125,6 +134,7 @@ def group_codes(labels: Any, place: Place = row_number) -> tuple[IntArray, tuple
 
 
 def unique_names(names: Sequence[str], what: str) -> tuple[str, ...]:
+    """The names as a tuple, unless one is repeated or blank. `what` says what they name, for messages."""
     index = pd.Index(names)
     if index.has_duplicates:
         raise DataError(f"The {what} name {listing(index[index.duplicated()].unique())} is used twice. Rename one.")
@@ -134,7 +144,7 @@ def unique_names(names: Sequence[str], what: str) -> tuple[str, ...]:
 
 
 def covariate_table(covariates: Any, rows: int, what: str) -> pd.DataFrame:
-    """A private copy in which every column is either float or text, with NaN for missing values."""
+    """A copy of the covariates in which every column is either float or text, with NaN for missing values."""
     if covariates is None:
         return pd.DataFrame(index=range(rows))
     try:
