@@ -1,1 +1,1 @@
-"""CaptureData, which users hold, and `read`."""
+"""CaptureData, the container that users hold, and `read`, which makes one from a file."""

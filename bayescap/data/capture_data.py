@@ -38,37 +38,66 @@ class CaptureData(Summarised):
 
     @classmethod
     def from_histories(
-        cls,
-        histories: Any,
-        frequencies: Any = None,
-        groups: Any = None,
-        covariates: Any = None,
+        cls, histories: Any, frequencies: Any = None, groups: Any = None, covariates: Any = None
     ) -> CaptureData:
-        """From strings such as "0110" ('.' is not sampled) or a 0/1 matrix.
+        """Make a data set from capture histories.
 
-        `frequencies`, `groups` and `covariates` (a DataFrame) each have an entry per row.
-        A negative frequency counts animals lost on their last capture.
+        Parameters
+        ----------
+        histories
+            Strings such as "0110", in which '.' is an occasion that was not sampled, or a 0/1 matrix.
+        frequencies
+            The number of animals in each row. A negative frequency counts animals lost on their last capture.
+        groups
+            The group of each row.
+        covariates
+            A DataFrame with a row for each history.
+
+        Examples
+        --------
+        >>> CaptureData.from_histories(["110", "011"], groups=["female", "male"]).groups
+        ('female', 'male')
         """
         return announced(assemble(values.history_matrix(histories), frequencies, groups, covariates))
 
     @classmethod
     def from_counts(cls, counts: Any, occasions: int | None = None) -> CaptureData:
-        """From f1, f2, ...: how many animals were seen once, twice, ... A dict gives groups.
+        """Make a data set from the capture frequencies f1, f2, and so on.
 
-        ``occasions=None`` means sightings without fixed occasions.
+        Parameters
+        ----------
+        counts
+            How many animals were seen once, twice, and so on. A dict of such lists gives groups.
+        occasions
+            The number of occasions, or None for sightings without fixed occasions.
 
+        Examples
+        --------
         >>> CaptureData.from_counts([25, 22, 13], occasions=6).n_observed
         60
         """
-        number, position, groups = _by_group(counts, "count")
-        return announced(assemble(position + 1, number, groups, occasions=occasions, layout="capture frequencies"))
+        frequency, position, groups = _flattened(counts, "count")
+        return announced(assemble(position + 1, frequency, groups, occasions=occasions, layout="capture frequencies"))
 
     @classmethod
     def from_sightings(
         cls, sightings: Any, groups: Any = None, covariates: Any = None, occasions: int | None = None
     ) -> CaptureData:
-        """From the number of times that each animal (or species) was seen.
+        """Make a data set from the number of times that each animal (or species) was seen.
 
+        Parameters
+        ----------
+        sightings
+            The number of sightings of each animal.
+        groups
+            The group of each animal.
+        covariates
+            A DataFrame with a row for each animal.
+        occasions
+            The number of occasions, or None for sightings without fixed occasions.
+
+        Examples
+        --------
         >>> CaptureData.from_sightings([1, 1, 2, 40]).n_observed
         4
         """
@@ -77,52 +106,81 @@ class CaptureData(Summarised):
 
     @classmethod
     def from_removals(cls, catches: Any, effort: Any = None) -> CaptureData:
-        """From the catch on each pass of a removal study, and perhaps its effort. Dicts give groups.
+        """Make a data set from the catches of a removal study.
 
+        Parameters
+        ----------
+        catches
+            The catch on each pass. A dict of such lists gives groups.
+        effort
+            The effort on each pass, if it varied: one list for all the groups, or a dict with a list for each.
+
+        Examples
+        --------
         >>> CaptureData.from_removals([45, 11, 18, 8]).kind
         'removals'
         """
-        number, position, groups = _by_group(catches, "catch")
+        catch, position, groups = _flattened(catches, "catch")
         passes = np.bincount(groups.codes)
         check_size(len(position), int(passes.max()))
         histories = np.eye(passes.max(), dtype=np.int8)[position]
-        histories[np.arange(passes.max()) >= passes[groups.codes, None]] = values.NOT_SAMPLED
-        data = assemble(histories, -number, groups, layout="removal catches")
+        after_last_pass = np.arange(passes.max()) >= passes[groups.codes, None]
+        histories[after_last_pass] = values.NOT_SAMPLED
+        data = assemble(histories, -catch, groups, layout="removal catches")
         if effort is None:
             return announced(data)
         spent = np.zeros(data.sampled.shape)
-        spent[data.sampled] = _alongside(effort, groups, "effort")
+        spent[data.sampled] = _flattened_like_catches(effort, groups, "effort")
         return announced(sites.with_effort(data, spent))
 
     @classmethod
     def from_batch_marks(cls, caught: Any, recaptured: Any, released: Any = None) -> CaptureData:
-        """From marks that do not identify the animal. Dicts give groups.
+        """Make a data set from marks that do not identify the animal.
 
-        Each list has an entry per occasion: all those `caught`, how many of them were already marked, and how many
-        were `released` with a mark, which by default is all. A Petersen study has two entries.
+        Each argument is a list with an entry per occasion, so a Petersen study has two entries. Dicts of such lists
+        give groups.
 
+        Parameters
+        ----------
+        caught
+            The number of animals caught, whether marked or not.
+        recaptured
+            How many of those were already marked.
+        released
+            How many were released with a mark. By default, all were.
+
+        Examples
+        --------
         >>> CaptureData.from_batch_marks([200, 90], [0, 30]).n_observed
         260
         """
-        n, position, groups = _by_group(caught, "catch")
+        n, position, groups = _flattened(caught, "catch")
 
         def place(index: Any) -> str:
             return f"group {groups[index]!r}, occasion {position[index] + 1}"
 
-        m = values.whole_numbers(_alongside(recaptured, groups, "recaptured"), "recaptured", place)
-        freed = (
-            n if released is None else values.whole_numbers(_alongside(released, groups, "released"), "released", place)
-        )
+        def counts(lists: Any, what: str) -> IntArray:
+            return values.whole_numbers(_flattened_like_catches(lists, groups, what), what, place)
+
+        m = counts(recaptured, "recaptured")
+        r = n if released is None else counts(released, "released")
         # Each group's entries lie together, so one cut finds them all, with no search for each group.
         starts = np.flatnonzero(position == 0)
-        rows = dict(zip(map(str, groups.categories), np.split(np.arange(len(n)), starts[1:]), strict=True))
-        series = {name: batch_marks.Series(n[at], m[at], freed[at], list(map(place, at))) for name, at in rows.items()}
+        by_group = zip(map(str, groups.categories), np.split(np.arange(len(n)), starts[1:]), strict=True)
+        series = {name: batch_marks.Series(n[i], m[i], r[i], list(map(place, i))) for name, i in by_group}
         return announced(batch_marks.from_series(series, "batch marks"))
 
     @classmethod
     def from_lists(cls, lists: Mapping[str, Any]) -> CaptureData:
-        """From a dict of each list's name and the ids of the people on it.
+        """Make a data set from overlapping lists of people.
 
+        Parameters
+        ----------
+        lists
+            A dict from each list's name to the ids of the people on it.
+
+        Examples
+        --------
         >>> CaptureData.from_lists({"clinic": [1, 2, 3], "court": [3, 4]}).n_observed
         4
         """
@@ -133,7 +191,20 @@ class CaptureData(Summarised):
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> CaptureData:
-        """From a DataFrame in any layout that `bayescap.read` takes, with the same options."""
+        """Make a data set from a DataFrame.
+
+        Parameters
+        ----------
+        frame
+            A table in any layout that `bayescap.read` takes.
+        **options
+            The options of `bayescap.read`.
+
+        Examples
+        --------
+        >>> CaptureData.from_frame(pd.DataFrame({"ch": ["110", "011"], "freq": [4, 3]})).n_observed
+        7
+        """
         from bayescap.reading.read import read_frame
 
         return announced(read_frame(frame, **options))
@@ -141,6 +212,15 @@ class CaptureData(Summarised):
     def with_occasion_covariates(self, covariates: Any = None, /, **columns: Any) -> CaptureData:
         """A copy with covariates that have one value per occasion, such as effort or weather.
 
+        Parameters
+        ----------
+        covariates
+            A DataFrame with a row for each occasion, or a dict of lists.
+        **columns
+            Covariates by name, each a list with a value for each occasion.
+
+        Examples
+        --------
         >>> CaptureData.from_histories(["110"]).with_occasion_covariates(effort=[2, 1, 3]).occasion_covariates.shape
         (3, 1)
         """
@@ -149,27 +229,55 @@ class CaptureData(Summarised):
         return CaptureData(self._captures.with_occasion_covariates(covariates).with_occasion_covariates(columns))
 
     def with_intervals(self, intervals: Any, period_gap: Any = None) -> CaptureData:
-        """A copy with the time from each occasion to the next, for open models. 0 joins two into a primary period.
+        """A copy with the time from each occasion to the next, which open models need.
 
-        One number makes them all equal. "dates" takes them from the occasions' labels, as do "days", "weeks",
-        "months" and "years", which also set the unit. Occasions up to `period_gap` days apart are then one period;
-        by default, runs of days with long breaks between them are.
+        Parameters
+        ----------
+        intervals
+            A list of times, in which 0 joins two occasions into one primary period. One number makes them all equal.
+            "dates" takes them from the occasions' labels, as do "days", "weeks", "months" and "years", which also set
+            the unit.
+        period_gap
+            When the intervals come from dates, occasions up to this many days apart are one period. By default, the
+            periods are runs of days with long breaks between them.
 
+        Examples
+        --------
         >>> CaptureData.from_histories(["1101", "0110"]).with_intervals([0, 1, 0]).periods
         (1, 1, 2, 2)
         """
         return CaptureData(periods.with_intervals(self._captures, intervals, period_gap))
 
     def with_interval_covariates(self, covariates: Any = None, /, **columns: Any) -> CaptureData:
-        """A copy with covariates that have one value for each interval between periods, such as a winter's cold."""
+        """A copy with covariates that have one value for each interval between periods, such as a winter's cold.
+
+        Parameters
+        ----------
+        covariates
+            A DataFrame with a row for each interval, or a dict of lists.
+        **columns
+            Covariates by name, each a list with a value for each interval.
+
+        Examples
+        --------
+        >>> data = CaptureData.from_histories(["110", "011"]).with_intervals(1)
+        >>> list(data.with_interval_covariates(cold=[3, 8]).occasion_covariates)
+        ['cold']
+        """
         data = periods.with_interval_covariates(self._captures, covariates)
         return CaptureData(periods.with_interval_covariates(data, columns))
 
     def with_group_covariates(self, covariates: Any) -> CaptureData:
-        """A copy with covariates that have one value per group, such as a site's area: a DataFrame indexed by group.
+        """A copy with covariates that have one value per group, such as a site's area.
 
-        A row for a group that is not in the data adds it, as a site at which nothing was caught.
+        Parameters
+        ----------
+        covariates
+            A DataFrame indexed by group. A row for a group that is not in the data adds that group, as a site at which
+            nothing was caught.
 
+        Examples
+        --------
         >>> data = CaptureData.from_removals({"up": [9, 4], "down": [20, 7]})
         >>> data.with_group_covariates({"area": {"up": 120, "down": 300}}).group_covariates["area"].tolist()
         [120.0, 300.0]
@@ -180,12 +288,12 @@ class CaptureData(Summarised):
 
     @property
     def groups(self) -> tuple[str, ...]:
-        """Group names; ``("all",)`` if there are none."""
+        """The names of the groups, or ``("all",)`` if the data have no groups."""
         return self._captures.groups
 
     @property
     def n_occasions(self) -> int | None:
-        """None for sightings without fixed occasions."""
+        """The number of occasions, or None for sightings without fixed occasions."""
         return self._captures.n_occasions
 
     @property
@@ -210,7 +318,7 @@ class CaptureData(Summarised):
 
     @property
     def warnings(self) -> tuple[BayescapWarning, ...]:
-        """What was set aside or merged on the way in."""
+        """The warnings about what was set aside or merged when the data were read."""
         return self._captures.warnings
 
     @property
@@ -230,7 +338,7 @@ class CaptureData(Summarised):
 
     @property
     def kind(self) -> str:
-        """One of "histories", "removals", "counts", "batch" and "lists"."""
+        """The kind of data: "histories", "removals", "counts", "batch" or "lists"."""
         return self._captures.kind
 
     @property
@@ -250,7 +358,7 @@ class CaptureData(Summarised):
 
     @property
     def effort(self) -> pd.DataFrame | None:
-        """For removals with effort, that of each group (rows) on each pass; NaN where none was made."""
+        """The removal effort of each group (rows) on each pass, with NaN where none was made; None if not given."""
         effort = self._captures.effort
         return None if effort is None else pd.DataFrame(effort, self.observed.index, self.occasions).where(effort > 0)
 
@@ -261,7 +369,7 @@ class CaptureData(Summarised):
 
     @property
     def columns(self) -> pd.Series:
-        """What each column of the source was used for, or that it was left out. Empty unless it was a table."""
+        """What each column of the source was used for, or that it was left out. Empty unless the source was a table."""
         index = pd.Index([name for name, _ in self._captures.columns], name="column", dtype=object)
         return pd.Series([use for _, use in self._captures.columns], index, dtype=object, name="use")
 
@@ -287,19 +395,25 @@ class CaptureData(Summarised):
         return batch_marks.as_table(self._captures) if self.kind == "batch" else self._captures.to_frame()
 
     def write(self, path: PathLike) -> None:
-        """Write a MARK `.inp` file, a `.csv` table or RMark's `.txt`, by the extension. `read` reads them back."""
+        """Write the data to a file that `bayescap.read` can read back.
+
+        Parameters
+        ----------
+        path
+            The file. Its extension chooses the format: `.inp` for MARK, `.csv` for a table, or `.txt` for RMark.
+        """
         from bayescap.reading.write import write
 
         write(self._captures, path)
 
     def summary(self) -> Summary:
-        """What was understood: layout, columns, animals, occasions, groups, covariates and the n, u and f counts."""
+        """A summary of what was read: the layout, columns, animals, occasions, groups, covariates, and n, u and f."""
         return describe(self._captures)
 
 
-def _by_group(given: Any, what: str) -> tuple[IntArray, IntArray, pd.Categorical]:
-    """Flatten a list, or a dict of lists, into numbers with their position and group."""
-    lists = given if isinstance(given, Mapping) else {"all": given}
+def _flattened(counts: Any, what: str) -> tuple[IntArray, IntArray, pd.Categorical]:
+    """Flatten a list of counts, or a dict of lists, into the counts, their positions and their groups."""
+    lists = counts if isinstance(counts, Mapping) else {"all": counts}
     names = values.unique_names([values.label(name) for name in lists], "group")
     numbers = [
         values.whole_numbers(entry, what, _entry_of(name)) for name, entry in zip(names, lists.values(), strict=True)
@@ -311,23 +425,25 @@ def _by_group(given: Any, what: str) -> tuple[IntArray, IntArray, pd.Categorical
     return np.concatenate(numbers), position, pd.Categorical.from_codes(codes, list(names))
 
 
-def _alongside(given: Any, groups: pd.Categorical, what: str) -> FloatArray:
-    """Numbers that go with each catch, flattened in the same way. One list serves every group."""
-    lists = {values.label(k): v for k, v in given.items()} if isinstance(given, Mapping) else None
-    found = []
+def _flattened_like_catches(numbers: Any, groups: pd.Categorical, what: str) -> FloatArray:
+    """Flatten the numbers that go with each catch, in the same order as the catches. One list serves every group."""
+    lists = {values.label(k): v for k, v in numbers.items()} if isinstance(numbers, Mapping) else None
+    by_group = []
     for name, count in zip(groups.categories, np.bincount(groups.codes), strict=True):
-        own: Any = given if lists is None else lists.get(name)
-        if np.shape(own) != (count,):
+        entries: Any = numbers if lists is None else lists.get(name)
+        if np.shape(entries) != (count,):
             raise DataError(f"{what} needs a list of {count} numbers for group {name!r}, one for each catch.")
-        found.append(np.asarray(pd.to_numeric(np.array(own, dtype=object), errors="coerce"), dtype=float))
-    return np.concatenate(found)
+        by_group.append(values.as_floats(np.array(entries, dtype=object)))
+    return np.concatenate(by_group)
 
 
 def _entry_of(group: str) -> values.Place:
+    """A function that names an entry of this group's list in a message."""
     return lambda index: f"group {group!r}, entry {index + 1}"
 
 
 def announced(captures: Captures) -> CaptureData:
+    """Issue the warnings that arose in building the captures, and wrap them for the user."""
     emit(captures.warnings)
     return CaptureData(captures)
 

@@ -1,4 +1,4 @@
-"""What a data set prints as."""
+"""The summary that is printed for a data set."""
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from bayescap.records.statistics import frequency_table, occasion_table
 
 
 def describe(data: Captures) -> Summary:
+    """The facts about a data set and how it was read, with the tables of counts that suit its kind."""
     facts = [data.headline(), f"Layout: {data.layout}"]
     if data.intervals is not None:
         facts.append("Intervals: " + " ".join(f"{length:.4g}" for length in data.intervals))
@@ -22,18 +23,15 @@ def describe(data: Captures) -> Summary:
     covariates = {"Covariates": data.covariates, "Occasion covariates": data.occasion_covariates}
     for title, table in (covariates | {"Group covariates": data.group_covariates}).items():
         if table.shape[1]:
-            facts.append(f"{title}: " + "; ".join(_span_of(column) for _, column in table.items()))
+            facts.append(f"{title}: " + "; ".join(_covariate_summary(column) for _, column in table.items()))
     if data.kind == "batch":
         counts = batch_marks.as_table(data).set_index(["group", "occasion"])
         return Summary("Capture data", facts, {"Batch marks": counts}, warnings=data.warnings)
     if data.kind == "removals":
-        return Summary("Capture data", facts, _removals(data), warnings=data.warnings)
+        return Summary("Capture data", facts, _removal_tables(data), warnings=data.warnings)
     tally = data.tally
     if data.are_lists:
-        on_each = occasion_table(tally, data.groups, data.occasions)["n"].unstack()[list(data.occasions)]
-        by_number = frequency_table(tally, data.groups).rename_axis(columns="lists")
-        tables = {"People on each list": on_each.loc[list(data.groups)].rename_axis(columns="list")}
-        return Summary("Lists", facts, tables | {"People by number of lists": by_number}, warnings=data.warnings)
+        return Summary("Lists", facts, _list_tables(data), warnings=data.warnings)
     if data.kind == "histories" and tally.lost.any():
         facts.append(f"Lost on capture: {tally.frequency[tally.lost].sum():,}")
     if (gaps := (tally.histories == values.NOT_SAMPLED).any(axis=1)).any():
@@ -49,7 +47,18 @@ def describe(data: Captures) -> Summary:
     return Summary("Capture data", facts, tables, warnings=data.warnings)
 
 
-def _removals(data: Captures) -> dict[str, pd.DataFrame]:
+def _list_tables(data: Captures) -> dict[str, pd.DataFrame]:
+    """The numbers of people on each list, and on one list, two lists and so on."""
+    on_each = occasion_table(data.tally, data.groups, data.occasions)["n"].unstack()[list(data.occasions)]
+    return {
+        "People on each list": on_each.loc[list(data.groups)].rename_axis(columns="list"),
+        "People by number of lists": frequency_table(data.tally, data.groups).rename_axis(columns="lists"),
+    }
+
+
+def _removal_tables(data: Captures) -> dict[str, pd.DataFrame]:
+    """The catch on each pass, and the effort if it is known."""
+
     def by_pass(numbers: Array) -> pd.DataFrame:
         passes = pd.Index(data.occasions, name="pass")
         return pd.DataFrame(numbers, data.observed.index, passes, dtype=float).where(data.sampled)
@@ -58,11 +67,13 @@ def _removals(data: Captures) -> dict[str, pd.DataFrame]:
     return tables if data.effort is None else tables | {"Effort": by_pass(data.effort)}
 
 
-def _span_of(column: pd.Series) -> str:
+def _covariate_summary(column: pd.Series) -> str:
+    """A covariate's name, with its range or its levels, and how many of its values are missing."""
     known = column.dropna()
     if column.dtype == float and len(known):
         span = f"{known.min():g} to {known.max():g}"
     else:
         span = listing(sorted(known.unique()), 5)
-    missing = len(column) - len(known)
-    return f"{column.name} ({', '.join(filter(None, [span, f'{missing} missing' if missing else '']))})"
+    n_missing = len(column) - len(known)
+    details = [span, f"{n_missing} missing" if n_missing else ""]
+    return f"{column.name} ({', '.join(filter(None, details))})"

@@ -1,4 +1,4 @@
-"""read."""
+"""The public function that reads a file of capture data."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
