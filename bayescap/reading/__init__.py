@@ -1,1 +1,5 @@
-"""From a file's bytes to a table, and from a table to Captures, with a reader for each layout; and back."""
+"""Reads and writes files of capture data.
+
+A file becomes a `Table` of text cells, `layouts` decides which layout the table has, and that layout's reader turns it
+into Captures. `read` runs these steps.
+"""

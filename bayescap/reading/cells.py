@@ -1,4 +1,4 @@
-"""What a single cell can say."""
+"""The text of a single cell: how it is cleaned, and the spellings of numbers, capture marks and missing values."""
 
 import datetime
 import re
@@ -12,16 +12,22 @@ MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "."}
 CAUGHT = {"1", "x", "true", "t", "yes", "y", "✓", "✔", "vrai", "wahr", "verdadero", "+"}
 MISSED = {"0", "", "false", "f", "no", "n", "-", "faux", "falsch", "falso"}
 MARKS = CAUGHT | MISSED | {"."}
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet may run a cell that starts with one of these
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-# Starts the text of a workbook's cell that has no value, followed by why. No file's own text can hold it.
+# A workbook's cell that has no value is given this character, followed by the reason. No file's own text can hold it.
 FAULT = "\0"
+# For str.translate: no-break spaces become spaces, invisible marks are dropped, and a true minus becomes a hyphen.
 PLAIN_SPACES = {0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-"}
 _DATUM = re.compile(rf"{NUMBER.pattern}|[01.]+|\d+[-/.]\d+[-/.]\d+.*|{FAULT}.*", re.ASCII)
 
 
+def number_in(text: str) -> float:
+    """The number that a cell holds, with a decimal point or a decimal comma; NaN if it holds none."""
+    return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else np.nan
+
+
 def is_datum(cell: str) -> bool:
-    """A number, date, history or mark, and so unlikely to be a column's name."""
+    """Whether a cell is a number, a date, a history or a mark, and so is unlikely to be a column's name."""
     return bool(_DATUM.fullmatch(unwrapped(cell))) or cell.strip().lower() in CAUGHT | MISSED | MISSING
 
 
@@ -43,6 +49,7 @@ def unwrapped(cell: str) -> str:
 
 
 def cell_text(cell: Any) -> str:
+    """The text for a value that comes from a workbook or a DataFrame."""
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(cell, float) and cell.is_integer():
@@ -53,7 +60,7 @@ def cell_text(cell: Any) -> str:
 
 
 def column_text(cells: Sequence[Any]) -> list[str]:
-    """As `cell_text`, but where a column has times of day, midnight stays one of them."""
+    """The text for each value of a column. If any date has a time of day, midnight is written out too."""
     texts = [cell_text(cell) for cell in cells]
     dated = [row for row, cell in enumerate(cells) if isinstance(cell, datetime.date)]
     if any(":" in texts[row] for row in dated):

@@ -1,16 +1,16 @@
-"""Groups, from one column or from several."""
+"""Assigns the rows of a table to groups, by one column or by several."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import IntArray, distinct_rows
+from bayescap._arrays import Array, IntArray, distinct_rows
 from bayescap.errors import DataError
 from bayescap.reading.cells import MISSING
-from bayescap.reading.names import GROUP, LABEL, key, stem
+from bayescap.reading.names import GROUP, LABEL, TRAIT, stem
 from bayescap.reading.options import Options
-from bayescap.reading.table import Column, Table
+from bayescap.reading.table import Column, Table, combinations, n_combinations, varies_within
 from bayescap.records import values
 from bayescap.records.captures import Captures
 from bayescap.records.values import JOINT
@@ -18,38 +18,53 @@ from bayescap.records.values import JOINT
 
 @dataclass(frozen=True)
 class Grouping:
+    """The groups of a table, and the one to which each row belongs."""
+
     codes: IntArray  # each row's group
-    labels: pd.DataFrame  # a row for each group, indexed by its name, and a column for each that made it
-    is_sorted: bool  # as against an order that someone chose
+    labels: pd.DataFrame  # a row for each group, indexed by its name, with its value in each grouping column
+    is_sorted: bool  # the groups were sorted by name, and nobody chose their order
 
     @property
     def names(self) -> list[str]:
         return list(self.labels.index)
 
     def of(self, rows: IntArray | slice = slice(None)) -> pd.Categorical:
+        """The group of each of these rows, or by default of every row."""
         return pd.Categorical.from_codes(self.codes[rows], self.names)
 
+    @property
+    def site_labels(self) -> list[str]:
+        """The names of the grouping columns other than traits such as species, which are caught side by side."""
+        return [name for name in self.labels if stem(str(name)) not in TRAIT]
+
+    def ranks_within(self, times: Array | None) -> IntArray:
+        """The rank of each row's time within its group, from 0. With no times, the order of the rows is used."""
+        if times is None:
+            return pd.Series(self.codes).groupby(self.codes).cumcount().to_numpy()
+        return pd.Series(times).groupby(self.codes).rank(method="dense").to_numpy(np.int64) - 1
+
     def onto(self, data: Captures) -> Captures:
+        """A copy of the data that records the groups' labels, and whether their order was chosen."""
         labels = {str(name): tuple(column) for name, column in self.labels.items()}
         return replace(data, group_labels=labels, groups_sorted=self.is_sorted)
 
 
 def grouping(columns: list[Column], rows: int) -> Grouping:
-    """The combinations that occur, in natural order or a categorical's own."""
+    """A group for each combination of the columns' values that occurs, in natural order or a categorical's own."""
     if not columns:
         return Grouping(np.zeros(rows, dtype=np.int64), pd.DataFrame(index=["all"]), False)
     levels = [_levels(column) for column in columns]
     if len(columns) == 1:
         codes, names = levels[0]
         return Grouping(codes, pd.DataFrame({columns[0].name: names}, names), not columns[0].order)
-    first, codes = distinct_rows(own for own, _ in levels)
-    parts = [np.array(names, dtype=object)[own[first]] for own, names in levels]
+    first, codes = distinct_rows(level for level, _ in levels)
+    parts = [np.array(names, dtype=object)[level[first]] for level, names in levels]
     return Grouping(codes, _labelled(columns, parts), True)
 
 
 def row_by_row(table: Table, options: Options, data_columns: list[Column]) -> Grouping:
-    """Each row is a group: named by `group`, by the columns that tell the rows apart, or by its number."""
-    rest = [column for column in table.columns if column not in data_columns]
+    """A group for each row, named by `group=`, by the columns that tell the rows apart, or by the row's number."""
+    rest = table.other_than(*data_columns)
     columns = table.pick_several(options.group, GROUP, "group", rest)
     if table.rows > 1 and options.group is None and not _tell_apart(columns, table.rows):
         columns = _row_names(table, rest, data_columns, columns)
@@ -58,49 +73,53 @@ def row_by_row(table: Table, options: Options, data_columns: list[Column]) -> Gr
         names = ["all"] if table.rows == 1 else [str(row + 1) for row in range(table.rows)]
         return Grouping(np.arange(table.rows), pd.DataFrame(index=names), False)
     if not _tell_apart(columns, table.rows):
-        first, place = distinct_rows(column.codes for column in columns)
-        row = int(np.argmax(first[place] != np.arange(table.rows)))
+        first, combination = combinations(columns)
+        row = int(np.argmax(first[combination] != np.arange(table.rows)))
         raise DataError(
             f"{table.place(row)} has the same {' and '.join(repr(column.name) for column in columns)} as "
-            f"{table.place(int(first[place[row]]))}, and each row must be its own group. Give group= all the columns "
-            "that tell them apart, or choose rows with where=."
+            f"{table.place(int(first[combination[row]]))}, and each row must be its own group. Give group= all the "
+            "columns that tell them apart, or choose rows with where=."
         )
     return Grouping(np.arange(table.rows), _labelled(columns, [column.cells for column in columns]), False)
 
 
 def _row_names(table: Table, rest: list[Column], data_columns: list[Column], start: list[Column]) -> list[Column]:
-    first_datum = min(map(table.columns.index, data_columns))
+    """The columns that best tell the rows apart, building on those in `start`."""
+    position = table.columns.index
+    first_datum = min(map(position, data_columns))
     complete = [column for column in rest if "" not in column.texts and column not in start]
-    known = [column for column in complete if {stem(column.name), key(column.name)} & LABEL]
-    others = [c for c in complete if c not in known and (table.columns.index(c) < first_datum or not c.numeric)]
-    alone = [column for column in table.columns if column in (*known, *others) and len(column.texts) == table.rows]
+    labels = [column for column in complete if {column.stem, column.key} & LABEL]
+    others = [c for c in complete if c not in labels and (position(c) < first_datum or not c.numeric)]
+    unique = [column for column in table.columns if column in (*labels, *others) and len(column.texts) == table.rows]
     # A column of remarks or of areas can tell rows apart too, so it does not outrank labels that come before it.
-    if alone and not start and (not known or table.columns.index(alone[0]) <= table.columns.index(known[0])):
-        return alone[:1]
-    chosen = splitting_columns(start, [*known, *(c for c in others if not c.numeric)], [], table.rows)
-    return chosen if _tell_apart(chosen, table.rows) else start or alone[:1]
+    if unique and not start and (not labels or position(unique[0]) <= position(labels[0])):
+        return unique[:1]
+    chosen = splitting_columns(start, [*labels, *(column for column in others if not column.numeric)], [], table.rows)
+    return chosen if _tell_apart(chosen, table.rows) else start or unique[:1]
 
 
 def splitting_columns(start: list[Column], candidates: list[Column], within: list[Column], rows: int) -> list[Column]:
-    """Add candidates in order until, with `within`, they tell all rows apart. Past the first, each must split some."""
+    """The columns in `start`, with candidates added in order until they and `within` tell all `rows` rows apart.
+
+    Once any column is chosen, a candidate is added only if it splits some group. If `rows` is more than the table has,
+    every such candidate is added.
+    """
     chosen = list(start)
     for column in candidates:
         if _tell_apart([*chosen, *within], rows):
             break
-        if not chosen or n_combinations([*chosen, column]) > n_combinations(chosen):
+        if not chosen or varies_within([column], chosen):
             chosen.append(column)
     return chosen
 
 
-def n_combinations(columns: list[Column]) -> int:
-    return len(distinct_rows(column.codes for column in columns)[0]) if columns else 1
-
-
 def _tell_apart(columns: list[Column], rows: int) -> bool:
+    """Whether no two rows agree in all these columns."""
     return bool(columns) and n_combinations(columns) == rows
 
 
 def _levels(column: Column) -> tuple[IntArray, list[str]]:
+    """Each row's level in one grouping column, and the names of the levels in order."""
     blank = column.each(lambda text: text.lower() in MISSING - {"na"}, bool)
     if blank.any():
         raise DataError(
@@ -115,5 +134,6 @@ def _levels(column: Column) -> tuple[IntArray, list[str]]:
 
 
 def _labelled(columns: list[Column], parts: list[np.ndarray]) -> pd.DataFrame:
+    """The table of the groups' labels. `parts` holds, for each column, its value in each group."""
     names = values.unique_names([JOINT.join(row) for row in zip(*parts, strict=True)], "group")
     return pd.DataFrame({column.name: part for column, part in zip(columns, parts, strict=True)}, list(names))

@@ -10,11 +10,14 @@ from bayescap.reading.names import KNOWN, OCCASION, key
 
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+.*|\d+[-/]\w+", re.ASCII)
 _MOST_TITLES = 30
-_NAMES = KNOWN | OCCASION | {"person", "personid", "source", "list"}
+_COLUMN_NAMES = KNOWN | OCCASION | {"person", "personid", "source", "list"}
 
 
 def find_header(rows: list[Any], spaced: bool) -> tuple[int, bool]:
-    """How many title rows come first, and whether the row after them is a header."""
+    """How many title rows come first, and whether the row after them is a header.
+
+    `spaced` says that the cells were split at spaces, so that each word of a title is a cell.
+    """
     sizes = [sum(bool(cell.strip()) for cell in row) for row in rows]
     widest = max(sizes[len(sizes) // 2 :])
 
@@ -25,15 +28,16 @@ def find_header(rows: list[Any], spaced: bool) -> tuple[int, bool]:
             return False
         if sum(word.strip().lower() in MARKS for word in words) > len(words) / 3:
             return False
-        if len(words) >= widest and any(key(word) in _NAMES for word in words) and (not spaced or len(words) == widest):
+        is_full = len(words) == widest if spaced else len(words) >= widest
+        if is_full and any(key(word) in _COLUMN_NAMES for word in words):
             return False
         later = range(i + 1, min(i + _MOST_TITLES, len(rows) - 1))
-        headed = any(sizes[j] >= widest - 1 and is_header(rows[j], rows[j + 1 :]) for j in later)
+        header_follows = any(sizes[j] >= widest - 1 and is_header(rows[j], rows[j + 1 :]) for j in later)
         if spaced:
-            return headed or len(rows[i]) not in (len(rows[-1]), len(rows[-1]) - 1)
-        if headed and any(sizes[j] >= widest and _names_columns(rows[j], rows[j + 1 :]) for j in later):
+            return header_follows or len(rows[i]) not in (len(rows[-1]), len(rows[-1]) - 1)
+        if header_follows and any(sizes[j] >= widest and _names_columns(rows[j], rows[j + 1 :]) for j in later):
             return not _names_columns(rows[i], rows[i + 1 :]) or len(words) < widest - 1
-        if headed:
+        if header_follows:
             return len(words) <= max(min(2, widest - 1), widest // 2, 1)
         return len(words) == 1 < widest and all(size == widest for size in sizes[i + 1 :])
 
@@ -47,11 +51,11 @@ def _names_columns(row: Any, below: list[Any]) -> bool:
     """Whether the row has a name such as 'tag' or 'date', and nothing that is data."""
     cells = [cell.strip() for cell in row if cell.strip()]
     repeated = any(list(other) == list(row) for other in below)
-    return any(key(cell) in _NAMES for cell in cells) and not any(map(is_datum, cells)) and not repeated
+    return any(key(cell) in _COLUMN_NAMES for cell in cells) and not any(map(is_datum, cells)) and not repeated
 
 
 def _are_histories(pairs: list[tuple[str, list[str]]]) -> bool:
-    """Whether histories such as 01, 10 and 11 head columns of counts."""
+    """Whether histories such as 01, 10 and 11 head columns of counts. Each pair is a cell and the cells below it."""
     heads = [(cell, column) for cell, column in pairs if is_datum(cell)]
     cells = [cell for cell, _ in heads]
     distinct = len(set(cells)) == len(cells) > 1 and len(set(map(len, cells))) == 1
@@ -62,19 +66,21 @@ def _are_histories(pairs: list[tuple[str, list[str]]]) -> bool:
 
 
 def is_header(row: Any, below: list[Any]) -> bool:
-    """A header has a known name, words above numbers or marks, or dates or a run of numbers above marks."""
+    """Whether a row is the header of the rows below it.
+
+    A header has a known name, or words above numbers or marks, or dates or a rising run of numbers above marks.
+    """
     cells = [cell.strip() for cell in row]
     if not below:
         return not any(map(is_datum, cells))
     columns = [[other[j].strip() for other in below if j < len(other)] for j in range(len(cells))]
     pairs = [(cell, column) for cell, column in zip(cells, columns, strict=True) if cell]
-    if any(key(cell) in _NAMES and cell not in column for cell, column in pairs):
-        return True
-    if _are_histories(pairs):
+    has_known_name = any(key(cell) in _COLUMN_NAMES and cell not in column for cell, column in pairs)
+    if has_known_name or _are_histories(pairs):
         return True
     over_data = [cell for cell, column in pairs if any(column) and np.mean(list(map(is_datum, column))) > 0.9]
-    words = [not is_datum(cell) for cell in over_data]
-    if any(words) and (np.mean(words) > 0.5 or not any(re.fullmatch("[01]+", cell) for cell in cells)):
+    is_word = [not is_datum(cell) for cell in over_data]
+    if any(is_word) and (np.mean(is_word) > 0.5 or not any(re.fullmatch("[01]+", cell) for cell in cells)):
         return True
     over_marks = [cell for cell, column in pairs if all(other.lower() in MARKS for other in column)]
     labels = [cell for cell in over_marks if is_datum(cell)]

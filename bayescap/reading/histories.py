@@ -1,4 +1,4 @@
-"""Tables with a row per animal or per history: a `ch` column, or a column per occasion."""
+"""Reads tables with a row per animal or per history, which have a `ch` column or a column per occasion."""
 
 import re
 from dataclasses import replace
@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 
 from bayescap._arrays import IntArray
-from bayescap.errors import DataError, listing
+from bayescap.errors import DataError
 from bayescap.reading import names, roles
-from bayescap.reading.families import numbered_families
+from bayescap.reading.column_families import numbered_families
 from bayescap.reading.groups import grouping
 from bayescap.reading.inp import from_cells
+from bayescap.reading.leading_zeros import restored_histories
 from bayescap.reading.losses import loss_columns
-from bayescap.reading.names import key
 from bayescap.reading.occasion_columns import mark_families, occasion_columns
-from bayescap.reading.options import OF_TIMES, Options
+from bayescap.reading.options import TIME_OPTIONS, Options
 from bayescap.reading.species import sample_column, species_column, with_rows_swapped
-from bayescap.reading.table import Column, Table
-from bayescap.reading.zeros import restored
+from bayescap.reading.table import Column, Table, name_list
 from bayescap.records import values
 from bayescap.records.assemble import assemble
 from bayescap.records.captures import Captures
@@ -26,6 +25,7 @@ from bayescap.records.limits import check_size
 
 
 def history_column(table: Table, options: Options) -> Column | None:
+    """The column that holds whole histories such as '0110', if there is one."""
     if options.history is not None:
         return table.column(options.history[0]) if len(options.history) == 1 else None
     if named := table.pick(None, names.HISTORY, "history", table.columns):
@@ -33,76 +33,77 @@ def history_column(table: Table, options: Options) -> Column | None:
     taken = roles.named_by_user(table, options)
     candidates = [column for column in table.columns if column not in taken and _holds_histories(column)]
     if len(candidates) > 1:
-        raise DataError(f"{listing(c.name for c in candidates)} could each hold the histories. Choose with history=.")
-    families = mark_families([column for column in table.columns if column not in (*taken, *candidates)])
+        raise DataError(f"{name_list(candidates)} could each hold the histories. Choose with history=.")
+    families = mark_families(table.other_than(*taken, *candidates))
     if candidates and families and table.has_header and max(map(len, candidates[0].texts)) != len(families[0]):
         raise DataError(
-            f"the histories could be in {candidates[0].name!r} or in {listing(c.name for c in families[0])}. Choose "
-            "with history=."
+            f"the histories could be in {candidates[0].name!r} or in {name_list(families[0])}. Choose with history=."
         )
     return candidates[0] if candidates else None
 
 
 def _holds_histories(column: Column) -> bool:
-    if (column.binary and max(map(len, column.texts)) < 2) or key(column.name) in names.ID | names.FREQUENCY:
+    """Whether most of a column's cells look like histories of more than one occasion."""
+    if (column.binary and max(map(len, column.texts)) < 2) or column.key in names.ID | names.FREQUENCY:
         return False
     if all(re.fullmatch(r"[01][.,]0+|[01]?", text) for text in column.texts):
-        return False
-    alike = column.each(lambda text: bool(re.fullmatch(r"[01.]+|1[.,][01]+[eE]\+?\d+", text)), bool)
-    return bool(alike.mean() > 0.8 and column.each(lambda text: len(text) > 1, bool)[alike].mean() > 0.4)
+        return False  # these are single marks, some written as 1.0 or 0.0
+    # A spreadsheet may have turned a long history into a number such as 1.01E+11.
+    like_history = column.each(lambda text: bool(re.fullmatch(r"[01.]+|1[.,][01]+[eE]\+?\d+", text)), bool)
+    return bool(like_history.mean() > 0.8 and column.each(lambda text: len(text) > 1, bool)[like_history].mean() > 0.4)
 
 
 def read_histories(table: Table, options: Options) -> Captures:
-    options.refuse("a table of histories", "occasion", *OF_TIMES)
-    text = None if options.presence else history_column(table, options)
-    if text is None:
-        table = _with_species_down(table, options)
-    used = [text] if text else occasion_columns(table, options)
-    table.use(used, "histories" if text else "occasion")
+    """The captures in a table with a row per animal or per history."""
+    options.refuse("a table of histories", "occasion", *TIME_OPTIONS)
+    strings = None if options.presence else history_column(table, options)
+    if strings is None:
+        table = _with_species_as_rows(table, options)
+    used = [strings] if strings else occasion_columns(table, options)
+    table.use(used, "histories" if strings else "occasion")
     positions = [column.position for column in used]
     rest = [column for column in table.columns if column.position not in positions]
     unlabelled = not table.has_header and options.frequency is None and options.group is None
-    if unlabelled and rest and table.columns[0] is text and all(column.numeric for column in rest):
+    if unlabelled and rest and table.columns[0] is strings and all(column.numeric for column in rest):
         table.use(rest, "frequency or covariate, as in a MARK file")
         return from_cells(np.column_stack([column.cells for column in table.columns]), table.place, options, [])
     options.refuse("a table", "group_names")
-    parts = roles.assign(table, options, rest)
-    if text:
-        matrix, labels = restored(text.cells, options, table.place), []
-        layout = f"histories in column {text.name!r}"
+    assigned = roles.assign(table, options, rest)
+    if strings:
+        matrix, labels = restored_histories(strings.cells, options, table.place), []
+        layout = f"histories in column {strings.name!r}"
     else:
-        matrix, labels = _marks(table, options, used), [column.name for column in used] * table.has_header
+        matrix, labels = _marks(table, options, used), [column.name for column in used if table.has_header]
         layout = f"a column for each occasion, {used[0].name!r} to {used[-1].name!r}"
     if not table.has_header:
-        table.use(parts.covariates, "left out")
-        parts = roles.name_unlabelled(parts, options, repeated=len(np.unique(matrix, axis=0)) < len(matrix))
-        table.use(parts.covariates, "covariate")
-    frequencies, parts = _frequencies(table, options, parts)
-    roles.point_out_repeated_ids(table, parts)
-    groups = grouping(parts.groups, table.rows)
-    seen, occasions = _counts_or_histories(matrix, parts)
+        table.use(assigned.covariates, "left out")
+        assigned = roles.name_unlabelled(assigned, options, repeated=len(np.unique(matrix, axis=0)) < len(matrix))
+        table.use(assigned.covariates, "covariate")
+    frequencies, assigned = _frequencies(table, options, assigned)
+    roles.point_out_repeated_ids(table, assigned)
+    groups = grouping(assigned.groups, table.rows)
+    seen, occasions = _counts_or_histories(matrix, assigned)
     data = assemble(
         seen,
         frequencies,
         groups.of(),
-        parts.covariate_frame(),
+        assigned.covariate_frame(),
         occasions=occasions,
         labels=values.unique_names(labels, "occasion"),
-        layout="; ".join([layout, *parts.describe()]),
+        layout="; ".join([layout, *assigned.describe()]),
         place=table.place,
     )
     return groups.onto(data)
 
 
-def _with_species_down(table: Table, options: Options) -> Table:
-    """In a table with a row for each sample, it is the columns that are counted."""
+def _with_species_as_rows(table: Table, options: Options) -> Table:
+    """The table with a row for each species, if it came with a row for each sample and a column for each species."""
     samples = sample_column(table)
-    has_ids = any(key(column.name) in names.KNOWN for column in table.columns)
+    has_ids = bool(table.called(names.KNOWN))
     if samples is None or has_ids or options.transpose is not None or options.history or species_column(table):
         return table
-    if numbered_families(table.columns) and not any(
-        re.match(r"sp|tax|otu", c.name.lower()) for c in table.columns[1:3]
-    ):
+    named_as_species = any(re.match(r"sp|tax|otu", column.name.lower()) for column in table.columns[1:3])
+    if numbered_families(table.columns) and not named_as_species:
         return table
     if not options.presence:
         raise DataError(
@@ -113,6 +114,7 @@ def _with_species_down(table: Table, options: Options) -> Table:
 
 
 def _marks(table: Table, options: Options, columns: list[Column]) -> IntArray:
+    """The (row, occasion) matrix of the capture marks in these columns."""
     check_size(table.rows, len(columns))
     matrix = np.column_stack([column.marks() for column in columns])
     if options.n_occasions not in (None, len(columns)):
@@ -120,14 +122,14 @@ def _marks(table: Table, options: Options, columns: list[Column]) -> IntArray:
     return matrix
 
 
-def _frequencies(table: Table, options: Options, parts: roles.Roles) -> tuple[Any, roles.Roles]:
-    """Each row's number of animals, negative if they were lost; and the roles, less any column of losses."""
+def _frequencies(table: Table, options: Options, assigned: roles.Roles) -> tuple[Any, roles.Roles]:
+    """Each row's number of animals, negative if they were lost, and the roles without any column of losses."""
     count: Any = np.ones(table.rows, dtype=np.int64)
-    if parts.frequency is not None:
-        count = values.whole_numbers(parts.frequency.counts(), "frequency", table.place, signed=True)
-    if parts.lost is not None:
-        count = np.where(parts.lost.marks() == 1, -1, 1) * np.abs(count)
-    for column, lost in loss_columns(table, options, parts.covariates).items():
+    if assigned.frequency is not None:
+        count = values.whole_numbers(assigned.frequency.counts(), "frequency", table.place, signed=True)
+    if assigned.lost is not None:
+        count = np.where(assigned.lost.marks() == 1, -1, 1) * np.abs(count)
+    for column, lost in loss_columns(table, options, assigned.covariates).items():
         if options.lost is None:
             # A row per animal does not say when it died.
             message = (
@@ -138,14 +140,18 @@ def _frequencies(table: Table, options: Options, parts: roles.Roles) -> tuple[An
             continue
         table.use([column], f"losses on capture ({np.abs(count[lost]).sum():,})")
         count = np.where(lost, -np.abs(count), count)
-        parts = replace(parts, covariates=[other for other in parts.covariates if other.position != column.position])
-    return count, parts
+        others = [other for other in assigned.covariates if other.position != column.position]
+        assigned = replace(assigned, covariates=others)
+    return count, assigned
 
 
-def _counts_or_histories(matrix: IntArray, parts: roles.Roles) -> tuple[IntArray, int | None]:
-    """`to_frame()` gives counts with their captures packed to the front, an order that is not real."""
-    if parts.times_seen is not None:
-        seen = values.whole_numbers(parts.times_seen.counts(), "count", parts.times_seen.place)
+def _counts_or_histories(matrix: IntArray, assigned: roles.Roles) -> tuple[IntArray, int | None]:
+    """The histories and None; or, if the table came from counts, each row's count and the number of occasions.
+
+    `to_frame()` writes counts as histories with their captures packed to the front, an order that is not real.
+    """
+    if assigned.times_seen is not None:
+        seen = values.whole_numbers(assigned.times_seen.counts(), "count", assigned.times_seen.place)
         if np.array_equal(matrix, np.arange(matrix.shape[1]) < seen[:, None]):
             return seen, matrix.shape[1]
     return matrix, None

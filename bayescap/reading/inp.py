@@ -1,4 +1,4 @@
-"""Program MARK's input format."""
+"""Reads the .inp format of Program MARK."""
 
 import json
 import re
@@ -11,47 +11,52 @@ import pandas as pd
 
 from bayescap._arrays import FloatArray
 from bayescap.errors import DataError, quoted
-from bayescap.reading.options import OF_TIMES, Options
-from bayescap.reading.zeros import restored
+from bayescap.reading.leading_zeros import restored_histories
+from bayescap.reading.options import TIME_OPTIONS, Options
 from bayescap.records import values
 from bayescap.records.assemble import assemble
 from bayescap.records.captures import Captures
 
-# What `write` leaves in a comment, so that labels survive the trip.
+# This starts the comment in which `write` stores the labels, so that they can be read back.
 LABELS = "bayescap labels:"
+# A history, or the number in scientific notation that a spreadsheet has made of one.
 _HISTORY = r"[01.]+|\d(\.\d+)?[eE]\+?\d+"
+# A remark such as "groups = 2" or "two groups".
 _GROUPS_STATED = re.compile(
     r"\bgroups?\s*[=:]\s*(\d{1,3})\b|(?<![=\d])(?<!= )\b(\d{1,3}|one|two|three)\s+groups?\b(?!\s*[=:\d])", re.I
 )
 
 
 def without_comments(text: str) -> tuple[str, list[str]]:
-    """Each comment gives way to its line ends, so that line numbers hold."""
-    kept, comments, at = [], [], 0
-    while (start := text.find("/*", at)) >= 0:
+    """The text without its comments, and the comments. Their line ends are kept, so that line numbers hold."""
+    kept, comments, position = [], [], 0
+    while (start := text.find("/*", position)) >= 0:
         end = text.find("*/", start + 2)
+        # A comment that takes in a record and then another /* has lost its own end.
         if end < 0 or re.search(r"\n\s*[01.]{2,}\s+-?\d[^\n]*;[^*]*/\*", text[start + 2 : end]):
             line = text.count("\n", 0, start) + 1
             raise DataError(f"line {line}: a comment opens with /* and is not closed. Add its */.")
         comments.append(text[start + 2 : end])
-        kept += [text[at:start], " " + "\n" * comments[-1].count("\n")]
-        at = end + 2
-    return "".join(kept) + text[at:], comments
+        kept += [text[position:start], " " + "\n" * comments[-1].count("\n")]
+        position = end + 2
+    return "".join(kept) + text[position:], comments
 
 
 def looks_like_inp(text: str) -> bool:
+    """Whether the text starts like a MARK file: with a comment, or with histories that end in semicolons."""
     head = re.sub(r"/\*.*?(\*/|$)", " ", text[:20_000], flags=re.DOTALL)
     lines = [line for line in head.split("\n") if line.strip()][:50]
     if text.lstrip().startswith("/*") or not lines:
         return "/*" in text
     if lines[0].startswith("ch\t"):  # RMark's header; its text may hold semicolons
         return False
-    records = sum(bool(re.match(r'\s*"?[01.]{2,}"?[ \t]+-?\d[^;]*;|\s*[01.]{2,}\s*;\s*$', line)) for line in lines)
-    return records >= len(lines) / 2 or ("/*" in text and bool(re.match(r"\s*[01.]{2,}(\s|$)", lines[0])))
+    n_records = sum(bool(re.match(r'\s*"?[01.]{2,}"?[ \t]+-?\d[^;]*;|\s*[01.]{2,}\s*;\s*$', line)) for line in lines)
+    return n_records >= len(lines) / 2 or ("/*" in text and bool(re.match(r"\s*[01.]{2,}(\s|$)", lines[0])))
 
 
 def read_inp(text: str, options: Options) -> Captures:
-    options.refuse("a MARK file", "group", "history", "frequency", "id", "occasion", *OF_TIMES)
+    """The captures in the text of a MARK file."""
+    options.refuse("a MARK file", "group", "history", "frequency", "id", "occasion", *TIME_OPTIONS)
     options.refuse("a MARK file", "where", "ignore", "header", "lost", "presence", "transpose")
     text, comments = without_comments(text)
     for mark in (mark for mark in options.missing or () if mark.strip("01.")):
@@ -73,10 +78,10 @@ def read_inp(text: str, options: Options) -> Captures:
 
 
 def from_cells(cells: Any, place: values.Place, options: Options, comments: Sequence[str]) -> Captures:
-    """From a (record, word) matrix of text: a history, each group's frequency, and covariates."""
-    bare = cells.shape[1] == 1
-    histories = restored(cells[:, 0], options, place)
-    numbers = np.ones((len(cells), 1)) if bare else _numbers(cells[:, 1:], place)
+    """The captures in a (record, word) matrix of text. A record is a history, group frequencies and covariates."""
+    only_histories = cells.shape[1] == 1
+    histories = restored_histories(cells[:, 0], options, place)
+    numbers = np.ones((len(cells), 1)) if only_histories else _numbers(cells[:, 1:], place)
     labels = _stored_labels(comments)
     group_names = options.group_names or labels.get("groups")
     names = labels.get("covariates") if options.covariates is None else options.covariates
@@ -93,61 +98,63 @@ def from_cells(cells: Any, place: values.Place, options: Options, comments: Sequ
     covariates = pd.DataFrame(numbers[row, n_groups:], columns=values.unique_names(names, "covariate"))
     if options.covariates is None:
         covariates = _with_factors(covariates, labels.get("factors", {}))
-    stated = labels.get("occasions", ())
-    uses = [
-        "histories",
-        *(f"frequency of {name!r}" for name in group_names if not bare),
-        *(f"covariate {n!r}" for n in names),
-    ]
+    occasions = labels.get("occasions", ())
+    frequency_uses = [] if only_histories else [f"frequency of {name!r}" for name in group_names]
+    uses = ["histories", *frequency_uses, *(f"covariate {name!r}" for name in names)]
+    layout = f"MARK .inp, {n_groups} frequency column(s) and {len(names)} covariate(s)"
     data = assemble(
         histories[row],
         counts[row, group],
         pd.Categorical.from_codes(group, list(values.unique_names(group_names, "group"))),
         covariates,
-        labels=stated if len(set(stated)) == len(stated) == histories.shape[1] else (),
-        layout=f"MARK .inp, {n_groups} frequency column(s) and {len(names)} covariate(s)"
-        if not bare
-        else "bare histories",
+        labels=occasions if len(set(occasions)) == len(occasions) == histories.shape[1] else (),
+        layout="bare histories" if only_histories else layout,
         place=lambda i: place(row[i]),
     )
     return replace(data, columns=tuple((f"column{j + 1}", use) for j, use in enumerate(uses)))
 
 
 def _records(text: str, other_marks: str) -> tuple[list[list[str]], list[int]]:
-    """A record ends at a semicolon or at its line's end, unless it plainly runs on."""
+    """The words of each record, and the line on which each starts.
+
+    A record ends at a semicolon or at its line's end, unless it plainly runs on. `other_marks` are the user's own
+    characters for 'not sampled'.
+    """
     lines = text.split("\n")
-    ended = sum(";" in line for line in lines)
+    uses_semicolons = ";" in text
     records: list[list[str]] = []
-    numbers, open_ended, width = [], False, 0
+    line_numbers, record_is_open, history_length = [], False, 0
     for number, line in enumerate(lines, 1):
         for position, piece in enumerate(line.split(";")):
             words = piece.replace('"', " ").split()
-            open_ended = open_ended and position == 0
+            record_is_open = record_is_open and position == 0
             if not words:
                 continue
-            if open_ended and ended and len(words[0]) != width:
+            if record_is_open and uses_semicolons and len(words[0]) != history_length:
                 records[-1] += words
             else:
                 records.append(words)
-                numbers.append(number)
-                width = width or len(words[0])
-            open_ended = True
+                line_numbers.append(number)
+                history_length = history_length or len(words[0])
+            record_is_open = True
     if not records:
         raise DataError("it holds no histories, so there are no animals to count.")
     first = "".join("." if mark in other_marks else mark for mark in records[0][0])
     if not re.fullmatch(_HISTORY, first) and not first.isdecimal():
-        raise DataError(f"line {numbers[0]}: {quoted(records[0][0])} is not a history. Put titles inside /* */.")
-    return records, numbers
+        raise DataError(f"line {line_numbers[0]}: {quoted(records[0][0])} is not a history. Put titles inside /* */.")
+    return records, line_numbers
 
 
 def _numbers(cells: Any, place: values.Place) -> FloatArray:
+    """The (record, word) matrix of the numbers after the histories, with NaN for '.' and 'NA'."""
     codes, texts = pd.factorize(cells.ravel())
-    pointed = np.array([text.replace(",", ".") for text in texts], dtype=object)
-    numbers = np.array(pd.to_numeric(pointed, errors="coerce"), dtype=float)
+    with_points = np.array([text.replace(",", ".") for text in texts], dtype=object)
+    numbers = np.array(pd.to_numeric(with_points, errors="coerce"), dtype=float)
     # pandas 2 can be out in the last digit, and Python is not.
-    numbers[np.isfinite(numbers)] = pointed[np.isfinite(numbers)].astype(float)
+    numbers[np.isfinite(numbers)] = with_points[np.isfinite(numbers)].astype(float)
     for code, text in enumerate(texts):
-        if (np.isnan(numbers[code]) and text not in (".", "NA")) or re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+        may_be_thousands = re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text)
+        if (np.isnan(numbers[code]) and text not in (".", "NA")) or may_be_thousands:
             raise DataError(
                 f"{place(int(np.argmax(codes == code)) // cells.shape[1])}: {quoted(text)} is not a plain number. "
                 "MARK files hold only numbers after the history; put notes inside /* */."
@@ -156,14 +163,14 @@ def _numbers(cells: Any, place: values.Place) -> FloatArray:
 
 
 def _stored_labels(comments: Sequence[str]) -> dict[str, Any]:
+    """The names of groups, covariates, occasions and factor levels that `write` left in a comment, if any."""
     for comment in comments:
         if comment.strip().startswith(LABELS):
             try:
                 stored = json.loads(comment.strip().removeprefix(LABELS))
-                labels: dict[str, Any] = {k: [str(v) for v in stored[k]] for k in ("groups", "covariates", "occasions")}
-                return labels | {
-                    "factors": {str(k): [str(v) for v in levels] for k, levels in stored["factors"].items()}
-                }
+                labels = {part: list(map(str, stored[part])) for part in ("groups", "covariates", "occasions")}
+                factors = {str(name): list(map(str, levels)) for name, levels in stored["factors"].items()}
+                return {**labels, "factors": factors}
             except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
                 raise DataError(
                     f"its '{LABELS}' comment is damaged. Delete it, and name groups with group_names=."
@@ -172,15 +179,15 @@ def _stored_labels(comments: Sequence[str]) -> dict[str, Any]:
 
 
 def _with_factors(covariates: pd.DataFrame, factors: dict[str, list[str]]) -> pd.DataFrame:
-    """Join the 0/1 columns that `write` made of each text covariate."""
+    """The covariates with each text covariate rebuilt from the 0/1 columns that `write` made of it."""
     for name, levels in factors.items():
         dummies = [f"{name}[{level}]" for level in levels[1:]] or [name]
         if not levels or not set(dummies) <= set(covariates.columns) or name in set(covariates.columns) - set(dummies):
             raise DataError(f"its '{LABELS}' comment does not match its columns. Delete the comment.")
         marks = covariates[dummies].to_numpy()
-        level = np.array(levels, dtype=object)[
-            ((marks == 1) * np.arange(1, len(dummies) + 1)).max(axis=1) % len(levels)
-        ]
+        # A row with no 1 has the first level.
+        codes = np.where(marks == 1, np.arange(1, len(dummies) + 1), 0).max(axis=1) % len(levels)
+        level = np.array(levels, dtype=object)[codes]
         covariates[dummies[0]] = np.where(np.isnan(marks[:, 0]), None, level)
         covariates = covariates.drop(columns=dummies[1:]).rename(columns={dummies[0]: name})
     return covariates
@@ -194,36 +201,37 @@ def _count_groups(
     comments: Sequence[str],
 ) -> int:
     """How many of the columns are frequencies. The format does not say, so it is inferred only when that is safe."""
-    columns = numbers.shape[1]
+    n_columns = numbers.shape[1]
     if groups is not None or covariates is not None:
-        count = len(groups) if groups is not None else columns - len(covariates or ())
-        if not 1 <= count <= columns:
+        count = len(groups) if groups is not None else n_columns - len(covariates or ())
+        if not 1 <= count <= n_columns:
             raise DataError(
-                f"records have only {columns} number(s) after the history. Correct group_names= or covariates=."
+                f"records have only {n_columns} number(s) after the history. Correct group_names= or covariates=."
             )
         return count
-    whole = int(np.cumprod((numbers == np.round(numbers)).all(axis=0)).sum())
-    if whole <= 1:
+    # Only the leading columns of whole numbers can be frequencies.
+    n_whole = int(np.cumprod((numbers == np.round(numbers)).all(axis=0)).sum())
+    if n_whole <= 1:
         return 1
-    filled = (numbers[:, :whole] != 0).cumsum(axis=1)
-    # A row per animal: exactly one of the first k columns is filled.
-    one_each = [k + 1 for k in range(whole) if (filled[:, k] == 1).all()]
+    filled = (numbers[:, :n_whole] != 0).cumsum(axis=1)
+    # With a row per animal, exactly one of the groups' columns is filled. These are the numbers of groups that fit.
+    one_each = [k + 1 for k in range(n_whole) if (filled[:, k] == 1).all()]
     repeated = len(set(histories)) < len(histories)
-    count = one_each[-1] if one_each else whole
+    count = one_each[-1] if one_each else n_whole
     if (filled[:, -1] <= 1).all():
-        return whole
+        return n_whole  # no row has two numbers, so none of them can be a covariate
     if one_each and np.abs(numbers[:, :count]).max() == 1:
         if count > 1 or (repeated and numbers[:, 1].min() > 1):
             return count
-    elif whole == columns and not repeated:
-        return columns
+    elif n_whole == n_columns and not repeated:
+        return n_columns  # each history is listed once, as in a table of frequencies
     stated = {match[1] or match[2] for comment in comments for match in _GROUPS_STATED.finditer(comment)}
     if len(stated) == 1:
         word = stated.pop().lower()
         count = {"one": 1, "two": 2, "three": 3}.get(word) or int(word)
-        if 1 <= count <= whole:
+        if 1 <= count <= n_whole:
             return count
     raise DataError(
-        f"the {columns} numbers after each history could be groups' frequencies or covariates. Name the groups with "
+        f"the {n_columns} numbers after each history could be groups' frequencies or covariates. Name the groups with "
         "group_names= (one name if there is one group), or the covariates with covariates=."
     )

@@ -1,4 +1,4 @@
-"""Field records with one row per capture."""
+"""Reads field records, which have one row per capture."""
 
 from dataclasses import replace
 
@@ -7,13 +7,12 @@ import pandas as pd
 
 from bayescap._arrays import Array, BoolArray, IntArray, distinct_rows
 from bayescap.errors import DataError, listing, quoted
-from bayescap.reading import names, schedules, tags
+from bayescap.reading import doubtful_ids, names, schedules
 from bayescap.reading.groups import Grouping, grouping
 from bayescap.reading.long_columns import LongColumns, long_columns
-from bayescap.reading.names import stem
 from bayescap.reading.occasions import Timeline, read_timeline
 from bayescap.reading.options import Options
-from bayescap.reading.table import Column, Table
+from bayescap.reading.table import Column, Table, combinations, name_list
 from bayescap.records import values
 from bayescap.records.assemble import assemble
 from bayescap.records.captures import Captures
@@ -23,24 +22,22 @@ from bayescap.records.values import NOT_SAMPLED
 
 
 def read_long(table: Table, options: Options) -> Captures:
+    """The capture history of each animal in a table with one row per capture."""
     options.refuse("a row per capture", "group_names", "history")
     table, columns, tagged = _dated_rows(table, options)
     # A row with no tag is no capture, but it still shows that traps were set.
     timeline = read_timeline(table, columns.when, options)
     animals = _Animals(columns, np.flatnonzero(tagged), timeline)
-    tags.point_out_similar(table, animals.tag)
-    tags.point_out_placeholders(table, animals.tag, animals.of_row, animals.occasion)
+    doubtful_ids.point_out_similar(table, animals.tag)
+    doubtful_ids.point_out_placeholders(table, animals.tag, animals.of_row, animals.occasion)
     groups = grouping([animals.group_column(column) for column in columns.groups], animals.count)
     marks = columns.marks()[animals.rows]
-    matrix, labels, note = _histories(table, columns, animals, marks, groups, timeline, options)
+    matrix, labels, notes = _histories(table, columns, animals, marks, groups, timeline, options)
     lost = _losses(table, columns, animals, marks, options)
     repeats = int((marks == 1).sum() - (matrix == 1).sum())
-    layout = [f"a row per capture ({len(animals.rows):,} rows), occasions in {listing(c.name for c in columns.when)}"]
-    layout += [
-        *columns.roles.describe(),
-        *note,
-        f"{repeats:,} repeat{'s' if repeats != 1 else ''} within an occasion collapsed",
-    ]
+    layout = [f"a row per capture ({len(animals.rows):,} rows), occasions in {name_list(columns.when)}"]
+    layout += [*columns.roles.describe(), *notes]
+    layout.append(f"{repeats:,} repeat{'s' if repeats != 1 else ''} within an occasion collapsed")
     data = assemble(
         matrix,
         np.where(lost, -1, 1),
@@ -54,9 +51,9 @@ def read_long(table: Table, options: Options) -> Captures:
 
 
 def _dated_rows(table: Table, options: Options) -> tuple[Table, LongColumns, BoolArray]:
-    """The table without rows that have neither tag nor time, what its columns are for, and which rows have a tag."""
+    """The table without the rows that have neither tag nor time, its columns' roles, and which rows have a tag."""
     columns = long_columns(table, options)
-    untagged, undated = (np.any([c.missing for c in part], axis=0) for part in (columns.tags, columns.when))
+    untagged, undated = (np.any([column.missing for column in part], axis=0) for part in (columns.tags, columns.when))
     if (faulty := undated & ~untagged).any():
         row = int(faulty.argmax())
         name = next(column.name for column in columns.when if column.missing[row])
@@ -82,17 +79,25 @@ class _Animals:
     """The tagged rows, and the animal that each belongs to."""
 
     def __init__(self, columns: LongColumns, rows: IntArray, timeline: Timeline) -> None:
-        self.rows, self.occasion, self._columns = rows, timeline.occasion[rows], columns
+        self._columns = columns
+        self.rows = rows  # the table's rows that have a tag
+        self.occasion = timeline.occasion[rows]  # for each tagged row
         self.tag = columns.tags[-1].take(rows)
+        # Each animal's first tagged row, and each tagged row's animal.
         self.first, self.of_row = distinct_rows(column.codes[rows] for column in columns.ids)
         self.count = len(self.first)
+        # The tagged rows, sorted by animal and then by occasion.
         self._in_order = np.argsort(self.of_row * (self.occasion.max() + 1) + self.occasion, kind="stable")
 
     def earliest(self, column: Column) -> tuple[IntArray, str]:
-        """The table's row with each animal's earliest value, and a description of any disagreement."""
+        """The row of the table that has each animal's earliest value in this column.
+
+        The second result describes any disagreement between the rows of one animal, and is empty if there is none.
+        """
         animal, order = self.of_row, self._in_order
         known = order[~column.missing[self.rows][order]]
         source = np.empty(self.count, dtype=np.int64)
+        # The last assignment to an animal wins, so going backwards leaves its earliest row, with a value if any has.
         source[animal[order[::-1]]] = order[::-1]
         source[animal[known[::-1]]] = known[::-1]
         compared = (column.numbers if column.numeric else column.codes)[self.rows]
@@ -100,14 +105,13 @@ class _Animals:
         if not len(differing):
             return self.rows[source], ""
         pair = self.rows[[source[animal[differing[0]]], differing[0]]]
-        one, other = (f"{quoted(column.texts[column.codes[row]])} on {column.place(row)}" for row in pair)
-        return self.rows[source], (
-            f"{column.name!r} differs between the captures of {np.count_nonzero(np.bincount(animal[differing])):,} "
-            f"animal(s): {quoted(self.tag.texts[self.tag.codes[differing[0]]])} has {one} and {other}"
-        )
+        earlier, later = (f"{quoted(column.text_at(row))} on {column.place(row)}" for row in pair)
+        n_animals = np.count_nonzero(np.bincount(animal[differing]))
+        example = f"{quoted(self.tag.text_at(differing[0]))} has {earlier} and {later}"
+        return self.rows[source], f"{column.name!r} differs between the captures of {n_animals:,} animal(s): {example}"
 
     def group_column(self, column: Column) -> Column:
-        """With a row for each animal."""
+        """A grouping column with one row for each animal. An animal whose rows disagree is an error."""
         source, conflict = self.earliest(column)
         if conflict:
             ids = [column.name, *(tag.name for tag in self._columns.tags)]
@@ -128,28 +132,33 @@ def _histories(
     options: Options,
 ) -> tuple[IntArray, list[str], list[str]]:
     """The (animal, occasion) matrix, its occasions' labels, and notes on how the occasions were found."""
-    labels, occasion, note = timeline.labels, animals.occasion, []
+    labels, occasion, notes = timeline.labels, animals.occasion, []
     unit, sampled = _schedule(table, columns, animals, groups, timeline, options)
     if not sampled.all():
-        note = ["each group on its own occasions"]
+        notes = ["each group on its own occasions"]
     if sampled[np.unique(unit)].mean() <= 0.5:
         # Groups that share few days are lined up by their own first, second... occasions.
-        own_number, sampled = schedules.renumbered(sampled)
-        occasion = own_number[unit[animals.of_row], occasion]
-        labels, note = [], ["each group on its own occasions, numbered from 1"]
+        occasion_in_unit, sampled = schedules.renumbered(sampled)
+        occasion = occasion_in_unit[unit[animals.of_row], occasion]
+        labels, notes = [], ["each group on its own occasions, numbered from 1"]
     if timeline.is_order_guessed:
-        note.append(ORDER_GUESSED)
+        notes.append(ORDER_GUESSED)
     check_size(animals.count, sampled.shape[1])
     matrix = np.zeros((animals.count, sampled.shape[1]), dtype=np.int8)
-    for mark in (NOT_SAMPLED, 1):
+    for mark in (NOT_SAMPLED, 1):  # captures come last, so that they win where rows disagree
         matrix[animals.of_row[marks == mark], occasion[marks == mark]] = mark
-    return (matrix if sampled.all() else schedules.with_schedule(matrix, unit, sampled)), labels, note
+    if not sampled.all():
+        matrix[~sampled[unit]] = NOT_SAMPLED
+    return matrix, labels, notes
 
 
 def _schedule(
     table: Table, columns: LongColumns, animals: _Animals, groups: Grouping, timeline: Timeline, options: Options
 ) -> tuple[IntArray, BoolArray]:
-    """Each animal's unit, and the (unit, occasion) array of when it was sampled."""
+    """Each animal's unit, and whether each unit was sampled on each occasion, (unit, occasion).
+
+    A unit is a set of animals that were sampled on the same occasions, such as those of one site.
+    """
     n_occasions = len(timeline.labels)
     if isinstance(options.occasions, dict):
         sampled = schedules.stated_schedule(options.occasions, timeline, groups)
@@ -160,31 +169,32 @@ def _schedule(
     by_group = schedules.unit_columns(columns.groups)
     if options.own_occasions and not by_group:
         raise DataError("own_occasions= needs groups that were sampled apart, such as sites. Name them with group=.")
-    units = (
-        by_group or [c for c in columns.covariates if stem(c.name) in names.PLACE and len(set(c.texts) - {""}) > 1][:1]
-    )
-    everywhere = np.zeros(animals.count, dtype=np.int64), np.ones((1, n_occasions), dtype=bool)
-    if units:
-        unit_of_row = distinct_rows(column.codes for column in units)[1]
+    # Without such groups, a covariate that names several places may still show that they were sampled apart.
+    places = [c for c in columns.covariates if c.stem in names.PLACE and len(set(c.texts) - {""}) > 1]
+    if units := by_group or places[:1]:
+        unit_of_row = combinations(units)[1]
         unit = unit_of_row[animals.earliest(units[-1])[0]]
-        unit_of_row[animals.rows] = unit[animals.of_row] if by_group else unit_of_row[animals.rows]
-        rows = schedules.rows_by_occasion(unit_of_row, timeline.occasion, n_occasions)
+        if by_group:
+            unit_of_row[animals.rows] = unit[animals.of_row]
+        n_records = schedules.rows_by_occasion(unit_of_row, timeline.occasion, n_occasions)
         if options.own_occasions:
-            schedules.point_out_empty_days(table, timeline, rows > 0)
-            return unit, rows > 0
+            schedules.point_out_empty_days(table, timeline, n_records > 0)
+            return unit, n_records > 0
         if not timeline.listed:
-            schedules.point_out_own_occasions(table, units, rows, bool(by_group))
-    schedules.point_out_empty_days(table, timeline, everywhere[1])
-    return everywhere
+            schedules.point_out_own_occasions(table, units, n_records, bool(by_group))
+    always = np.ones((1, n_occasions), dtype=bool)
+    schedules.point_out_empty_days(table, timeline, always)
+    return np.zeros(animals.count, dtype=np.int64), always
 
 
 def _losses(table: Table, columns: LongColumns, animals: _Animals, marks: IntArray, options: Options) -> BoolArray:
+    """Whether each animal was lost on its last capture."""
     last_capture = np.full(animals.count, -1)
     np.maximum.at(last_capture, animals.of_row[marks == 1], animals.occasion[marks == 1])
     lost = np.zeros(animals.count, dtype=bool)
     for column, rows in columns.losses.items():
-        said = rows[animals.rows] & (marks == 1)
-        revived = said & (animals.occasion < last_capture[animals.of_row])
+        says_lost = rows[animals.rows] & (marks == 1)
+        revived = says_lost & (animals.occasion < last_capture[animals.of_row])
         if revived.any() and column.name != "lost_on_capture":
             where = column.cell(int(animals.rows[revived.argmax()]))
             problem = f"{where} says that an animal was lost, but it is caught again"
@@ -193,12 +203,16 @@ def _losses(table: Table, columns: LongColumns, animals: _Animals, marks: IntArr
             table.warn("losses", f"{problem}, so that column was left out. If it does mark deaths, correct it.")
             table.use([column], "left out: animals that it calls lost are caught again")
             continue
-        lost[animals.of_row[said]] = True
-        table.use([column], f"losses on capture ({len(np.unique(animals.of_row[said])):,})")
+        lost[animals.of_row[says_lost]] = True
+        table.use([column], f"losses on capture ({len(np.unique(animals.of_row[says_lost])):,})")
     return lost
 
 
 def _covariates(table: Table, columns: LongColumns, animals: _Animals, options: Options) -> pd.DataFrame | None:
+    """The covariates with a row for each animal, or None if there are none.
+
+    A column that changes within animals is left out unless `covariates=` names it. Then the earliest value is used.
+    """
     kept: dict[str, Array] = {}
     changing = []
     for column in columns.covariates:
@@ -209,15 +223,15 @@ def _covariates(table: Table, columns: LongColumns, animals: _Animals, options: 
             continue
         if conflict:
             table.warn("conflicting-covariate", f"{conflict}. Each animal's earliest value was used.")
-        own = column.take(source)
-        if own.blank and options.covariates is None:
+        earliest = column.take(source)
+        if earliest.blank and options.covariates is None:
             table.use([column], "left out: empty")
             continue
-        kept[column.name] = replace(own, order=()).values()
-        if stem(column.name) in names.SPECIES and options.covariates is None and 1 < len(own.texts) < animals.count:
+        kept[column.name] = replace(earliest, order=()).values()
+        if column.stem in names.SPECIES and options.covariates is None and 1 < len(earliest.texts) < animals.count:
             message = (
-                f"{column.name!r} has {listing(sorted(own.texts), 4)}, and N will be their sum. For each one's N, "
-                f"add it to group=, or choose one with where={{{column.name!r}: {own.texts[0]!r}}}."
+                f"{column.name!r} has {listing(sorted(earliest.texts), 4)}, and N will be their sum. For each one's N, "
+                f"add it to group=, or choose one with where={{{column.name!r}: {earliest.texts[0]!r}}}."
             )
             table.warn("pooled-species", message)
     if changing:

@@ -1,48 +1,47 @@
-"""Columns that say an animal died, or was not released."""
+"""Finds the columns that say that an animal died or was not released."""
 
 import numpy as np
 
 from bayescap._arrays import BoolArray
 from bayescap.errors import DataError, listing
 from bayescap.reading.cells import CAUGHT
-from bayescap.reading.names import key
+from bayescap.reading.names import key, word_set
 from bayescap.reading.options import Options
 from bayescap.reading.selection import matching
 from bayescap.reading.table import Column, Table
 
-_FLAGS = {"died", "dead", "death", "mortality", "mort", "killed", "removed", "lost", "euthanized", "euthanised"}
-_FATES = {"fate", "status", "condition", "disposition", "outcome"}
-_WORDS = (_FLAGS - {"lost"}) | {
-    "diedintrap",
-    "deadintrap",
-    "trapdeath",
-    "founddead",
-    "harvested",
-    "collected",
-    "culled",
-}
+# The names of columns that say yes or no to a loss, and of columns that describe each animal's fate in words.
+_FLAG_NAMES = word_set("died dead death mortality mort killed removed lost euthanized euthanised")
+_FATE_NAMES = word_set("fate status condition disposition outcome")
+# The cells that say that an animal was lost.
+_LOSS_WORDS = _FLAG_NAMES - {"lost"} | word_set("diedintrap deadintrap trapdeath founddead harvested collected culled")
 
 
 def loss_columns(table: Table, options: Options, among: list[Column]) -> dict[Column, BoolArray]:
-    """The columns that mark losses, each with the rows that it marks: those named by `lost`, or else by their look."""
+    """The columns that mark losses, each with the rows that it marks.
+
+    They are the columns that `lost=` names, or else those whose names and cells suggest it.
+    """
     if options.lost is None:
-        known = [column for column in among if table.has_header and key(column.name) in _FLAGS | _FATES]
-        return {column: rows for column in known if (rows := _by_words(column)).any()}
-    found = {}
+        candidates = [column for column in among if table.has_header and column.key in _FLAG_NAMES | _FATE_NAMES]
+        return {column: rows for column in candidates if (rows := _says_lost(column)).any()}
+    losses = {}
     for name, words in options.lost.items():
         column = table.column(name)
-        found[column] = matching(column, words)[column.codes] if words else _by_words(column, named=True)
-        if not found[column].any() and (words or not column.binary):
+        losses[column] = matching(column, words)[column.codes] if words else _says_lost(column, named=True)
+        if not losses[column].any() and (words or not column.binary):
             raise DataError(
                 f"no value in {column.name!r} ({listing(column.texts)}) says that an animal was lost. Name those that "
                 f"do, as in lost={{{column.name!r}: {column.texts[-1]!r}}}."
             )
-    return found
+    return losses
 
 
-def _by_words(column: Column, named: bool = False) -> BoolArray:
-    is_flag = named or key(column.name) in _FLAGS
-    words = _WORDS | ({key(mark) for mark in CAUGHT} - {""} if is_flag else set())
+def _says_lost(column: Column, named: bool = False) -> BoolArray:
+    """Whether each row has one of the usual words for a loss. `named` says that the user chose this column."""
+    is_flag = named or column.key in _FLAG_NAMES
+    words = _LOSS_WORDS | ({key(mark) for mark in CAUGHT} - {""} if is_flag else set())
     if is_flag and column.numeric:
+        # A column with numbers above 1 is a count, and not a flag.
         return (column.numbers == 1) & (np.nanmax([0, *column.numbers]) <= 1)
     return column.each(lambda text: key(text) in words, bool)

@@ -1,4 +1,4 @@
-"""Which occasion each row of field records belongs to."""
+"""Works out the occasion to which each row of field records belongs."""
 
 import datetime
 import re
@@ -9,36 +9,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import FloatArray, IntArray, distinct_rows
+from bayescap._arrays import FloatArray, IntArray
 from bayescap.errors import DataError, listing
 from bayescap.reading import names
-from bayescap.reading.cells import NUMBER, cell_text
-from bayescap.reading.clocks import day_and_clock, seconds_of_day
-from bayescap.reading.families import month_and_day
+from bayescap.reading.cells import NUMBER, cell_text, number_in
+from bayescap.reading.column_families import month_and_day
 from bayescap.reading.names import key
 from bayescap.reading.options import SECONDS_IN_DAY, Options
-from bayescap.reading.table import Column, Table
+from bayescap.reading.table import Column, Table, combinations
+from bayescap.reading.times_of_day import day_and_clock, seconds_of_day
 from bayescap.records import values
 from bayescap.records.dates import is_spacing_ambiguous, parse_date, times_of
 from bayescap.records.limits import check_size
 
-_NO_YEAR = 2000  # a leap year, so that any day and month make a date
+_NO_YEAR = 2000  # stands in for a year that is not given; a leap year, so that any day and month make a date
 _HOUR = 3600
 
 
 @dataclass(frozen=True)
 class Timeline:
-    occasion: IntArray  # of each row
-    labels: list[str]
+    """The occasions of a study in order, and the one to which each row belongs."""
+
+    occasion: IntArray  # for each row, counted from 0
+    labels: list[str]  # for each occasion
     listed: list[int]  # the occasion of each entry in `occasions=`, with a dict's lists end to end
-    ticks: FloatArray | None  # each occasion's place in days or bins, if they come from dates
-    name_of: Callable[[float], str] = values.label
-    is_order_guessed: bool = False  # day or month first, where that changes the time between the occasions
+    ticks: FloatArray | None  # each occasion's time, in occasion lengths since the first day; None without dates
+    name_of: Callable[[float], str] = values.label  # the label for any tick
+    is_order_guessed: bool = False  # day or month first was guessed, and the time between occasions depends on it
 
 
 def read_timeline(table: Table, columns: list[Column], options: Options) -> Timeline:
+    """The occasions that these columns give, whether as dates, numbers or labels."""
     when, clock = _day_column(table, columns, options.dayfirst)
-    listed = _listed(when, options)
+    listed = _listed_occasions(when, options)
     if isinstance(when, _Joined):
         keys = [*when.keys, *map(when.key_of, listed)]
     else:
@@ -51,21 +54,22 @@ def read_timeline(table: Table, columns: list[Column], options: Options) -> Time
         raise DataError(f"day_starts= needs dates with times of day, and {when.name!r} has none. Leave it out.")
     if options.occasion_length is not None:
         keys = _binned_numbers(keys, when, options.occasion_length)
-    own, given = keys[: len(when.texts)], keys[len(when.texts) :]
-    ordered = list(dict.fromkeys(given or own))
+    recorded_keys, listed_keys = keys[: len(when.texts)], keys[len(when.texts) :]
+    ordered = list(dict.fromkeys(listed_keys or recorded_keys))
     ordered = ordered if isinstance(keys[0], str) else sorted(ordered)
     position = {time: t for t, time in enumerate(ordered)}
-    occasion = np.array([position.get(time, -1) for time in own])[when.codes]
-    shown = dict(zip(own, when.texts, strict=True))
-    labels = [shown.get(time, str(time)) if isinstance(time, tuple) else values.label(time) for time in ordered]
-    timeline = Timeline(occasion, labels, [position[time] for time in given], None)
-    _check(timeline, when, options)
-    if not given and isinstance(ordered[0], float) and options.occasion_length is None:
+    occasion = np.array([position.get(time, -1) for time in recorded_keys])[when.codes]
+    text_of = dict(zip(recorded_keys, when.texts, strict=True))
+    labels = [text_of.get(time, str(time)) if isinstance(time, tuple) else values.label(time) for time in ordered]
+    timeline = Timeline(occasion, labels, [position[time] for time in listed_keys], None)
+    _check_timeline(timeline, when, options)
+    if not listed_keys and isinstance(ordered[0], float) and options.occasion_length is None:
         _point_out_missing_numbers(table, when, ordered)
     return timeline
 
 
-def _listed(when: Column, options: Options) -> list[str]:
+def _listed_occasions(when: Column, options: Options) -> list[str]:
+    """The occasions that `occasions=` lists or counts, as the texts that cells would hold."""
     check_size(0, options.n_occasions or 0)
     if isinstance(options.occasions, dict):
         return [day for days in options.occasions.values() for day in days]
@@ -75,7 +79,8 @@ def _listed(when: Column, options: Options) -> list[str]:
     return [str(t + 1) for t in range(options.occasions or 0)] if numbered else []
 
 
-def _check(timeline: Timeline, when: Column, options: Options) -> None:
+def _check_timeline(timeline: Timeline, when: Column, options: Options) -> None:
+    """Refuse a timeline that disagrees with `occasions=`, or has too many occasions."""
     count, repeats = len(timeline.labels), len(timeline.listed) - len(set(timeline.listed))
     if repeats and isinstance(options.occasions, list) and options.occasion_length is None:
         raise DataError("occasions= lists one occasion twice. Remove the repeat.")
@@ -90,37 +95,46 @@ def _check(timeline: Timeline, when: Column, options: Options) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _Joined(Column):
-    """Several columns as one, such as a session and the night within it."""
+    """Several columns joined into one, such as a session and the night within it."""
 
-    keys: tuple[Any, ...] = ()
+    keys: tuple[Any, ...] = ()  # the sort key of each distinct text
 
     def key_of(self, text: str) -> Any:
+        """The sort key of an occasion that `occasions=` lists."""
         if text not in self.texts:
             raise DataError(f"occasions= lists {text!r}, but occasions from several columns must each have a row.")
         return self.keys[self.texts.index(text)]
 
 
-def _part(columns: list[Column], called: set[str]) -> Column | None:
-    return next((column for column in columns if key(column.name) in called), None)
+def _column_called(columns: list[Column], called: set[str]) -> Column | None:
+    """The first of these columns whose name is among `called`."""
+    return next((column for column in columns if column.key in called), None)
+
+
+def _date_parts(columns: list[Column]) -> list[Column | None]:
+    """The columns for the year, the month and the day, with None for any that is absent."""
+    return [_column_called(columns, called) for called in (names.YEAR, names.MONTH, names.DAY)]
 
 
 def _lacks_year(columns: list[Column]) -> bool:
-    return bool(_part(columns, names.MONTH) and _part(columns, names.DAY) and not _part(columns, names.YEAR))
+    """Whether the columns give a month and a day, but no year."""
+    year, month, day = _date_parts(columns)
+    return bool(month and day and not year)
 
 
 def _day_column(table: Table, columns: list[Column], dayfirst: bool | None) -> tuple[Column, Column | None]:
-    """One column that orders the rows, and their times of day if there are any."""
-    clock = _part(columns[1:], names.CLOCK) or next((c for c in columns[1:] if _is_clock(c)), None)
+    """One column that puts the rows in time order, and the column of their times of day if there is one."""
+    clock = _column_called(columns[1:], names.CLOCK) or next((c for c in columns[1:] if _is_clock(c)), None)
     columns = [column for column in columns if column is not clock]
-    year, month, day = (_part(columns, called) for called in (names.YEAR, names.MONTH, names.DAY))
-    if month and day and len(columns) == 2 + bool(year):
+    year, month, day = _date_parts(columns)
+    if month and day and len(columns) == (3 if year else 2):
         when = date_column(year, month, day)
     elif len(columns) > 1:
         when = _joined(sorted(columns, key=lambda column: (column is not year, column is not month)), dayfirst)
     else:
         when, own_clock = day_and_clock(columns[0])
         clock = clock or own_clock
-    return when, clock or next((c for c in table.columns if key(c.name) in names.CLOCK and c not in columns), None)
+    return when, clock or next((c for c in table.columns if c.key in names.CLOCK and c not in columns), None)
 
 
 def _is_clock(column: Column) -> bool:
@@ -128,14 +142,15 @@ def _is_clock(column: Column) -> bool:
 
 
 def date_column(year: Column | None, month: Column, day: Column) -> Column:
+    """One column of ISO dates, made from separate columns for the year, the month and the day."""
     parts = [part for part in (year, month, day) if part]
-    first, codes = distinct_rows(part.codes for part in parts)
+    first, codes = combinations(parts)
     texts = []
     for row in first:
-        y, m, d = (part.texts[part.codes[row]] if part else str(_NO_YEAR) for part in (year, month, day))
-        date = parse_date(re.sub(r"[.,]0+\b", "", f"{d} {m} {y}"), dayfirst=True)
+        year_text, month_text, day_text = (part.text_at(row) if part else str(_NO_YEAR) for part in (year, month, day))
+        date = parse_date(re.sub(r"[.,]0+\b", "", f"{day_text} {month_text} {year_text}"), dayfirst=True)
         if date is None:
-            cells = ", ".join(f"{part.name} {part.texts[part.codes[row]]!r}" for part in parts)
+            cells = ", ".join(f"{part.name} {part.text_at(row)!r}" for part in parts)
             raise DataError(f"{day.place(int(row))}: {cells} is not a date. Correct it.")
         texts.append(date.isoformat())
     months = {int(text[5:7]) for text in texts}
@@ -146,20 +161,25 @@ def date_column(year: Column | None, month: Column, day: Column) -> Column:
 
 
 def _joined(columns: list[Column], dayfirst: bool | None) -> Column:
-    first, codes = distinct_rows(column.codes for column in columns)
-    each = [_sort_keys(column.texts, column, Options(dayfirst=dayfirst), False) for column in columns]
-    keys = tuple(tuple(own[c.codes[row]] for own, c in zip(each, columns, strict=True)) for row in first)
-    texts = [values.JOINT.join(column.texts[column.codes[row]] for column in columns) for row in first]
+    """Join the columns into one, which sorts by the first column, then by the second, and so on."""
+    first, codes = combinations(columns)
+    keys_of = {column: _sort_keys(column.texts, column, Options(dayfirst=dayfirst), False) for column in columns}
+    keys = tuple(tuple(keys_of[column][column.codes[row]] for column in columns) for row in first)
+    texts = [values.JOINT.join(column.text_at(row) for column in columns) for row in first]
     return _Joined(", ".join(column.name for column in columns), codes, texts, columns[0].place, keys=keys)
 
 
-def _sort_keys(texts: list[str], when: Column, options: Options, listed: bool) -> list[Any]:
-    """Numbers, dates, months, or labels such as 'night 3'."""
+def _sort_keys(texts: list[str], when: Column, options: Options, order_is_listed: bool) -> list[Any]:
+    """A key for each text that sorts it into time order.
+
+    The texts may be numbers, dates, months, or labels such as 'night 3'. Any others are their own keys, and are allowed
+    only if `occasions=` lists their order.
+    """
     dayfirst = options.dayfirst
     if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", text) for text in texts) and options.occasion_length:
-        texts = [f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in texts]
+        texts = [f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in texts]  # dates such as 20240601
     if all(NUMBER.fullmatch(text) for text in texts):
-        return [float(text.replace(",", ".")) for text in texts]
+        return list(map(number_in, texts))
     if dates := times_of(texts, dayfirst):
         readings = [times_of(texts, choice) for choice in (True, False)] if options.occasion_length else []
         if dayfirst is None and all(readings) and readings[:1] != readings[1:]:
@@ -168,18 +188,19 @@ def _sort_keys(texts: list[str], when: Column, options: Options, listed: bool) -
     stems = [re.fullmatch(r"(\D*)([0-9]{1,9})", text) for text in texts]
     if all(stems) and len({key(stem[1]) for stem in stems if stem}) == 1:
         return [float(stem[2]) for stem in stems if stem]
-    if listed:
+    if order_is_listed:
         return texts
     days = [day for text in texts if (day := month_and_day(text)) and day[1] <= 31]
     months = {month for month, _ in days}
-    if len(days) == len(texts) and max(months) - min(months) < 9:  # with no year, so not if they may span a new one
+    # Days that have no year can be sorted only if they cannot span a new year.
+    if len(days) == len(texts) and max(months) - min(months) < 9:
         return days
 
     def is_date(text: str) -> bool:
         return any(parse_date(text, choice) for choice in ((True, False) if dayfirst is None else (dayfirst,)))
 
-    usual = is_date if sum(map(is_date, texts)) > len(texts) / 2 else NUMBER.fullmatch
-    where = when.first(lambda text: not usual(text)) or f"column {when.name!r}"
+    is_usual = is_date if sum(map(is_date, texts)) > len(texts) / 2 else NUMBER.fullmatch
+    where = when.first(lambda text: not is_usual(text)) or f"column {when.name!r}"
     raise DataError(
         f"{where} is not a number or a date like the others, so the occasions have no order. Correct it, or list "
         "the occasions in order with occasions=."
@@ -187,6 +208,7 @@ def _sort_keys(texts: list[str], when: Column, options: Options, listed: bool) -
 
 
 def _binned_numbers(keys: list[Any], when: Column, length: int) -> list[Any]:
+    """For each numbered day, the first day of its occasion. An occasion lasts for `length` seconds."""
     if not isinstance(keys[0], float) or not np.isfinite(keys).all() or length % SECONDS_IN_DAY:
         raise DataError(
             f"occasion_length= needs dates or numbered days, and {when.name!r} holds neither. Leave it out."
@@ -198,29 +220,36 @@ def _binned_numbers(keys: list[Any], when: Column, length: int) -> list[Any]:
 def _from_dates(
     table: Table, when: Column, clock: Column | None, dates: list[datetime.date], options: Options, with_year: bool
 ) -> Timeline:
+    """The timeline for dated rows, in which time is cut into occasions of equal length.
+
+    `dates` has the date of each distinct text of `when`, followed by those that `occasions=` lists.
+    """
     length, start = options.occasion_length or SECONDS_IN_DAY, options.day_starts or 0
     midnights = np.array([date.toordinal() for date in dates], dtype=float) * SECONDS_IN_DAY
-    own, given = midnights[: len(when.texts)][when.codes], midnights[len(when.texts) :]
+    row_times, listed_times = midnights[: len(when.texts)][when.codes], midnights[len(when.texts) :]
     if start or length % SECONDS_IN_DAY:
-        own = own + _required_seconds(table, when, clock) - start
+        row_times = row_times + _required_seconds(table, when, clock) - start
     elif clock is not None and options.day_starts is None and length == SECONDS_IN_DAY:
         _point_out_midnight(table, seconds_of_day(clock))
-    origin = np.append(own, given).min() // SECONDS_IN_DAY * SECONDS_IN_DAY
-    own, given = (own - origin) // length, (given - origin) // length
-    ticks = np.unique(given if len(given) else own)
+    origin = np.append(row_times, listed_times).min() // SECONDS_IN_DAY * SECONDS_IN_DAY
+    row_ticks, listed_ticks = (row_times - origin) // length, (listed_times - origin) // length
+    ticks = np.unique(listed_ticks if len(listed_ticks) else row_ticks)
 
     def name_of(tick: float) -> str:
         days, seconds = divmod(int(origin + tick * length), SECONDS_IN_DAY)
         begins = datetime.datetime.fromordinal(max(days, 1)) + datetime.timedelta(seconds=seconds + start)
-        return begins.isoformat(" ")[(0 if with_year else 5) : (16 if length % SECONDS_IN_DAY else 10)]
+        label = begins.isoformat(" ", "minutes") if length % SECONDS_IN_DAY else begins.date().isoformat()
+        return label if with_year else label.partition("-")[2]
 
-    occasion = np.where(np.isin(own, ticks), np.searchsorted(ticks, own), -1)
-    timeline = Timeline(occasion, list(map(name_of, ticks)), np.searchsorted(ticks, given).tolist(), ticks, name_of)
-    _check(timeline, when, options)
+    occasion = np.where(np.isin(row_ticks, ticks), np.searchsorted(ticks, row_ticks), -1)
+    listed = np.searchsorted(ticks, listed_ticks).tolist()
+    timeline = Timeline(occasion, list(map(name_of, ticks)), listed, ticks, name_of)
+    _check_timeline(timeline, when, options)
     return timeline
 
 
 def _required_seconds(table: Table, when: Column, clock: Column | None) -> FloatArray:
+    """Each row's time in seconds after midnight. A row that has none is an error."""
     if clock is None:
         raise DataError(
             f"day_starts= and occasions shorter than a day need times of day, and {when.name!r} has none. If another "
@@ -236,6 +265,7 @@ def _required_seconds(table: Table, when: Column, clock: Column | None) -> Float
 
 
 def _point_out_midnight(table: Table, seconds: FloatArray) -> None:
+    """Warn if captures cluster round midnight, so that calendar days would split each night in two."""
     hour = seconds[~np.isnan(seconds)] / _HOUR
     before, after = (hour >= 20).sum(), ((hour > 0) & (hour < 5)).sum()
     if before and after and ((hour >= 18) | (hour < 7)).mean() > 0.7:
@@ -248,6 +278,7 @@ def _point_out_midnight(table: Table, seconds: FloatArray) -> None:
 
 
 def _point_out_missing_numbers(table: Table, when: Column, ordered: list[float]) -> None:
+    """Warn if the occasions are numbered from about 1, and some number has no capture."""
     numbered = 0 <= ordered[0] <= 2 and ordered[-1] < 2 * len(ordered) + 2
     if numbered and (gaps := sorted(set(range(1, int(ordered[-1]))) - set(ordered))):
         message = (

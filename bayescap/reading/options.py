@@ -1,4 +1,4 @@
-"""The options of `read`."""
+"""Checks the options of `bayescap.read`, and puts each into one standard form."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -11,13 +11,15 @@ from bayescap.reading.cells import cell_text
 
 LAYOUTS = ("inp", "histories", "long", "counts", "removals", "abundance", "batch", "lists")
 SECONDS_IN_DAY = 86_400
-_UNITS = {"h": 3600, "hour": 3600, "d": SECONDS_IN_DAY, "day": SECONDS_IN_DAY, "w": 604_800, "week": 604_800}
-# Those that make sense only where each row is a capture with a time.
-OF_TIMES = ("occasion_length", "day_starts", "own_occasions")
+_SECONDS_IN = {"h": 3600, "hour": 3600, "d": SECONDS_IN_DAY, "day": SECONDS_IN_DAY, "w": 604_800, "week": 604_800}
+# The options that make sense only where each row is a capture with a time.
+TIME_OPTIONS = ("occasion_length", "day_starts", "own_occasions")
 
 
 @dataclass(frozen=True)
 class Options:
+    """The options of `bayescap.read`, which describes them. None means that an option was not given."""
+
     group: list[str] | None = None
     group_names: list[str] | None = None
     covariates: list[str] | None = None
@@ -37,98 +39,113 @@ class Options:
     occasion_length: int | None = None  # in seconds
     day_starts: int | None = None  # in seconds after midnight
     own_occasions: bool | None = None
-    lost: dict[str, list[str]] | None = None  # with no values, the usual words
+    lost: dict[str, list[str]] | None = None  # by column, the values that mark a loss; empty for the usual words
     presence: bool | None = None
     transpose: bool | None = None
     intervals: Any = None
     period_gap: Any = None
 
     @classmethod
-    def checked(cls, **given: Any) -> "Options":
+    def checked(cls, **options: Any) -> "Options":
+        """The options for the user's keyword arguments. Unknown names and bad values are refused."""
         known = [field.name for field in fields(cls)]
-        for name in given.keys() - known:
+        for name in options.keys() - known:
             raise DataError(unknown("option", name, known))
-        given = {name: value for name, value in given.items() if value is not None}
+        options = {name: value for name, value in options.items() if value is not None}
         for name in ("group", "group_names", "covariates", "history", "id", "occasion", "ignore", "missing"):
-            if name in given:
-                given[name] = _texts(given[name]) if name == "missing" else [str(one) for one in _several(given[name])]
-                if not given[name] and name not in ("covariates", "ignore", "missing"):
+            if name in options:
+                options[name] = (
+                    _as_texts(options[name]) if name == "missing" else list(map(str, _as_list(options[name])))
+                )
+                if not options[name] and name not in ("covariates", "ignore", "missing"):
                     raise DataError(f"{name}= is empty. Name something, or leave it out.")
         for name, check in _CHECKS.items():
-            if name in given:
-                given[name] = check(given[name])
-        if given.get("layout") not in (None, *LAYOUTS):
-            raise DataError(unknown("layout", given["layout"], LAYOUTS))
-        switched_off = [
-            name for name in ("ignore", "missing", "where", "presence", "own_occasions") if not given.get(name)
-        ]
-        return cls(**{name: value for name, value in given.items() if name not in switched_off})
+            if name in options:
+                options[name] = check(options[name])
+        if options.get("layout") not in (None, *LAYOUTS):
+            raise DataError(unknown("layout", options["layout"], LAYOUTS))
+        off_when_empty = ("ignore", "missing", "where", "presence", "own_occasions")
+        switched_off = [name for name in off_when_empty if not options.get(name)]
+        return cls(**{name: value for name, value in options.items() if name not in switched_off})
 
     @property
     def n_occasions(self) -> int | None:
+        """The number of occasions that `occasions=` states or lists; None if it is absent or differs by group."""
         if isinstance(self.occasions, dict):
             return None
         return len(self.occasions) if isinstance(self.occasions, list) else self.occasions
 
     def refuse(self, layout: str, *names: str) -> None:
-        """An option that would be ignored means that the file is not what the user thinks."""
-        given = [f"{name}=" for name in names if getattr(self, name) is not None]
+        """Raise an error if any of these options was given, since it does not apply to `layout`.
+
+        An option that would be ignored means that the file is not what the user thinks it is.
+        """
+        refused = [f"{name}=" for name in names if getattr(self, name) is not None]
         if "own_occasions" in names and isinstance(self.occasions, dict):
-            given.append("occasions by group")
-        if given:
+            refused.append("occasions by group")
+        if refused:
             raise DataError(
-                f"it reads as {layout}, to which {listing(given)} does not apply. Leave that out, or set layout=."
+                f"it reads as {layout}, to which {listing(refused)} does not apply. Leave that out, or set layout=."
             )
 
 
-def _several(value: Any) -> list[Any]:
+def _as_list(value: Any) -> list[Any]:
+    """One value, or several, as a list."""
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def _texts(values: Any) -> list[str]:
-    return ["" if value is None or value != value else cell_text(value) for value in _several(values)]
+def _as_texts(values: Any) -> list[str]:
+    """One value, or several, as a list of the texts that cells with those values would hold."""
+    # Only NaN differs from itself.
+    return ["" if value is None or value != value else cell_text(value) for value in _as_list(values)]
 
 
-def _occasions(given: Any) -> Any:
-    if isinstance(given, Mapping):
-        return {" / ".join(_texts(group)): _texts(days) for group, days in given.items()}
-    if isinstance(given, Iterable) and not isinstance(given, str):
-        return list(given)
-    if not isinstance(given, Integral) or int(given) < 1:
-        raise DataError(f"occasions must be a positive whole number, a list, or a dict of lists, not {given!r}.")
-    return int(given)
+def _occasions(occasions: Any) -> Any:
+    """The option `occasions=` as a number, a list, or a dict from each group's name to its list."""
+    if isinstance(occasions, Mapping):
+        return {" / ".join(_as_texts(group)): _as_texts(days) for group, days in occasions.items()}
+    if isinstance(occasions, Iterable) and not isinstance(occasions, str):
+        return list(occasions)
+    if not isinstance(occasions, Integral) or int(occasions) < 1:
+        raise DataError(f"occasions must be a positive whole number, a list, or a dict of lists, not {occasions!r}.")
+    return int(occasions)
 
 
-def _where(given: Any) -> dict[str, list[str]]:
-    if not isinstance(given, Mapping):
-        raise DataError(f"where must be a dict of columns and values, such as {{'site': 'north'}}, not {given!r}.")
-    return {str(column): _texts(values) for column, values in given.items()}
+def _where(where: Any) -> dict[str, list[str]]:
+    """The option `where=` as a dict from each column's name to a list of texts."""
+    if not isinstance(where, Mapping):
+        raise DataError(f"where must be a dict of columns and values, such as {{'site': 'north'}}, not {where!r}.")
+    return {str(column): _as_texts(values) for column, values in where.items()}
 
 
-def _lost(given: Any) -> dict[str, list[str]]:
-    if isinstance(given, Mapping):
-        return {str(column): _texts(values) for column, values in given.items()}
-    return {str(column): [] for column in _several(given)}
+def _lost(lost: Any) -> dict[str, list[str]]:
+    """The option `lost=` as a dict from each column's name to the texts that mark a loss, if any were given."""
+    if isinstance(lost, Mapping):
+        return _where(lost)
+    return {str(column): [] for column in _as_list(lost)}
 
 
-def _header(given: Any) -> int:
-    if given is True or not isinstance(given, Integral) or int(given) < 0:
-        raise DataError(f"header must be its row's number, counted from 1, or False for none; not {given!r}.")
-    return int(given)
+def _header(header: Any) -> int:
+    """The option `header=` as a row number counted from 1, or 0 for no header."""
+    if header is True or not isinstance(header, Integral) or int(header) < 0:
+        raise DataError(f"header must be its row's number, counted from 1, or False for none; not {header!r}.")
+    return int(header)
 
 
-def _length(given: Any) -> int:
-    text = f"{given.total_seconds() / 3600:g}h" if hasattr(given, "total_seconds") else str(given)
+def _length(length: Any) -> int:
+    """The option `occasion_length=` in seconds."""
+    text = f"{length.total_seconds() / 3600:g}h" if hasattr(length, "total_seconds") else str(length)
     match = re.fullmatch(r"([0-9]{1,5})?\s*(h|hour|d|day|w|week)?s?", text.strip().lower())
     if not match or not (match[1] or match[2]) or not int(match[1] or 1):
-        raise DataError(f"occasion_length must be such as '7D', '2W' or '12h', not {given!r}.")
-    return int(match[1] or 1) * _UNITS[match[2] or "d"]
+        raise DataError(f"occasion_length must be such as '7D', '2W' or '12h', not {length!r}.")
+    return int(match[1] or 1) * _SECONDS_IN[match[2] or "d"]
 
 
-def _day_start(given: Any) -> int:
-    match = re.fullmatch(r"([01]?[0-9]|2[0-3])(?::([0-5][0-9])(?::00)?)?", str(given).strip())
+def _day_start(time: Any) -> int:
+    """The option `day_starts=` in seconds after midnight."""
+    match = re.fullmatch(r"([01]?[0-9]|2[0-3])(?::([0-5][0-9])(?::00)?)?", str(time).strip())
     if not match:
-        raise DataError(f"day_starts must be a time of day, such as '12:00', not {given!r}.")
+        raise DataError(f"day_starts must be a time of day, such as '12:00', not {time!r}.")
     return int(match[1]) * 3600 + int(match[2] or 0) * 60
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescap._files import PathLike, expand_home
 from bayescap.errors import BayescapWarning, DataError, listing
-from bayescap.reading import selection, sources, splitting, workbooks
+from bayescap.reading import decoding, selection, splitting, workbooks
 from bayescap.reading.batch import read_batch
 from bayescap.reading.frequencies import history_headers, read_counts, read_history_headers
 from bayescap.reading.histories import read_histories
@@ -37,21 +37,24 @@ _READERS: dict[str, Callable[[Table, Options], Captures]] = {
 }
 
 
-def read_file(path: PathLike, **given: Any) -> Captures:
-    options = Options.checked(**given)
+def read_file(path: PathLike, **arguments: Any) -> Captures:
+    """The captures in a file. The keyword arguments are the options of `bayescap.read`."""
+    options = Options.checked(**arguments)
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise DataError(f"read takes a file's path, not {type(path).__name__}. For a table use CaptureData.from_frame.")
-    return _located(str(path), options, lambda: _read_file(expand_home(path), options))
+    return _read_source(str(path), options, lambda: _read_file(expand_home(path), options))
 
 
-def read_frame(frame: pd.DataFrame, **given: Any) -> Captures:
-    options = Options.checked(**given)
+def read_frame(frame: pd.DataFrame, **arguments: Any) -> Captures:
+    """The captures in a DataFrame. The keyword arguments are the options of `bayescap.read`."""
+    options = Options.checked(**arguments)
     if options.header is not None:
         raise DataError("header= is for files. A DataFrame's column names are its header.")
-    return _located("The table", options, lambda: _read_table(from_frame(frame), options))
+    return _read_source("The table", options, lambda: _read_table(from_frame(frame), options))
 
 
-def _located(source: str, options: Options, reader: Callable[[], Captures]) -> Captures:
+def _read_source(source: str, options: Options, reader: Callable[[], Captures]) -> Captures:
+    """Run a reader, add any intervals to its result, and put the name of the source in front of any error."""
     try:
         data = reader()
         if not data.n_observed:
@@ -60,42 +63,43 @@ def _located(source: str, options: Options, reader: Callable[[], Captures]) -> C
             intervals = "dates" if options.intervals is None else options.intervals
             data = with_intervals(data, intervals, options.period_gap, options.dayfirst)
     except DataError as error:
-        joint = ", " if str(error).startswith(("line ", "row ")) else ": "
-        raise DataError(f"{source}{joint}{error}") from None
+        separator = ", " if str(error).startswith(("line ", "row ")) else ": "
+        raise DataError(f"{source}{separator}{error}") from None
     return data
 
 
 def _contents(path: Path, options: Options) -> tuple[Table | str, list[BayescapWarning]]:
-    content = sources.read_bytes(path)
+    """The file's table, or its text if it is a MARK file, and any warning about its encoding."""
+    content = decoding.read_bytes(path)
     if workbooks.is_workbook(content):
         sheet = workbooks.read_sheet(content, options)
         table = splitting.from_rows(sheet.rows, list(range(1, len(sheet.rows) + 1)), "row", header=options.header)
         if not sheet.checked:
-            selection.point_out_unchecked_cells(table)
+            workbooks.point_out_unchecked_cells(table)
         return replace(table, notes=(*sheet.notes, *table.notes)), []
     options.refuse("text, not a workbook", "sheet")
-    text, found = sources.decode(content, options.encoding)
+    text, warnings = decoding.decode(content, options.encoding)
     is_inp = options.layout == "inp" or (options.layout is None and looks_like_inp(_with_dots(text, options)))
-    return text if is_inp else splitting.from_text(text, options.header), found
+    return text if is_inp else splitting.from_text(text, options.header), warnings
 
 
 def _with_dots(text: str, options: Options) -> str:
-    """The start of the text, with the user's own marks for 'not sampled' as MARK has them."""
+    """The start of the text, with the user's own marks for 'not sampled' replaced by MARK's dot."""
     marks = {ord(mark): "." for mark in options.missing or () if len(mark) == 1 and mark not in "01,;"}
     return text[:20_000].translate(marks) if marks else text
 
 
 def _read_file(path: Path, options: Options) -> Captures:
-    contents, found = _contents(path, options)
+    contents, warnings = _contents(path, options)
     if isinstance(contents, str):
         data = _with_stated_occasions(read_inp(contents, options), options)
     else:
         data = _read_table(contents, options)
-    return replace(data, warnings=(*found, *data.warnings))
+    return replace(data, warnings=(*warnings, *data.warnings))
 
 
 def _with_stated_occasions(data: Captures, options: Options) -> Captures:
-    """Checks the number of occasions against `occasions=`, and takes their names from it if it is a list."""
+    """The data, with their number of occasions checked against `occasions=`, and named by it if it is a list."""
     if options.n_occasions not in (None, data.n_occasions):
         raise DataError(f"it has {data.n_occasions} occasions, not {options.n_occasions}. Correct occasions=.")
     if not isinstance(options.occasions, list):
@@ -106,10 +110,10 @@ def _with_stated_occasions(data: Captures, options: Options) -> Captures:
     return replace(data, occasions=names)
 
 
-def read_numbers(path: PathLike, **given: Any) -> pd.DataFrame | None:
+def read_numbers(path: PathLike, **arguments: Any) -> pd.DataFrame | None:
     """A file's columns as they stand, or None if it is not a table with a header."""
     try:
-        options = Options.checked(**given)
+        options = Options.checked(**arguments)
         contents = _contents(expand_home(path), options)[0]
         if isinstance(contents, str) or not contents.has_header:
             return None
@@ -119,7 +123,7 @@ def read_numbers(path: PathLike, **given: Any) -> pd.DataFrame | None:
 
 
 def read_site_table(path: PathLike) -> pd.DataFrame:
-    """Covariates, indexed by the text in the first column."""
+    """A file's covariates of sites, indexed by the text in its first column."""
     try:
         table = _contents(expand_home(path), Options(layout="histories"))[0]
         if isinstance(table, str) or not table.has_header:
@@ -130,13 +134,14 @@ def read_site_table(path: PathLike) -> pd.DataFrame:
 
 
 def _read_table(source: Table, options: Options) -> Captures:
+    """Select the rows and columns, choose the layout, and run that layout's reader."""
     if options.layout == "inp":
         raise DataError("layout='inp' is for text files. Leave it out.")
     table = selection.selected(source, options)
     table = selection.transposed(table) if options.transpose else table
     layout = options.layout or choose_layout(table, options)
-    by_header = layout == "histories" and options.history is None and history_headers(table)
-    data = (read_history_headers if by_header else _READERS[layout])(table, options)
+    has_history_headers = layout == "histories" and options.history is None and history_headers(table)
+    data = (read_history_headers if has_history_headers else _READERS[layout])(table, options)
     if layout != "long":  # there the occasions are matched with each row's own
         data = _with_stated_occasions(data, options)
     return replace(

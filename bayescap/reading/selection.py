@@ -1,4 +1,4 @@
-"""What is done to a table before its layout is judged: `ignore`, `missing`, `where`, totals and `transpose`."""
+"""Prepares a table before its layout is judged: applies `ignore`, `missing`, `where` and `transpose`."""
 
 from dataclasses import replace
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from bayescap._arrays import BoolArray
 from bayescap.errors import DataError, listing, quoted, unknown
-from bayescap.reading.cells import FAULT, MISSING, NUMBER
-from bayescap.reading.faults import UNCOMPUTED
+from bayescap.reading.cells import FAULT, MISSING, NUMBER, number_in
+from bayescap.reading.error_cells import UNCOMPUTED
 from bayescap.reading.names import ID, TOTAL, describes_row, key
 from bayescap.reading.options import Options
 from bayescap.reading.table import Column, Table, make_column
@@ -15,20 +15,22 @@ from bayescap.records.limits import check_size
 
 
 def selected(table: Table, options: Options) -> Table:
+    """The table with only the rows and columns that are to be read, and with missing values spelt as '.'."""
     table = _without_totals(_without_ignored(table, options))
     if options.missing:
         table = replace(table, columns=[_with_missing(column, options) for column in table.columns])
     for name, values in (options.where or {}).items():
         column = table.column(name)
-        _check_values(column)
+        _refuse_error_cells(column)
         table = _chosen_rows(table, column, values)
     for column in table.columns:
-        if key(column.name) not in TOTAL:
-            _check_values(column)
-    return _without_choosers(table, options)
+        if column.key not in TOTAL:
+            _refuse_error_cells(column)
+    return _without_where_columns(table, options)
 
 
 def _without_ignored(table: Table, options: Options) -> Table:
+    """The table without the columns that `ignore=` names, unless `where=` still needs them."""
     ignored = []
     for name in options.ignore or ():
         ignored += [column for column in table.columns if column.name == name] or [table.column(name)]
@@ -37,42 +39,49 @@ def _without_ignored(table: Table, options: Options) -> Table:
     return table.without([column for column in ignored if column not in choosers], "left out: ignored")
 
 
-def _without_choosers(table: Table, options: Options) -> Table:
-    """A column that `where` has narrowed to one value has no more to say, unless it is named for something else."""
+def _without_where_columns(table: Table, options: Options) -> Table:
+    """The table without the columns that served only to choose rows.
+
+    A column that `where=` has narrowed to one value has no more to say, unless another option gives it a role.
+    """
     named = {key(name) for name in (*(options.group or ()), *(options.occasion or ()), *(options.id or ()))}
     named |= {key(name) for name in options.covariates or ()}
     ignored = {key(name) for name in options.ignore or ()}
     choosers = [table.column(name) for name in options.where or ()]
-    spent = [c for c in choosers if key(c.name) in ignored or (len(c.texts) == 1 and key(c.name) not in named)]
+    spent = [c for c in choosers if c.key in ignored or (len(c.texts) == 1 and c.key not in named)]
     return table.without(spent, "chose the rows")
 
 
-def _check_values(column: Column) -> None:
+def _refuse_error_cells(column: Column) -> None:
+    """Refuse a column in which a workbook's cell holds an error, or a formula with no stored value."""
     if FAULT not in "".join(column.texts):
         return
     row = int(column.each(lambda text: text.startswith(FAULT), bool).argmax())
-    fault = column.texts[column.codes[row]].removeprefix(FAULT)
+    fault = column.text_at(row).removeprefix(FAULT)
     remedy = "Open the workbook in a spreadsheet and save it" if fault.endswith(UNCOMPUTED) else "Correct it"
     raise DataError(f"{fault}, so its value in column {column.name!r} is unknown. {remedy}.")
 
 
 def matching(column: Column, values: list[str]) -> BoolArray:
-    """Which of the column's distinct texts equal any of the values; '7' equals '7.0', and a date its whole day."""
-    numbers = {float(value.replace(",", ".")) for value in values if NUMBER.fullmatch(value)} if column.numeric else ()
-    wanted = {
-        *values,
-        *(spelt for value in values if value in ("True", "False") for spelt in (value.upper(), value.lower())),
-    }
+    """Whether each distinct text of the column equals any of the values.
+
+    '7' equals '7.0', and a date equals any time on that day.
+    """
+    numbers = {number_in(value) for value in values if NUMBER.fullmatch(value)} if column.numeric else ()
+    booleans = [value for value in values if value in ("True", "False")]
+    wanted = {*values, *map(str.upper, booleans), *map(str.lower, booleans)}
 
     def matches(text: str) -> bool:
-        if text in wanted or ("" in wanted and text.lower() in MISSING) or (text[10:11] == " " and text[:10] in wanted):
+        is_on_wanted_day = text[10:11] == " " and text[:10] in wanted
+        if text in wanted or ("" in wanted and text.lower() in MISSING) or is_on_wanted_day:
             return True
-        return bool(numbers) and bool(NUMBER.fullmatch(text)) and float(text.replace(",", ".")) in numbers
+        return bool(numbers) and number_in(text) in numbers
 
     return np.array([matches(text) for text in column.texts], dtype=bool)
 
 
 def _chosen_rows(table: Table, column: Column, values: list[str]) -> Table:
+    """The table with only the rows in which the column has one of these values."""
     for value in values if len(column.texts) < 10_000 else ():
         if not matching(column, [value]).any():
             table.warn("no-such-rows", unknown(f"value in column {column.name!r}", value, sorted(column.texts)))
@@ -80,9 +89,8 @@ def _chosen_rows(table: Table, column: Column, values: list[str]) -> Table:
     if not wanted.any():
         raise DataError(f"where= keeps no row. {unknown(f'{column.name!r}', ', '.join(values), sorted(column.texts))}")
     folded = {value.casefold() for value in values}
-    if alike := [
-        text for text, kept in zip(column.texts, wanted, strict=True) if not kept and text.casefold() in folded
-    ]:
+    left_out = [text for text, is_wanted in zip(column.texts, wanted, strict=True) if not is_wanted]
+    if alike := [text for text in left_out if text.casefold() in folded]:
         message = f"where= left out the rows with {listing(alike)} in {column.name!r}. If they belong, list them too."
         table.warn("similar-groups", message)
     kept = wanted[column.codes]
@@ -92,24 +100,29 @@ def _chosen_rows(table: Table, column: Column, values: list[str]) -> Table:
 
 
 def _with_missing(column: Column, options: Options) -> Column:
-    """The user's spellings become '.'. A 0 or 1 can stand for a missing tag only, since elsewhere it is data."""
-    is_id = key(column.name) in ({key(name) for name in options.id} if options.id else ID)
+    """The column with the spellings that `missing=` names replaced by '.'.
+
+    A 0 or a 1 can stand only for a missing tag, since elsewhere it is data.
+    """
+    is_id = column.key in ({key(name) for name in options.id} if options.id else ID)
     spellings = [text for text in options.missing or () if is_id or text not in ("0", "1")]
     folded = {text.casefold() for text in spellings}
-    hit = matching(column, [text for text in spellings if text])
-    texts = ["." if found or text.casefold() in folded else text for text, found in zip(column.texts, hit, strict=True)]
+    matches = matching(column, [text for text in spellings if text])
+    texts = ["." if hit or text.casefold() in folded else text for text, hit in zip(column.texts, matches, strict=True)]
     return column if texts == column.texts else replace(column.with_texts(texts), has_stated_missing=True)
 
 
 def _without_totals(table: Table) -> Table:
+    """The table without a last row of totals, if it is from a workbook. In other sources such a row is an error."""
     last = table.rows - 1
-    counts = [column for column in table.columns if last > 1 and _adds_up(column)]
-    labels = [column.texts[column.codes[last]] for column in table.columns[:2] if column not in counts]
+    summed = [column for column in table.columns if last > 1 and _adds_up(column)]
+    labels = [column.text_at(last) for column in table.columns[:2] if column not in summed]
     labelled = any(
-        key(column.texts[column.codes[last]]) in TOTAL and (column.codes == column.codes[last]).sum() == 1
+        key(column.text_at(last)) in TOTAL and (column.codes == column.codes[last]).sum() == 1
         for column in table.columns[:2]
     )
-    unlabelled = len(counts) > 1 and labels[:1] == [""] and table.columns[0].missing.sum() == 1
+    # Without the word "total", the sign is several sums beside the only blank in the first column.
+    unlabelled = len(summed) > 1 and labels[:1] == [""] and table.columns[0].missing.sum() == 1
     if not labelled and not unlabelled:
         return table
     if table.from_workbook and last:
@@ -118,50 +131,43 @@ def _without_totals(table: Table) -> Table:
 
 
 def _adds_up(column: Column) -> bool:
-    """Whether the last cell is the sum of those above it."""
-    last = column.texts[column.codes[-1]]
+    """Whether the last cell is the sum of those above it, or is a workbook's cell with no value, which may be one."""
+    last = column.text_at(-1)
     if last.startswith(FAULT):
         return True
     return bool(NUMBER.fullmatch(last) and column.numeric and 1 < np.nansum(column.numbers[:-1]) == column.numbers[-1])
 
 
 def transposed(table: Table, corner: str | None = None) -> Table:
-    """The first column becomes the header, and the header the first column, named `corner`."""
+    """The table with its rows and columns swapped.
+
+    A first column of labels becomes the header, and the header becomes a first column that is named `corner`.
+    """
     check_size(table.rows * len(table.columns), 1)
     first, *body = table.columns
-    labelled = table.has_header and (not first.numeric or not _is_count(first))
-    body = body if labelled else table.columns
+    first_is_labels = table.has_header and (not first.numeric or not _is_count(first))
+    body = body if first_is_labels else table.columns
     if not body:
         raise DataError(f"it has only the column {quoted(first.name)}, so there is nothing to swap.")
 
     def place(row: int) -> str:
         return f"column {quoted(body[row].name)}"
 
-    names = list(first.cells) if labelled else [f"row {row + 1}" for row in range(table.rows)]
+    names = list(first.cells) if first_is_labels else [f"row {row + 1}" for row in range(table.rows)]
     cells = [np.array([column.name for column in body], dtype=object)] if table.has_header else []
     cells += list(np.column_stack([column.cells for column in body]))
     if table.has_header:
-        names.insert(0, first.name if corner is None and labelled else corner or "label")
-    # Their positions are no source column's.
+        names.insert(0, first.name if corner is None and first_is_labels else corner or "label")
+    # The new columns get negative positions, so that their uses are not recorded against any column of the source.
     columns = [
         replace(make_column(name, column, place, first.decimal_comma), position=-2 - j)
         for j, (name, column) in enumerate(zip(names, cells, strict=True))
     ]
-    table.use([first] if labelled else [], "names, once rows and columns were swapped")
+    table.use([first] if first_is_labels else [], "names, once rows and columns were swapped")
     table.use(body, "a row, once rows and columns were swapped")
     return replace(table, columns=columns, place=place, notes=(*table.notes, "rows and columns swapped"))
 
 
 def _is_count(column: Column) -> bool:
-    """A first column of numbers labels the rows only if its name says so, or it has none."""
+    """Whether a first column of numbers is data. It labels the rows only if its name says so, or it has no name."""
     return not (describes_row(column.name) or column.name.startswith(("column", "Unnamed")))
-
-
-def point_out_unchecked_cells(table: Table) -> None:
-    if not any("" in column.texts and not column.blank for column in table.columns):
-        return
-    message = (
-        "In this old kind of workbook an error such as #REF! cannot be told from a blank cell, and the table has "
-        "blanks. Save it as .xlsx to have them checked."
-    )
-    table.warn("unchecked-cells", message)

@@ -1,4 +1,4 @@
-"""The columns of a table of catches that describe each site, or the effort on each pass."""
+"""Reads the columns of a table of catches that describe each site, or give the effort on each pass."""
 
 from dataclasses import replace
 
@@ -6,22 +6,23 @@ import numpy as np
 import pandas as pd
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray, distinct_rows
-from bayescap.errors import DataError, listing
+from bayescap.errors import DataError
 from bayescap.reading import names
 from bayescap.reading.groups import Grouping
 from bayescap.reading.options import Options
-from bayescap.reading.table import Column, Table
+from bayescap.reading.table import Column, Table, name_list
 from bayescap.records.captures import Captures
 from bayescap.records.sites import with_effort
-from bayescap.records.values import covariate_table, natural_key
+from bayescap.records.values import as_floats, covariate_table, natural_key
 
 
 def _is_constant_within(column: Column, codes: IntArray) -> bool:
+    """Whether all the rows with the same code have the same value in this column."""
     return len(distinct_rows([codes, column.codes])[0]) == len(np.unique(codes))
 
 
 def with_site_columns(data: Captures, table: Table, options: Options, groups: Grouping) -> Captures:
-    """Each column that is left, and has one value for each group, becomes a group covariate."""
+    """The data with group covariates: those in `covariates=`, or else each unused column with one value per group."""
     if options.covariates is not None:
         chosen = table.columns_named(options.covariates)
         for column in (column for column in chosen if not _is_constant_within(column, groups.codes)):
@@ -31,41 +32,44 @@ def with_site_columns(data: Captures, table: Table, options: Options, groups: Gr
             )
     else:
         left = [c for c in table.columns if c.position not in table.uses and not c.blank and table.has_header]
-        left = [c for c in left if names.key(c.name) not in names.TOTAL and len(groups.names) > 1]
+        left = [column for column in left if column.key not in names.TOTAL and len(groups.names) > 1]
         chosen = [column for column in left if _is_constant_within(column, groups.codes)]
     present, first = np.unique(groups.codes, return_index=True)
-    found: dict[str, pd.Series] = {}
+    covariates: dict[str, pd.Series] = {}
     for column in chosen:
         try:
-            found.setdefault(column.name, pd.Series(column.values()[first], present))
+            covariates.setdefault(column.name, pd.Series(column.values()[first], present))
         except DataError:
             if options.covariates is not None:
                 raise
             continue
         table.use([column], "group covariate")
-    frame = pd.DataFrame(found).reindex(range(len(groups.names)))
+    frame = pd.DataFrame(covariates).reindex(range(len(groups.names)))
     return replace(data, group_covariates=covariate_table(frame, len(frame), "group covariate"))
 
 
 def effort_columns(table: Table, options: Options, among: list[Column]) -> list[Column]:
-    """In order. One that `covariates=` claims is not taken as effort."""
+    """The columns that are named as effort, in order. One that `covariates=` claims is not taken as effort."""
     claimed = table.columns_named(options.covariates or ())
-    found = [c for c in among if names.is_effort(c.name) and not c.blank and c not in claimed]
-    return sorted(found, key=lambda column: natural_key(names.key(column.name)))
+    efforts = [c for c in among if names.is_effort(c.name) and not c.blank and c not in claimed]
+    return sorted(efforts, key=lambda column: natural_key(column.key))
 
 
 def _amounts(column: Column) -> FloatArray:
-    """NaN for text. A comma that could mark thousands is refused."""
-    return np.asarray(pd.to_numeric(column.values(), errors="coerce"), dtype=float)
+    """Each row's effort, or NaN where the cell is text. A comma that could mark thousands is refused."""
+    return as_floats(column.values())
 
 
 def with_effort_by_pass(data: Captures, table: Table, efforts: list[Column], made: BoolArray) -> Captures:
-    """For a row per site: a column for each pass, or one for them all."""
+    """The data with their effort, from a table with a row per site.
+
+    There is a column of effort for each pass, or one for them all. `made` is (site, pass).
+    """
     if not efforts:
         return data
     if len(efforts) not in (1, made.shape[1]):
         raise DataError(
-            f"there are {made.shape[1]} passes, and effort in {listing(c.name for c in efforts)}. Keep one column for "
+            f"there are {made.shape[1]} passes, and effort in {name_list(efforts)}. Keep one column for "
             "each pass, or one for all, and leave the rest out with ignore=."
         )
     spent = np.broadcast_to(np.column_stack([_amounts(column) for column in efforts]), made.shape)
@@ -78,13 +82,14 @@ def with_effort_by_pass(data: Captures, table: Table, efforts: list[Column], mad
 def with_effort_by_row(
     data: Captures, table: Table, efforts: list[Column], groups: Grouping, number: IntArray
 ) -> Captures:
-    """For a row per pass or per animal. A pass with no row takes the effort of its site's others, if they agree."""
+    """The data with their effort, from a table with a row per pass or per animal. `number` is each row's pass.
+
+    A pass with no row takes the effort of its site's other passes, if they agree.
+    """
     varying = [column for column in efforts if not _is_constant_within(column, groups.codes)]
     efforts = varying or [column for column in efforts if column.numeric and (column.numbers > 0).all()]
     if len(efforts) > 1 and varying:
-        raise DataError(
-            f"{listing(c.name for c in efforts)} could each be the effort. Leave the others out with ignore=."
-        )
+        raise DataError(f"{name_list(efforts)} could each be the effort. Leave the others out with ignore=.")
     if len(efforts) != 1:
         return data
     (column,) = efforts
@@ -103,9 +108,9 @@ def with_effort_by_row(
 
 
 def _shared_by_site(spent: np.ndarray, groups: Grouping) -> np.ndarray:
-    """A species with no row for a pass had the effort that the others at its site had."""
-    site = [name for name in groups.labels if names.stem(str(name)) not in names.TRAIT]
-    if len(site) == groups.labels.shape[1]:
+    """The (group, pass) effort, in which a species with no row for a pass has that of the others at its site."""
+    labels = [groups.labels[name].to_numpy() for name in groups.site_labels]
+    if len(labels) == groups.labels.shape[1]:
         return spent
-    key = distinct_rows([np.zeros(len(spent), dtype=int), *(groups.labels[name].to_numpy() for name in site)])[1]
-    return np.where(np.isnan(spent), pd.DataFrame(spent).groupby(key).transform("max"), spent)
+    site = distinct_rows([np.zeros(len(spent), dtype=int), *labels])[1]
+    return np.where(np.isnan(spent), pd.DataFrame(spent).groupby(site).transform("max"), spent)

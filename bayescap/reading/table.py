@@ -11,91 +11,114 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import Array, BoolArray, FloatArray, IntArray
+from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap.errors import BayescapWarning, DataError, listing, quoted, unknown
-from bayescap.reading.cells import CAUGHT, MISSED, MISSING, NUMBER, cell_text, column_text, unwrapped
-from bayescap.reading.names import key
-from bayescap.records.values import NOT_SAMPLED, Place, whole_numbers
+from bayescap.reading.cells import CAUGHT, MISSED, MISSING, NUMBER, cell_text, column_text, number_in, unwrapped
+from bayescap.reading.names import key, stem
+from bayescap.records.values import NOT_SAMPLED, Place, row_number, whole_numbers
 
+_NOT_A_MARK = 2  # beside 1 for caught, 0 for missed, and NOT_SAMPLED
+MOST_MARK_SPELLINGS = 12  # a column with more distinct texts than this does not hold capture marks
+# A whole number whose thousands are separated, such as 1,234 or 1 234 567.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ,.'’])\d{3}(\1\d{3})*", re.ASCII)  # noqa: RUF001
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cells as codes into their distinct texts, so that each text is looked at once."""
+    """A column of text cells, stored as codes into its distinct texts so that each text is examined only once."""
 
     name: str
-    codes: IntArray
-    texts: list[str]
-    place: Place
-    decimal_comma: bool = False
+    codes: IntArray  # for each row, the position of its text in `texts`
+    texts: list[str]  # the distinct texts
+    place: Place  # names a row in a message
+    decimal_comma: bool = False  # the file's separator leaves the comma free to be a decimal mark
     order: tuple[str, ...] = ()  # a categorical's own levels
     position: int = -1  # among the source's columns
     has_stated_missing: bool = False  # its '.' cells include some that `missing=` named
 
+    @cached_property
+    def key(self) -> str:
+        """The column's name in the form in which names are compared; see `names.key`."""
+        return key(self.name)
+
+    @cached_property
+    def stem(self) -> str:
+        """The column's name without a unit, a number or an ending such as 'id'; see `names.stem`."""
+        return stem(self.name)
+
+    def text_at(self, row: int | np.integer) -> str:
+        return self.texts[self.codes[row]]
+
     def take(self, rows: IntArray) -> Column:
+        """The column with only these rows. Messages still give each row's place in the source."""
         codes, used = pd.factorize(self.codes[rows])
         texts, place = [self.texts[code] for code in used.tolist()], self.place
         order = tuple(level for level in self.order if level in set(texts) or level not in self.texts)
         return replace(self, codes=codes, texts=texts, place=lambda row: place(int(rows[row])), order=order)
 
     def with_texts(self, texts: list[str]) -> Column:
-        """Each distinct text replaced; those that are now alike are merged."""
+        """The column with each distinct text replaced by its entry in `texts`. Texts that become equal are merged."""
         merged, distinct = pd.factorize(np.array(texts, dtype=object))
         return replace(self, codes=merged[self.codes], texts=list(distinct))
 
     def each(self, convert: Callable[[str], Any], dtype: Any = object) -> Array:
+        """The result of `convert` for each row's text."""
         return np.array([convert(text) for text in self.texts], dtype=dtype)[self.codes]
 
     def first(self, test: Callable[[str], Any]) -> str | None:
-        """The place and text of the first cell that passes `test`, for a message."""
+        """The place and text of the first cell that passes `test`, for a message; None if no cell does."""
         hit = self.each(lambda text: bool(test(text)), bool)
         return self.cell(int(hit.argmax())) if hit.any() else None
 
     def cell(self, row: int) -> str:
-        return f"{self.place(row)}, column {quoted(self.name)}: {quoted(self.texts[self.codes[row]])}"
+        """The place and text of one cell, for a message."""
+        return f"{self.place(row)}, column {quoted(self.name)}: {quoted(self.text_at(row))}"
 
     @property
     def cells(self) -> Array:
+        """The text of each row."""
         return self.each(str)
 
     @property
     def blank(self) -> bool:
+        """Whether every cell is empty."""
         return not any(self.texts)
 
     @cached_property
     def missing(self) -> BoolArray:
+        """Whether each row has no value."""
         return self.each(lambda text: len(text) < 5 and text.lower() in MISSING, bool)
-
-    def _number(self, text: str) -> float:
-        if not NUMBER.fullmatch(text):
-            return np.nan
-        return float(text.replace(",", "."))
 
     @cached_property
     def numeric(self) -> bool:
+        """Whether every cell is a number or is missing."""
         return all(text.lower() in MISSING or NUMBER.fullmatch(text) for text in self.texts)
 
     @property
     def mostly_numbers(self) -> bool:
-        """A stray word in a column of counts must be reported, not make it a column of labels."""
+        """Whether most of the values are numbers.
+
+        A stray word in a column of counts must be reported, and must not make it a column of labels.
+        """
         return self.numeric or bool(np.isfinite(self.numbers[~self.missing]).mean() > 0.5)
 
     @cached_property
     def numbers(self) -> FloatArray:
-        return self.each(self._number, float)
+        """Each row's number, or NaN if its cell holds none."""
+        return self.each(number_in, float)
 
     @cached_property
     def whole(self) -> bool:
+        """Whether every cell is a whole number, with none missing."""
         return self.numeric and bool(np.all(self.numbers == np.round(self.numbers)))
 
     def counts(self) -> Array:
-        """Cells for `whole_numbers`. A count has no decimals, so 1,234 and 1 234 are both over a thousand."""
+        """The cells, ready for `whole_numbers`. A count has no decimals, so 1,234 and 1 234 are over a thousand."""
 
         def plain(text: str) -> Any:
             if (grouped := _GROUPED.fullmatch(text)) and not re.fullmatch(r"\d+[.,]000", text):
                 return text.replace(grouped[1], "")
-            return self._number(text) if NUMBER.fullmatch(text) and self._number(text).is_integer() else text
+            return number if (number := number_in(text)).is_integer() else text
 
         thousands = "." if self.decimal_comma else ","
         if where := self.first(lambda text: re.fullmatch(rf"[1-9]\d{{0,2}}[{thousands}]000", text)):
@@ -103,33 +126,36 @@ class Column:
         return self.each(plain)
 
     def whole_counts(self, blank: int | None = None) -> IntArray:
-        """`blank` is what a cell with no value stands for; by default it is an error."""
+        """Each row's count of animals. A cell with no value stands for `blank`, and by default is an error."""
         if self.numeric and (self.numbers < 0).any():
             row = int(np.argmax(self.numbers < 0))
-            text = self.texts[self.codes[row]]
+            text = self.text_at(row)
             raise DataError(f"{self.cell(row)} is no count. If it means not recorded, give missing={[text]!r}.")
         cells = self.counts() if blank is None else np.where(self.missing, blank, self.counts())
         return whole_numbers(cells, f"count in {self.name!r}", self.place)
 
     def _mark(self, text: str) -> int:
+        """What one text says: 1 for caught, 0 for missed, NOT_SAMPLED or _NOT_A_MARK."""
         lower = text.lower()
-        if lower in CAUGHT or self._number(text) == 1:
+        if lower in CAUGHT or number_in(text) == 1:
             return 1
-        if lower in MISSED or self._number(text) == 0:
+        if lower in MISSED or number_in(text) == 0:
             return 0
-        return NOT_SAMPLED if text == "." else 2
+        return NOT_SAMPLED if text == "." else _NOT_A_MARK
 
     @cached_property
     def binary(self) -> bool:
         """Whether every cell could say caught, missed or not sampled."""
-        return len(self.texts) <= 12 and all(self._mark(text) < 2 for text in self.texts)
+        return len(self.texts) <= MOST_MARK_SPELLINGS and all(self._mark(text) != _NOT_A_MARK for text in self.texts)
 
     def marks(self) -> IntArray:
-        if where := self.first(lambda text: self._mark(text) > 1):
-            odd = [text for text in self.texts if self._mark(text) > 1]
-            unknowns = [text for text in odd if not (text.isdecimal() and text.strip("9"))]
-            remedy = f"If it means not sampled, give missing={unknowns[:4]!r}"
-            if not unknowns:
+        """Each row's capture mark: 1, 0 or NOT_SAMPLED. A cell that is no mark is an error."""
+        if where := self.first(lambda text: self._mark(text) == _NOT_A_MARK):
+            odd = [text for text in self.texts if self._mark(text) == _NOT_A_MARK]
+            # A number that is all nines is more likely a code for "no value" than a count.
+            not_counts = [text for text in odd if not (text.isdecimal() and text.strip("9"))]
+            remedy = f"If it means not sampled, give missing={not_counts[:4]!r}"
+            if not not_counts:
                 remedy = "If it counts detections, give presence=True"
             raise DataError(
                 f"{where} is not a capture mark, such as 1, x, 0 or a blank. {remedy}; if this column is no occasion, "
@@ -138,7 +164,7 @@ class Column:
         return self.each(self._mark, np.int8)
 
     def values(self) -> Array:
-        """As a covariate: floats if every cell is a number, or else text. Missing cells are NaN."""
+        """The column as a covariate: floats if every cell is a number, or else text. Missing cells are NaN."""
         if (plain := self._without_thousands()) is not self:
             return plain.values()
         present = [text for text in self.texts if text.lower() not in MISSING]
@@ -153,37 +179,41 @@ class Column:
         return self.each(lambda text: np.nan if text.lower() in MISSING else text)
 
     def _without_thousands(self) -> Column:
-        """Once some cell shows which mark is the decimal one, the other can only group thousands."""
-        for decimal, others in ((".", ", '"), (",", ". '")):
-            grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{others}]\d{{3}})+([{decimal}]\d+)?", re.ASCII)
-            shown = any(
-                re.fullmatch(rf"[-+]?[\d{others}]*[{decimal}]\d+", t) and not _GROUPED.fullmatch(t) for t in self.texts
-            )
-            texts = [re.sub(f"[{others}]", "", text) if grouped.fullmatch(text) else text for text in self.texts]
-            if shown and texts != self.texts:
+        """The column without separators of thousands, if some cell shows which mark is the decimal one."""
+        for decimal, separators in ((".", ", '"), (",", ". '")):
+            grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{separators}]\d{{3}})+([{decimal}]\d+)?", re.ASCII)
+            with_decimals = re.compile(rf"[-+]?[\d{separators}]*[{decimal}]\d+")
+            shows_decimal = any(with_decimals.fullmatch(text) and not _GROUPED.fullmatch(text) for text in self.texts)
+            texts = [re.sub(f"[{separators}]", "", text) if grouped.fullmatch(text) else text for text in self.texts]
+            if shows_decimal and texts != self.texts:
                 return replace(self, texts=texts, decimal_comma=decimal == ",")
         return self
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Tables made from one another share `uses` and `warnings`, which readers add to as they go."""
+    """Columns of equal length, and a record of how they were read.
+
+    Tables that are made from one another share `uses` and `warnings`, which the readers add to as they go.
+    """
 
     columns: list[Column]
     has_header: bool
     place: Place
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # on how the table was found, for the data's summary
     from_workbook: bool = False
-    uses: dict[int, str] = field(default_factory=dict)  # by a column's position
+    uses: dict[int, str] = field(default_factory=dict)  # what each column was used for, by its position in the source
     warnings: list[BayescapWarning] = field(default_factory=list)
 
     def use(self, columns: Iterable[Column], role: str) -> None:
+        """Record what these columns were used for, to be shown in the data's summary."""
         self.uses.update({column.position: role for column in columns})
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(BayescapWarning(code, message))
 
     def take(self, rows: IntArray) -> Table:
+        """The table with only these rows. Messages still give each row's place in the source."""
         place = self.place
         return replace(self, columns=[c.take(rows) for c in self.columns], place=lambda row: place(int(rows[row])))
 
@@ -193,62 +223,101 @@ class Table:
         return replace(self, columns=columns)
 
     def without(self, columns: list[Column], why: str) -> Table:
+        """The table without these columns, with `why` recorded as their use."""
         self.use(columns, why)
-        return self.with_columns([column for column in self.columns if column not in columns])
+        return self.with_columns(self.other_than(*columns))
+
+    def other_than(self, *excluded: Column | None) -> list[Column]:
+        """All the columns but these, in the table's order."""
+        return [column for column in self.columns if column not in excluded]
+
+    def called(self, keys: Collection[str]) -> list[Column]:
+        """The columns whose names are among `keys`."""
+        return [column for column in self.columns if column.key in keys]
 
     @property
     def rows(self) -> int:
+        """The number of rows."""
         return len(self.columns[0].codes)
 
     def column(self, name: object) -> Column:
-        for same in (lambda c: c.name == str(name), lambda c: key(c.name) == key(str(name))):
-            if len(found := [column for column in self.columns if same(column)]) == 1:
-                return found[0]
-            if found:
-                raise DataError(f"there are {len(found)} columns named {quoted(name)}. Rename all but one.")
+        """The one column with this name, matched exactly if possible, or else ignoring case and punctuation."""
+        for is_match in (lambda c: c.name == str(name), lambda c: c.key == key(str(name))):
+            if len(matches := [column for column in self.columns if is_match(column)]) == 1:
+                return matches[0]
+            if matches:
+                raise DataError(f"there are {len(matches)} columns named {quoted(name)}. Rename all but one.")
         raise DataError(unknown("column", name, [column.name for column in self.columns]))
 
     def columns_named(self, names: Sequence[str]) -> list[Column]:
+        """The columns with these names, each only once."""
         # The command line splits at commas, which may be part of one name.
-        whole = [column for column in self.columns if len(names) > 1 and "," in column.name]
-        whole = [column for column in whole if key(column.name) == key("".join(names))]
-        return whole[:1] or list(dict.fromkeys(self.column(name) for name in names))
+        with_commas = [column for column in self.columns if len(names) > 1 and "," in column.name]
+        with_commas = [column for column in with_commas if column.key == key("".join(names))]
+        return with_commas[:1] or list(dict.fromkeys(self.column(name) for name in names))
 
     def pick_several(
-        self, given: Sequence[str] | None, keys: Collection[str], option: str, among: Iterable[Column]
+        self, chosen: Sequence[str] | None, keys: Collection[str], option: str, among: Iterable[Column]
     ) -> list[Column]:
-        return self.columns_named(given) if given else list(filter(None, [self.pick(None, keys, option, among)]))
+        """The columns that the user named, or else a list of the one column whose name is among `keys`, if any."""
+        return self.columns_named(chosen) if chosen else list(filter(None, [self.pick(None, keys, option, among)]))
 
-    def pick(self, given: object, keys: Collection[str], option: str, among: Iterable[Column]) -> Column | None:
-        """The column that the user named, or else the one whose name is among `keys`."""
-        if given is not None:
-            return self.column(given)
-        found = [column for column in among if key(column.name) in keys and self.has_header]
-        if len(found) > 1:
-            raise DataError(f"{listing(c.name for c in found)} could each be the {option}. Choose one with {option}=.")
-        return found[0] if found else None
+    def pick(self, chosen: object, keys: Collection[str], option: str, among: Iterable[Column]) -> Column | None:
+        """The column that the user named, or else the one whose name is among `keys`, if any.
+
+        If several names match, the error tells the user to choose with `option`.
+        """
+        if chosen is not None:
+            return self.column(chosen)
+        matches = [column for column in among if column.key in keys and self.has_header]
+        if len(matches) > 1:
+            raise DataError(f"{name_list(matches)} could each be the {option}. Choose one with {option}=.")
+        return matches[0] if matches else None
+
+
+def name_list(columns: Iterable[Column]) -> str:
+    """The columns' names, for a message."""
+    return listing(column.name for column in columns)
+
+
+def combinations(columns: Iterable[Column]) -> tuple[IntArray, IntArray]:
+    """The first row with each distinct combination of these columns' values, and the combination of each row."""
+    return distinct_rows(column.codes for column in columns)
+
+
+def n_combinations(columns: list[Column]) -> int:
+    """The number of distinct combinations of these columns' values."""
+    return len(combinations(columns)[0]) if columns else 1
+
+
+def varies_within(columns: list[Column], within: list[Column]) -> bool:
+    """Whether some rows that agree in all of `within` differ in `columns`."""
+    return n_combinations([*within, *columns]) > n_combinations(within)
 
 
 def make_column(name: str, cells: Any, place: Place, decimal_comma: bool) -> Column:
+    """A column from the text of each row."""
     codes, raw = pd.factorize(cells, use_na_sentinel=False)
     return coded_column(name, codes, list(raw), place, decimal_comma)
 
 
 def coded_column(name: str, codes: IntArray, raw: list[str], place: Place, decimal_comma: bool) -> Column:
-    """From codes into distinct texts, each of which is in use."""
+    """A column from codes into the distinct texts `raw`, each of which must be in use."""
     column, texts = Column(name, codes, raw, place, decimal_comma), list(map(unwrapped, raw))
     return column if texts == raw else column.with_texts(texts)
 
 
-def _distinct_texts(found: Any) -> list[str]:
-    if isinstance(found, pd.DatetimeIndex) and (found == found.floor("s")).all():
-        local = found.tz_localize(None)
+def _distinct_texts(distinct: Any) -> list[str]:
+    """The text for each distinct value of a DataFrame's column. Dates are converted all at once, for speed."""
+    if isinstance(distinct, pd.DatetimeIndex) and (distinct == distinct.floor("s")).all():
+        local = distinct.tz_localize(None)
         unit = "D" if (local == local.normalize()).all() else "s"
         return [text.replace("T", " ") for text in np.datetime_as_string(local.to_numpy(), unit).tolist()]  # type: ignore[call-overload]
-    return column_text(found.tolist())
+    return column_text(distinct.tolist())
 
 
 def from_frame(frame: pd.DataFrame) -> Table:
+    """The table for a DataFrame. A named index becomes a column."""
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"expected a pandas DataFrame, not {type(frame).__name__}.")
     if any(name is not None for name in frame.index.names):
@@ -256,22 +325,19 @@ def from_frame(frame: pd.DataFrame) -> Table:
     if frame.empty:
         raise DataError("it has no rows, so there are no animals to count.")
 
-    def place(row: int) -> str:
-        return f"row {row + 1}"
-
     has_header = list(frame.columns) != list(range(frame.shape[1]))
     columns = []
     for position, (name, series) in enumerate(frame.items()):
         try:
-            codes, found = pd.factorize(series)
+            codes, distinct = pd.factorize(series)
         except TypeError:
             raise DataError(f"column {quoted(name)} holds lists or the like. Give one value per cell.") from None
-        texts = _distinct_texts(found) + ([""] if (codes < 0).any() else [])
+        texts = _distinct_texts(distinct) + ([""] if (codes < 0).any() else [])
         title = cell_text(name) if has_header else f"column{position + 1}"
-        column = Column(title, codes % len(texts), texts, place, position=position).with_texts(
-            list(map(unwrapped, texts))
-        )
+        # The code of a missing value is -1, which the remainder turns into that of the blank at the end.
+        column = Column(title, codes % len(texts), texts, row_number, position=position)
+        column = column.with_texts(list(map(unwrapped, texts)))
         if isinstance(series.dtype, pd.CategoricalDtype):
             column = replace(column, order=tuple(map(cell_text, series.cat.categories)))
         columns.append(column)
-    return Table(columns, has_header, place)
+    return Table(columns, has_header, row_number)

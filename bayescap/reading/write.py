@@ -1,4 +1,4 @@
-"""Writing data back out, for MARK, RMark and spreadsheets."""
+"""Writes capture data to files for MARK, RMark and spreadsheets."""
 
 import csv
 import io
@@ -19,8 +19,9 @@ from bayescap.records.values import NOT_SAMPLED, history_text, label, natural_ke
 
 
 def write(data: Captures, path: PathLike) -> None:
+    """Write the data in the format that the extension names, and warn of anything that the format cannot hold."""
     suffix = expand_home(path).suffix.lower()
-    writers = {".inp": _inp, ".csv": _csv, ".txt": _rmark}
+    writers = {".inp": _inp_text, ".csv": _csv_text, ".txt": _rmark_text}
     if suffix not in writers:
         raise DataError(f"Cannot tell the format of {path}. End its name in .inp, .csv or .txt.")
     if data.kind == "batch" and suffix != ".csv":
@@ -30,30 +31,33 @@ def write(data: Captures, path: PathLike) -> None:
     text = writers[suffix](data)
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
-    left = [*data.occasion_covariates, *data.group_covariates]
+    not_written = [*data.occasion_covariates, *data.group_covariates]
     if data.effort is not None:
-        left.append("effort")
+        not_written.append("effort")
     if data.intervals is not None:
-        left.append("intervals")
-    if left:
+        not_written.append("intervals")
+    if not_written:
         message = (
-            f"The file has no place for {listing(left)}, which belong to occasions or groups. Keep the original, or "
-            "add them again after reading."
+            f"The file has no place for {listing(not_written)}, which belong to occasions or groups. Keep the "
+            "original, or add them again after reading."
         )
         emit([BayescapWarning("not-written", message)])
 
 
 def as_text(cell: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running a cell as a formula. `read` removes it."""
+    """The cell with a leading apostrophe if a spreadsheet would run it as a formula. `read` removes the apostrophe."""
     return f"'{cell}" if cell.startswith((*FORMULA_STARTS, "'")) else cell
 
 
-def _number(value: float, missing: str) -> str:
-    return missing if np.isnan(value) else label(value) if abs(value) < 1e15 else repr(float(value))
+def _number_text(value: float, missing: str) -> str:
+    """The text for a number, or `missing` for NaN."""
+    if np.isnan(value):
+        return missing
+    return label(value) if abs(value) < 1e15 else repr(float(value))
 
 
 def _rows(data: Captures, missing: str) -> list[Any]:
-    """The header, and then each row, as text."""
+    """The header, and then each row, as cells of text. `missing` is written for a missing value."""
     frame = as_table(data) if data.kind == "batch" else data.to_frame()
     if "lost_on_capture" in frame:
         frame["freq"] *= np.where(frame.pop("lost_on_capture"), -1, 1)
@@ -67,7 +71,7 @@ def _rows(data: Captures, missing: str) -> list[Any]:
     if data.groups == ("all",):
         del frame["group"]
     columns = [
-        [_number(value, missing) for value in column]
+        [_number_text(value, missing) for value in column]
         if column.dtype.kind in "if"
         else [as_text(value) if isinstance(value, str) else missing for value in column]
         for _, column in frame.items()
@@ -75,14 +79,14 @@ def _rows(data: Captures, missing: str) -> list[Any]:
     return [[as_text(str(name)) for name in frame.columns], *zip(*columns, strict=True)]
 
 
-def _csv(data: Captures) -> str:
+def _csv_text(data: Captures) -> str:
     out = io.StringIO()
     csv.writer(out).writerows(_rows(data, ""))
     return out.getvalue()
 
 
-def _rmark(data: Captures) -> str:
-    """For RMark's import.chdata: `ch` first, and fields split at any white space unless they are quoted."""
+def _rmark_text(data: Captures) -> str:
+    """The text for RMark's import.chdata, which wants `ch` first and splits unquoted fields at any white space."""
     if data.kind == "counts":
         raise DataError("RMark needs histories, and these data hold only counts. Write a .csv instead.")
 
@@ -92,7 +96,8 @@ def _rmark(data: Captures) -> str:
     return "".join("\t".join(map(field, row)) + "\n" for row in _rows(data, "NA"))
 
 
-def _inp(data: Captures) -> str:
+def _inp_text(data: Captures) -> str:
+    """The text of a MARK file. Its first line is a comment that holds the labels, for which MARK has no place."""
     if data.kind == "counts":
         raise DataError("A MARK file needs histories, and these data hold only counts. Write a .csv instead.")
     records, numbers, factors = data.records, {}, {}
@@ -105,9 +110,10 @@ def _inp(data: Captures) -> str:
         for title, level in [(f"{name}[{level}]", level) for level in levels[1:]] or [(name, None)]:
             numbers[title] = (column == level).astype(float).where(column.notna())
     labels = {"groups": data.groups, "covariates": list(numbers), "factors": factors, "occasions": data.occasions}
-    safe = re.sub(r"[*/;]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(labels))
+    # These characters would end the comment or the record, so they are written as JSON escapes.
+    escaped = re.sub(r"[*/;]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(labels))
     frequencies = np.zeros((len(records.group), len(data.groups)), dtype=np.int64)
     frequencies[np.arange(len(frequencies)), records.group] = np.where(records.lost, -1, 1) * records.frequency
     columns = [history_text(records.histories), *frequencies.T.astype(str)]
-    columns += [[_number(value, ".") for value in column] for column in numbers.values()]
-    return "\r\n".join([f"/* {LABELS} {safe} */", *(" ".join(row) + ";" for row in zip(*columns, strict=True)), ""])
+    columns += [[_number_text(value, ".") for value in column] for column in numbers.values()]
+    return "\r\n".join([f"/* {LABELS} {escaped} */", *(" ".join(row) + ";" for row in zip(*columns, strict=True)), ""])

@@ -214,7 +214,7 @@ def test_a_large_export_reads_as_its_parts_do(monkeypatch):
     content = "Export of 2024\n" + frame.to_csv(index=False)
     options = {"group": "site", "occasion_length": "4D", "day_starts": "06:00"}
     careful = read(content, **options)
-    monkeypatch.setattr("bayescap.reading.quick.LEAST_CHARACTERS", 0)
+    monkeypatch.setattr("bayescap.reading.large_text.LEAST_CHARACTERS", 0)
     for text in (content, content.replace("\n", "\n\n", 1500), content + "# end\n"):
         pd.testing.assert_frame_equal(read(text, **options).to_frame(), careful.to_frame())
     with pytest.raises(DataError, match="line 2003"):

@@ -1,4 +1,4 @@
-"""Ids that may not be one animal each."""
+"""Warns of ids that may not stand for exactly one animal each."""
 
 import re
 
@@ -13,11 +13,11 @@ _PLACEHOLDER = re.compile(
     r"unk(nown)?|none|no ?(tag|id|band|ring|mark)|(un|not ?)(tagged|marked|banded|ringed|read|identified)|new|"
     r"escaped?|missing|lost|\?+|-+|x{2,}|-?9{3,}"
 )
-_MANY_REPEATS = 4
+_MANY_REPEATS = 4  # rows with one id on one occasion
 
 
 def point_out_similar(table: Table, ids: Column) -> None:
-    """Ids such as 'a12' and 'A12', or '007' and '7', are probably one animal, and would lose a recapture."""
+    """Warn of ids such as 'a12' and 'A12', or '007' and '7'. They are probably one animal, whose recapture is lost."""
     folded = pd.Index([text.casefold().lstrip("0").removesuffix(".0") for text in ids.texts], dtype=object)
     if not folded.has_duplicates:
         return
@@ -30,19 +30,24 @@ def point_out_similar(table: Table, ids: Column) -> None:
 
 
 def point_out_placeholders(table: Table, ids: Column, animal: IntArray, occasion: IntArray) -> None:
-    """`animal` and `occasion` are each row's."""
-    place, cells = pd.factorize(animal * (occasion.max() + 1) + occasion)
-    most_in_one = np.zeros(len(ids.texts), dtype=np.int64)
-    np.maximum.at(most_in_one, ids.codes, np.bincount(place, minlength=len(cells))[place])
+    """Warn of ids such as 'unknown' or '999', or with many rows on one occasion, which may mean "no tag".
+
+    `animal` and `occasion` have an entry for each row.
+    """
+    pair, pairs = pd.factorize(animal * (occasion.max() + 1) + occasion)
+    most_in_one = np.zeros(len(ids.texts), dtype=np.int64)  # for each id, the most rows that it has on one occasion
+    np.maximum.at(most_in_one, ids.codes, np.bincount(pair, minlength=len(pairs))[pair])
     position = {text: code for code, text in enumerate(ids.texts)}
 
     def is_placeholder(text: str) -> bool:
+        # 0 or 999 may be a real tag if its neighbour, 1 or 998, is in use too.
         if text.strip("0") == "":
             return most_in_one[position[text]] > 1 or not {"1", text[:-1] + "1"} & position.keys()
         if text.lstrip("-").isdecimal():
             return bool(_PLACEHOLDER.fullmatch(text)) and text[:-1] + "8" not in position
         return bool(_PLACEHOLDER.fullmatch(text.casefold()))
 
+    # The test of the first character spares most ids the slower patterns.
     suspects = [text for text in ids.texts if text[0] in "09-?uUnNeEmMlLxX" and is_placeholder(text)]
     top = np.argsort(-most_in_one, kind="stable")[:3]
     usual = most_in_one[top[-1]] if len(top) > 2 else 1

@@ -1,4 +1,4 @@
-"""Splits a large, regular text table with Arrow. Anything irregular is left to the careful way."""
+"""Splits a large, regular text table quickly, with Arrow. Anything irregular is left to `splitting`."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescap._arrays import IntArray
 
-LEAST_CHARACTERS = 1_000_000
+LEAST_CHARACTERS = 1_000_000  # a shorter text is split line by line
 
 
 def split_regular(body: str, separator: str, width: int) -> list[tuple[IntArray, list[str]]] | None:
@@ -31,4 +31,4 @@ def split_regular(body: str, separator: str, width: int) -> list[tuple[IntArray,
     if table.num_rows != body.count("\n") + 1:
         return None
     encoded = [column.combine_chunks().dictionary_encode() for column in table.columns]
-    return [(np.asarray(one.indices, dtype=np.int64), one.dictionary.to_numpy(False).tolist()) for one in encoded]
+    return [(np.asarray(cells.indices, np.int64), cells.dictionary.to_numpy(False).tolist()) for cells in encoded]

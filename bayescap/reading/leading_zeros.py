@@ -1,4 +1,4 @@
-"""Histories that a spreadsheet has taken for numbers."""
+"""Restores the leading zeros of histories that a spreadsheet has taken for numbers."""
 
 import re
 
@@ -12,7 +12,7 @@ from bayescap.records import values
 from bayescap.records.limits import check_size
 
 
-def restored(cells: Array, options: Options, place: values.Place) -> IntArray:
+def restored_histories(cells: Array, options: Options, place: values.Place) -> IntArray:
     """The history matrix, with leading zeros put back if `occasions` says how many there were."""
     codes, texts = pd.factorize(cells)
     occasions = options.n_occasions
@@ -24,15 +24,16 @@ def restored(cells: Array, options: Options, place: values.Place) -> IntArray:
                 f"{place(int(np.argmax(codes == code)))}: a spreadsheet made the history {quoted(text)}, and its "
                 "digits cannot be restored. Export it again from the original, with that column formatted as text."
             )
+    # A history that was formatted as a decimal number, such as 110.0, loses its decimals.
     if all(re.fullmatch(r"(0|1[01]*)[.,]0{1,2}", text) for text in texts) and len(set(map(len, texts))) > 1:
         texts = np.array([re.split("[.,]", text)[0] for text in texts], dtype=object)
-    as_numbers = all(re.fullmatch(r"0|1[01]*", text) for text in texts)
+    look_like_numbers = all(re.fullmatch(r"0|1[01]*", text) for text in texts)
     longest = max(map(len, texts))
     if occasions is not None:
         check_size(len(cells), occasions)
-        if as_numbers and longest <= occasions:
+        if look_like_numbers and longest <= occasions:
             texts = np.array([text.zfill(occasions) for text in texts], dtype=object)
-    elif as_numbers and min(map(len, texts)) < longest:
+    elif look_like_numbers and min(map(len, texts)) < longest:
         row = int(np.argmax(np.array([len(text) < longest for text in texts])[codes]))
         raise DataError(
             f"{place(row)}: history {quoted(cells[row])} is shorter than others, and none starts with 0, so leading "
