@@ -1,4 +1,4 @@
-"""p ~ Beta(mu tau, (1 - mu) tau), which makes the number of captures beta-binomial."""
+"""Capture probabilities p ~ Beta(mu tau, (1 - mu) tau), which make the number of captures beta-binomial."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +12,8 @@ from bayescap.variation.conjugate import Conjugate, Counts, Derivatives, animals
 
 
 class Beta(Conjugate):
+    """Each animal has one capture probability for all occasions, drawn from a beta with mean mu and precision tau."""
+
     name = "beta-binomial"
 
     @property
@@ -29,31 +31,36 @@ class Beta(Conjugate):
         return ""
 
     def log_probability(self, eta: FloatArray, dispersion: FloatArray, cases: Counts) -> Derivatives:
-        """With d = 1 / tau, it is prod(mu + j d) over captures, times prod(1 - mu + j d) over misses, over
-        prod(1 + j d) over trials; j counts from 0 in each."""
+        """The log probability of one particular record, and its derivatives, each (case, batch).
+
+        With d = 1 / tau, the probability is prod(mu + j d) over captures, times prod(1 - mu + j d) over misses, divided
+        by prod(1 + j d) over trials. In each product j counts from 0.
+        """
         eta = np.clip(eta, -200, 200)
-        mean, rest = expit(eta)[:, None], expit(-eta)[:, None]
+        mean, mean_miss = expit(eta)[:, None], expit(-eta)[:, None]
         j = np.arange(cases.trials.max())[None, :, None]
         step, captures, misses = j * dispersion, cases.captures, cases.trials - cases.captures
 
-        def summed(terms: FloatArray, count: IntArray) -> FloatArray:
+        def sum_first(terms: FloatArray, count: IntArray) -> FloatArray:
+            """The sum of each case's first `count` terms. `terms` is (cell or 1, j, batch)."""
             running = np.concatenate([np.zeros_like(terms[:, :1]), terms.cumsum(axis=1)], axis=1)
             return running[cases.cell if len(terms) > 1 else 0, count]
 
-        # Each miss is taken over its own 1 + j d, which keeps the digits of a mu near 0.
+        # Each miss is divided by its own 1 + j d before the log is taken, which keeps precision when mu is near 0.
         ratio = mean / (1 + step)
-        log_miss = np.where(ratio < 0.5, np.log1p(-np.minimum(ratio, 0.5)), np.log((rest + step) / (1 + step)))
-        value = summed(np.log(mean + step), captures) + summed(log_miss, misses)
-        value += summed(np.log1p(step), misses) - summed(np.log1p(step), cases.trials)
-        by_mean = summed(1 / (mean + step), captures) - summed(1 / (rest + step), misses)
-        by_dispersion = summed(j / (mean + step), captures) + summed(j * ratio / (rest + step), misses)
-        by_dispersion += summed(j / (1 + step), misses) - summed(j / (1 + step), cases.trials)
-        return value, by_mean * (mean * rest)[cases.cell, 0], by_dispersion
+        log_miss = np.where(ratio < 0.5, np.log1p(-np.minimum(ratio, 0.5)), np.log((mean_miss + step) / (1 + step)))
+        value = sum_first(np.log(mean + step), captures) + sum_first(log_miss, misses)
+        value += sum_first(np.log1p(step), misses) - sum_first(np.log1p(step), cases.trials)
+        d_mean = sum_first(1 / (mean + step), captures) - sum_first(1 / (mean_miss + step), misses)
+        d_dispersion = sum_first(j / (mean + step), captures) + sum_first(j * ratio / (mean_miss + step), misses)
+        d_dispersion += sum_first(j / (1 + step), misses) - sum_first(j / (1 + step), cases.trials)
+        return value, d_mean * (mean * mean_miss)[cases.cell, 0], d_dispersion
 
     def log_ways(self, cases: Counts) -> FloatArray:
         return gammaln(cases.trials + 1) - gammaln(cases.captures + 1) - gammaln(cases.trials - cases.captures + 1)
 
     def likelihood_inputs(self, seen: Counts, weight: FloatArray, missed: Counts, n_cells: int) -> dict[str, Any]:
+        # The "reach" inputs count the animals whose captures, misses or trials exceed each step j.
         steps = np.arange(max(seen.trials.max(), missed.trials.max()))
         return {
             "steps": steps * 1.0,
@@ -69,14 +76,13 @@ class Beta(Conjugate):
         import pytensor.tensor as pt
 
         step = add.data("steps") / tau[:, None]
-        mean, rest = pt.sigmoid(eta)[:, :, None], pt.sigmoid(-eta)[:, :, None]
-        captures, misses = (
-            add.data("reach_captures") * pt.log(mean + step),
-            add.data("reach_misses") * pt.log(rest + step),
-        )
+        mean, mean_miss = pt.sigmoid(eta)[:, :, None], pt.sigmoid(-eta)[:, :, None]
+        captures = add.data("reach_captures") * pt.log(mean + step)
+        misses = add.data("reach_misses") * pt.log(mean_miss + step)
         log_p = (captures + misses).sum() - (add.data("reach_trials") * pt.log1p(step)).sum()
-        hazard = pt.log1p(mean / (rest + step))[add.data("stratum_cell")]
-        return log_p, -pt.expm1(-(hazard * add.data("stratum_steps")[:, None]).sum(axis=2))
+        hazard = pt.log1p(mean / (mean_miss + step))[add.data("stratum_cell")]
+        p_star = -pt.expm1(-(hazard * add.data("stratum_steps")[:, None]).sum(axis=2))
+        return log_p, p_star
 
     @staticmethod
     def log_record(eta: Any, tau: Any, captures: Any, trials: Any) -> Any:

@@ -1,6 +1,7 @@
-"""Distributions that integrate out exactly, and so have no classes. An animal has one p, or rate, throughout.
+"""The base class of distributions that integrate out exactly, and so need no latent classes.
 
-They are written in a dispersion of 1 / tau, so that 0 is an ordinary value.
+An animal has one p, or one sighting rate, throughout. The formulas use the dispersion 1 / tau, so that the case of no
+variation is the ordinary value 0.
 """
 
 from collections.abc import Mapping
@@ -12,13 +13,13 @@ import numpy as np
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.variation.base import ZERO, GraphOffsets, Offsets, Shape, ShapeParameter, Variation
 
-# A log probability, and its derivatives by the linear predictor and by the dispersion.
+# A log probability, and its derivatives with respect to the linear predictor and to the dispersion.
 Derivatives: TypeAlias = tuple[FloatArray, FloatArray, FloatArray]
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Cases of so many captures in so many trials, each at one cell's linear predictor."""
+    """Cases of `captures` in `trials`, each with the linear predictor of one `cell`. Every array is (case,)."""
 
     cell: IntArray
     captures: IntArray
@@ -26,41 +27,50 @@ class Counts:
 
 
 class Conjugate(Variation):
+    """A distribution of p or of the sighting rate whose mean comes from the formula, and whose precision is tau."""
+
     priors = variables = simulated_by = ("tau",)
     boundary: ClassVar[Mapping[str, float]] = {"tau": np.inf}
 
     def log_probability(self, eta: FloatArray, dispersion: FloatArray, cases: Counts) -> Derivatives:
-        """Of one particular record. `eta` is (cell, batch), and each result is (case, batch)."""
+        """The log probability of one particular record in each case, and its derivatives.
+
+        `eta` is the linear predictor, (cell, batch), and `dispersion` is (batch,). Each result is (case, batch).
+        """
         raise NotImplementedError
 
     def log_ways(self, cases: Counts) -> FloatArray:
-        """What turns that into the log probability of the number of captures."""
+        """The term, (case,), that turns a record's log probability into that of its number of captures."""
         raise NotImplementedError
 
     def likelihood_inputs(self, seen: Counts, weight: FloatArray, missed: Counts, n_cells: int) -> dict[str, Any]:
-        """The numbers that `likelihood` asks for. `weight` is the animals in each (case, block) of `seen`."""
+        """The numbers that `likelihood` asks for, by name.
+
+        `weight` is the number of animals in each case of `seen`, (case, block). `missed` has a case for each stratum:
+        that of an animal which is never caught.
+        """
         raise NotImplementedError
 
     @classmethod
     def likelihood(cls, add: Any, eta: Any, tau: Any) -> tuple[Any, Any]:
-        """In PyTensor: the log probability of all the records seen, and p_star for each (stratum, block)."""
+        """The log probability of all the records seen, and p_star for each (stratum, block), both in PyTensor."""
         raise NotImplementedError
 
     @staticmethod
     def log_record(eta: Any, tau: Any, captures: Any, trials: Any) -> Any:
-        """`log_probability` in PyTensor, for each animal apart."""
+        """The log probability of each animal's record, as in `log_probability` but in PyTensor."""
         raise NotImplementedError
 
     def draw_sightings(self, rng: np.random.Generator, rate: FloatArray, tau: FloatArray) -> IntArray:
-        """Without fixed occasions: each animal's number of sightings, given at least one."""
+        """Draws each animal's number of sightings, given at least one. This is for data without fixed occasions."""
         raise NotImplementedError
 
     def p_after_misses(self, p: FloatArray, misses: IntArray, dispersion: FloatArray) -> FloatArray:
-        """With fixed occasions: the chance of a first capture, for an animal missed so often."""
+        """The probability of a first capture on a fixed occasion, for an animal already missed `misses` times."""
         raise NotImplementedError
 
     def draw_p_after_capture(self, rng: np.random.Generator, p: FloatArray, misses: IntArray, tau: Any) -> FloatArray:
-        """With fixed occasions: an animal's own p, given that it was first caught after so many misses."""
+        """Draws an animal's own p, given that it was first caught after `misses` misses on fixed occasions."""
         raise NotImplementedError
 
     @property
@@ -74,7 +84,8 @@ class Conjugate(Variation):
         return 1
 
     def from_free(self, free: FloatArray, shape: Shape) -> Offsets:
-        # The dispersion enters as a square. The likelihood is even in its root, so 0 is an ordinary stationary point.
+        # The free parameter is the dispersion's root. The likelihood is even in it, so 0 is a stationary point like any
+        # other.
         return super().from_free(free, shape)._replace(spread=free[0] ** 2)
 
     def pull_back(self, free: FloatArray, at: Offsets, derivative: Offsets, shape: Shape) -> FloatArray:
@@ -95,9 +106,10 @@ class Conjugate(Variation):
 
 
 def animals_exceeding(count: IntArray, cell: IntArray, weight: FloatArray, n_cells: int, steps: int) -> FloatArray:
-    """How many animals have a count above each j, (cell, block, j).
+    """The number of animals whose count is above j, for each j below `steps`: (cell, block, j).
 
-    Both likelihoods are sums of log(a + j / tau) over j below a count, so these are all that they need of the data.
+    `count` and `cell` are (case,), and `weight` is (case, block). The beta and gamma likelihoods are both sums of log(a
+    + j / tau) over j below a count, so these numbers are all that they need of the data.
     """
     tally = np.zeros((n_cells, weight.shape[1], steps + 1))
     np.add.at(tally.swapaxes(1, 2), (cell, count), weight)

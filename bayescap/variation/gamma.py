@@ -1,4 +1,4 @@
-"""A gamma rate with shape tau, which makes the number of sightings negative binomial."""
+"""Gamma-distributed sighting rates, which make the number of sightings negative binomial."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +12,8 @@ from bayescap.variation.conjugate import Conjugate, Counts, Derivatives, animals
 
 
 class Gamma(Conjugate):
+    """Each animal has one sighting rate, drawn from a gamma distribution with shape tau."""
+
     name = "negative-binomial"
 
     @property
@@ -24,14 +26,21 @@ class Gamma(Conjugate):
         return ""
 
     def log_probability(self, eta: FloatArray, dispersion: FloatArray, cases: Counts) -> Derivatives:
-        """With d = 1 / tau and x = d * rate, it is prod(1 + j d) over j below y, times rate^y / (1 + x)^(y + tau)."""
+        """The log probability of one particular record of y sightings, and its derivatives, each (case, batch).
+
+        With d = 1 / tau and x = d * rate, the probability is prod(1 + j d) over j below y, times rate^y / (1 + x)^(y +
+        tau).
+        """
         eta = np.minimum(eta[cases.cell], 200)
         rate, y = np.exp(eta), cases.captures[:, None].astype(float)
-        log_rising, by_rising = _rising(y, dispersion)
+        log_rising, d_log_rising = _log_rising_product(y, dispersion)
         x = np.maximum(dispersion * rate, 1e-100)
-        curve = np.where(x < 1e-4, 0.5 - 2 * x / 3 + 0.75 * x**2, (np.log1p(x) - x / (1 + x)) / x**2)
+        # This ratio loses its digits as x nears 0, where its Taylor series is used.
+        remainder = np.where(x < 1e-4, 0.5 - 2 * x / 3 + 0.75 * x**2, (np.log1p(x) - x / (1 + x)) / x**2)
         value = log_rising + y * (eta - np.log1p(x)) - rate * np.log1p(x) / x
-        return value, (y - rate) / (1 + x), by_rising - y * rate / (1 + x) + rate**2 * curve
+        d_eta = (y - rate) / (1 + x)
+        d_dispersion = d_log_rising - y * rate / (1 + x) + rate**2 * remainder
+        return value, d_eta, d_dispersion
 
     def log_ways(self, cases: Counts) -> FloatArray:
         return -gammaln(cases.captures + 1)
@@ -61,19 +70,15 @@ class Gamma(Conjugate):
         import pytensor.tensor as pt
 
         log_odds = eta - pt.log(tau)
-        return (
-            pt.gammaln(tau + captures)
-            - pt.gammaln(tau)
-            + captures * log_odds
-            - (captures + tau) * pt.softplus(log_odds)
-        )
+        log_rising = pt.gammaln(tau + captures) - pt.gammaln(tau)
+        return log_rising + captures * log_odds - (captures + tau) * pt.softplus(log_odds)
 
     def draw_sightings(self, rng: np.random.Generator, rate: FloatArray, tau: FloatArray) -> IntArray:
-        """The time of the first, then the animal's own rate given that, then the others in the time that is left."""
+        """Draws the time of the first sighting, the animal's own rate given that time, and then its later sightings."""
         p_star = -np.expm1(-tau * np.log1p(rate / tau))
-        first = np.minimum(tau / rate * np.expm1(-np.log1p(-rng.random(rate.shape) * p_star) / tau), 1)
-        own = rng.gamma(tau + 1, 1 / (tau / rate + first))
-        return 1 + rng.poisson(np.minimum(own * (1 - first), 1e15))
+        first_time = np.minimum(tau / rate * np.expm1(-np.log1p(-rng.random(rate.shape) * p_star) / tau), 1)
+        animal_rate = rng.gamma(tau + 1, 1 / (tau / rate + first_time))
+        return 1 + rng.poisson(np.minimum(animal_rate * (1 - first_time), 1e15))
 
     def quantiles(self, shares: FloatArray, at: Offsets, p_given: Callable[[Offsets], FloatArray]) -> FloatArray:
         tau = 1 / np.maximum(at.spread, 1e-7)
@@ -84,13 +89,18 @@ class Gamma(Conjugate):
         return mean * rng.gamma(values["tau"], 1 / values["tau"], mean.shape)
 
 
-def _rising(y: FloatArray, dispersion: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The sum of log(1 + j * dispersion) over j below y, and its derivative."""
-    tau, some = 1 / np.maximum(dispersion, 1e-100), np.maximum(y, 1)
-    exact = gammaln(some) - betaln(tau, some) - some * np.log(tau)
-    exact_slope = tau * (y - tau * (digamma(tau + y) - digamma(tau)))
-    # Near 0 the gamma functions cancel, and the series in the sums of j, j^2 and j^3 is used.
-    first, second, near = y * (y - 1) / 2, y * (y - 1) * (2 * y - 1) / 6, dispersion * some < 1e-3
-    series = dispersion * (first - dispersion * (second / 2 - dispersion * first**2 / 3))
-    series_slope = first - dispersion * (second - dispersion * first**2)
-    return np.where(near, series, exact) * (y > 0), np.where(near, series_slope, exact_slope)
+def _log_rising_product(y: FloatArray, dispersion: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The sum of log(1 + j * dispersion) over j below y, and its derivative with respect to the dispersion.
+
+    `y` is (case, 1) and `dispersion` is (batch,). Both results are (case, batch).
+    """
+    tau, positive_y = 1 / np.maximum(dispersion, 1e-100), np.maximum(y, 1)
+    exact = gammaln(positive_y) - betaln(tau, positive_y) - positive_y * np.log(tau)
+    d_exact = tau * (y - tau * (digamma(tau + y) - digamma(tau)))
+    # Near a dispersion of 0 the gamma functions cancel, so a series in the sums of j, j^2 and j^3 is used there.
+    # The sum of j^3 is the square of the sum of j.
+    near_zero = dispersion * positive_y < 1e-3
+    sum_j, sum_j2 = y * (y - 1) / 2, y * (y - 1) * (2 * y - 1) / 6
+    series = dispersion * (sum_j - dispersion * (sum_j2 / 2 - dispersion * sum_j**2 / 3))
+    d_series = sum_j - dispersion * (sum_j2 - dispersion * sum_j**2)
+    return np.where(near_zero, series, exact) * (y > 0), np.where(near_zero, d_series, d_exact)

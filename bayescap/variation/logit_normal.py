@@ -1,4 +1,4 @@
-"""Normal offsets: the logit-normal, or for sightings the lognormal."""
+"""Normal individual effects, which make p logit-normal, or a sighting rate lognormal."""
 
 import numpy as np
 from scipy.special import ndtri, roots_hermitenorm
@@ -8,10 +8,12 @@ from bayescap.priors import Priors
 from bayescap.variation.quadrature import ROUGH, Rule
 from bayescap.variation.scaled import Scaled
 
-_FEW_NODES = 11
+_FEW_NODES = 11  # in the ROUGH rule
 
 
 class LogitNormal(Scaled):
+    """Each animal's offset is sigma times a standard normal variable."""
+
     name = "logit-normal"
     reach, is_normal = 6.0, True
 
@@ -28,7 +30,7 @@ class LogitNormal(Scaled):
         return rng.standard_normal(size)
 
     def rule(self, information: float, nodes: int | None, level: int) -> Rule:
-        """With `nodes`, Gauss-Hermite, as in MARK."""
+        """Gauss-Hermite quadrature, as in MARK, if `nodes` is set or the level is ROUGH; otherwise an even grid."""
         if nodes is None and level != ROUGH:
             return super().rule(information, nodes, level)
         points, weights = roots_hermitenorm(nodes or _FEW_NODES)

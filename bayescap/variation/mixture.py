@@ -1,4 +1,4 @@
-"""A few classes of animals, with free offsets and proportions."""
+"""Finite mixtures: a few latent classes of animals, each with its own offset and its own share of the population."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,12 +10,15 @@ from bayescap.errors import ModelError, listing
 from bayescap.variation.base import GraphOffsets, Offsets, Shape, ShapeParameter, Variation
 from bayescap.variation.quadrature import Rule
 
-# Each start has classes this far apart from first to last, with log odds that rise by this much.
-_STARTS = [(reach, tilt) for reach in (1.5, 4.0) for tilt in (-3.0, -1.0, 0.0, 1.5)]
-_JITTERED_COPIES = 4
+# Each start is a pair: the distance on the logit scale from the first class to the last, and the log odds of the last
+# class's share against the first's.
+_STARTS = [(distance, tilt) for distance in (1.5, 4.0) for tilt in (-3.0, -1.0, 0.0, 1.5)]
+_JITTERED_COPIES = 4  # of each start, with more than two classes or with classes that cross other terms
 
 
 class Mixture(Variation):
+    """An animal is in class k with probability pi_k, and that class's offset is added to its logit."""
+
     name = "mixture"
     priors, fixable, simulated_by = ("gap", "pi"), ("pi",), ("pi", "offsets")
     variables = ("class_offset", "class_effect", "pi")
@@ -37,18 +40,19 @@ class Mixture(Variation):
         return self.classes
 
     def labels(self, at: Offsets) -> list[ShapeParameter]:
-        odds = at.log_pi - np.log(-np.expm1(np.minimum(at.log_pi, 0)))
+        log_odds = at.log_pi - np.log(-np.expm1(np.minimum(at.log_pi, 0)))
         return [
-            ShapeParameter("pi", "logit", odds[pi_set, k], "pi" in self.fixed, pi_set, k + 1)
-            for pi_set, k in np.ndindex(*odds.shape[:2])
+            ShapeParameter("pi", "logit", log_odds[pi_set, k], "pi" in self.fixed, pi_set, k + 1)
+            for pi_set, k in np.ndindex(*log_odds.shape[:2])
         ]
 
     def quantiles(self, shares: FloatArray, at: Offsets, p_given: Callable[[Offsets], FloatArray]) -> FloatArray:
         p = p_given(at)
-        below = np.take_along_axis(np.exp(at.log_pi[0]), p.argsort(axis=0), 0).cumsum(axis=0)
-        return np.take_along_axis(np.sort(p, axis=0), (shares[:, None, None] > below[:-1]).sum(axis=1), 0)
+        cumulative_share = np.take_along_axis(np.exp(at.log_pi[0]), p.argsort(axis=0), 0).cumsum(axis=0)
+        class_rank = (shares[:, None, None] > cumulative_share[:-1]).sum(axis=1)
+        return np.take_along_axis(np.sort(p, axis=0), class_rank, 0)
 
-    # The free vector holds the offsets of every class but the first, and then their log odds against it.
+    # The free vector holds the offsets of every class but the first, and then their log odds against the first.
 
     def _n_offsets(self, shape: Shape) -> int:
         return shape.n_class_columns * (self.classes - 1)
@@ -57,7 +61,7 @@ class Mixture(Variation):
         return self._n_offsets(shape) + (0 if "pi" in self.fixed else shape.n_pi_sets * (self.classes - 1))
 
     def from_free(self, free: FloatArray, shape: Shape) -> Offsets:
-        offsets, odds = np.split(free, [self._n_offsets(shape)])
+        offsets, log_odds = np.split(free, [self._n_offsets(shape)])
         batch = free.shape[1]
         gamma = np.zeros((shape.n_class_columns, self.classes, batch))
         gamma[:, 1:] = offsets.reshape(len(gamma), -1, batch)
@@ -65,7 +69,7 @@ class Mixture(Variation):
         if "pi" in self.fixed:
             log_pi += np.log(self.fixed["pi"])[:, None]
         else:
-            log_pi[:, 1:] = odds.reshape(len(log_pi), -1, batch)
+            log_pi[:, 1:] = log_odds.reshape(len(log_pi), -1, batch)
             log_pi -= np.logaddexp.reduce(log_pi, axis=1, keepdims=True)
         return Offsets(gamma, log_pi, np.zeros(batch))
 
@@ -76,31 +80,32 @@ class Mixture(Variation):
         return np.concatenate([part[:, 1:].reshape(-1, free.shape[1]) for part in parts])
 
     def starts(self, shape: Shape) -> tuple[FloatArray, FloatArray]:
+        """Starts with the classes evenly spaced. The intercept shifts so that the mean logit stays where it was."""
         is_simple = self.classes == 2 and shape.n_class_columns == 1
         patterns = _STARTS * (1 if is_simple else 1 + _JITTERED_COPIES)
         noise = np.random.default_rng(0).normal(size=(shape.n_coefficients + self.n_free(shape), len(patterns)))
         free = noise[shape.n_coefficients :]
         free[:, : len(_STARTS)] = 0
-        offsets, odds = np.split(free, [self._n_offsets(shape)])
-        odds *= 0.7
-        rank, intercept = np.linspace(0, 1, self.classes), np.zeros(len(patterns))
-        for start, (reach, tilt) in enumerate(patterns):
-            pi = np.exp(tilt * rank) / np.exp(tilt * rank).sum()
-            intercept[start] = -reach * pi @ rank
-            offsets[: self.classes - 1, start] += reach * rank[1:]
-            odds[:, start] += np.resize(tilt * rank[1:], len(odds))
+        offsets, log_odds = np.split(free, [self._n_offsets(shape)])
+        log_odds *= 0.7
+        position, intercept = np.linspace(0, 1, self.classes), np.zeros(len(patterns))
+        for start, (distance, tilt) in enumerate(patterns):
+            pi = np.exp(tilt * position) / np.exp(tilt * position).sum()
+            intercept[start] = -distance * pi @ position
+            offsets[: self.classes - 1, start] += distance * position[1:]
+            log_odds[:, start] += np.resize(tilt * position[1:], len(log_odds))
         if "pi" not in self.fixed:
             return free, intercept
         # Fixed shares belong to particular classes, so either end may be the more catchable.
         return np.hstack([free, -free]), np.append(intercept, -intercept)
 
     def relabelled(self, free: FloatArray, shape: Shape) -> tuple[FloatArray, FloatArray | float]:
-        """From the least to the most catchable."""
+        """The same fit with its classes ordered from the least to the most catchable, unless their shares are fixed."""
         if "pi" in self.fixed:
             return free, 0.0
-        at = self.from_free(free, shape)
-        order = np.argsort(at.gamma[0], axis=0)[None]
-        gamma, log_pi = np.take_along_axis(at.gamma, order, 1), np.take_along_axis(at.log_pi, order, 1)
+        offsets = self.from_free(free, shape)
+        order = np.argsort(offsets.gamma[0], axis=0)[None]
+        gamma, log_pi = np.take_along_axis(offsets.gamma, order, 1), np.take_along_axis(offsets.log_pi, order, 1)
         against_first = [(value[:, 1:] - value[:, :1]).reshape(-1, free.shape[1]) for value in (gamma, log_pi)]
         return np.concatenate(against_first), gamma[:, 0]
 
@@ -113,10 +118,12 @@ class Mixture(Variation):
             pi = add.draw("pi", "pi", ("group", "class"))
         else:
             pi = add.common("pi", "pi", ("class",))
+        # Each class lies above the first by the sum of the positive gaps below it, which keeps the classes in order.
         ladder = (add.common("gap", "gap", ("class_step",))[:, :, None] * add.data("class_above")).sum(axis=1)
-        # Centred on the average animal: the intercept is then well determined even when a class is nearly empty.
-        typical = pi.mean(axis=0) if by_group else pi
-        offset = add.derived("class_offset", ladder - (typical * ladder).sum(axis=1, keepdims=True), ("class",))
+        # The offsets are centred on the average animal, so the intercept is well determined even when a class is nearly
+        # empty.
+        mean_pi = pi.mean(axis=0) if by_group else pi
+        offset = add.derived("class_offset", ladder - (mean_pi * ladder).sum(axis=1, keepdims=True), ("class",))
         slopes = None
         if add.structure.crossed:
             contrasts = add.common("class_effect", "effects", ("class_coefficient", "class_step"))

@@ -1,4 +1,4 @@
-"""Rules for integrating over an individual effect."""
+"""Quadrature rules for integrating over an individual effect."""
 
 from dataclasses import dataclass
 
@@ -7,20 +7,23 @@ import numpy as np
 from bayescap._arrays import FloatArray
 from bayescap.errors import BayescapWarning
 
-MAX_REFINEMENTS = 4
+MAX_REFINEMENTS = 4  # how many times a rule that proves too coarse may be made finer
 ROUGH = -1  # the level of a rule with few nodes, which is worth trying where nodes are costly
 
 
 @dataclass(frozen=True)
 class Rule:
+    """The nodes of a quadrature rule and the logs of their weights, both (node,)."""
+
     nodes: FloatArray
     log_weight: FloatArray
 
 
-NO_SPREAD = Rule(np.zeros(1), np.zeros(1))
+NO_SPREAD = Rule(np.zeros(1), np.zeros(1))  # a single node at 0, for animals that are all alike
 
 
 def coarse_warning(count: int, nodes: int | None, change: float) -> BayescapWarning:
+    """The warning that a rule of `count` nodes is too coarse. `nodes` is what the user asked for, if anything."""
     remedy = (
         "Leave nodes unset, so that the rule is chosen and checked, or raise it."
         if nodes is not None

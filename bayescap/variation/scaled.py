@@ -1,4 +1,4 @@
-"""Offsets of sigma * z, for any standard distribution of z. A subclass gives only that distribution."""
+"""The base class of continuous distributions that are integrated out by quadrature."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
@@ -14,22 +14,26 @@ _MAX_NODES = 4001
 
 
 class Scaled(Variation):
+    """Each animal's offset is sigma * z. A subclass gives only the standard distribution of z."""
+
     priors = variables = fixable = simulated_by = ("sigma",)
     has_offsets = uses_quadrature = True
     boundary: ClassVar[Mapping[str, float]] = {"sigma": 0.0}
-    reach: ClassVar[float]  # beyond which z has no weight to speak of
+    reach: ClassVar[float]  # z has negligible probability outside (-reach, reach)
 
     @staticmethod
     def log_density(z: FloatArray) -> FloatArray:
-        """Up to a constant. It must be even in z."""
+        """The log density of z, up to a constant. It must be even in z."""
         raise NotImplementedError
 
     @staticmethod
     def quantile(share: FloatArray) -> FloatArray:
+        """The quantile function of z."""
         raise NotImplementedError
 
     @staticmethod
     def draw(rng: np.random.Generator, size: int) -> FloatArray:
+        """Draws `size` values of z."""
         raise NotImplementedError
 
     @property
@@ -38,7 +42,7 @@ class Scaled(Variation):
 
     @property
     def n_shape_parameters(self) -> int:
-        return int("sigma" not in self.fixed)
+        return 0 if "sigma" in self.fixed else 1
 
     def rule(self, information: float, nodes: int | None, level: int) -> Rule:
         """An even grid, which gets finer and wider with `level`.
@@ -48,7 +52,8 @@ class Scaled(Variation):
         """
         step = min(0.5, 0.62 / np.sqrt(information)) / 1.6**level
         reach = self.reach * (1 + level / 4)
-        z = np.linspace(-reach, reach, nodes or min(2 * int(np.ceil(reach / step)) + 1, _MAX_NODES + 500 * level))
+        n_nodes = nodes or min(2 * int(np.ceil(reach / step)) + 1, _MAX_NODES + 500 * level)
+        z = np.linspace(-reach, reach, n_nodes)
         return Rule(z, self.log_density(z) - logsumexp(self.log_density(z)))
 
     def labels(self, at: Offsets) -> list[ShapeParameter]:
@@ -58,6 +63,7 @@ class Scaled(Variation):
         return p_given(at._replace(gamma=self.quantile(shares)[None, :, None] * np.abs(at.spread)))
 
     def _offsets(self, sigma: FloatArray, shape: Shape) -> Offsets:
+        """One latent class for each node of the rule, with offset sigma * node. `sigma` is (batch,)."""
         rule = shape.rule
         log_pi = np.broadcast_to(rule.log_weight[None, :, None], (shape.n_pi_sets, len(rule.nodes), len(sigma)))
         return Offsets((rule.nodes[:, None] * sigma)[None], log_pi, sigma)
@@ -66,7 +72,7 @@ class Scaled(Variation):
         return self.n_shape_parameters
 
     def from_free(self, free: FloatArray, shape: Shape) -> Offsets:
-        # Sigma enters as itself. The likelihood is even in it, so 0 is an ordinary stationary point.
+        # The free parameter is sigma itself. The likelihood is even in it, so 0 is a stationary point like any other.
         return self._offsets(free[0] if len(free) else np.full(free.shape[1], self.fixed["sigma"]), shape)
 
     def pull_back(self, free: FloatArray, at: Offsets, derivative: Offsets, shape: Shape) -> FloatArray:

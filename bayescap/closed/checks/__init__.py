@@ -1,1 +1,1 @@
-"""Cheap checks of the data against whatever a model leaves out."""
+"""Quick checks of the data for effects that a closed model leaves out."""

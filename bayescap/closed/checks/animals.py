@@ -1,4 +1,4 @@
-"""Differences between animals that a model leaves out: unexplained, by covariate, or by group."""
+"""Checks for differences between animals that a model leaves out: unexplained, by covariate, or by group."""
 
 from dataclasses import replace
 from typing import Any
@@ -23,36 +23,43 @@ from bayescap.records.captures import Captures
 from bayescap.records.values import NOT_SAMPLED
 from bayescap.results.check import Check, judged
 
+# The size of each test: how often it fails on data that meet the assumption.
 _HETEROGENEITY_SIZE, _COVARIATE_SIZE, _GROUP_SIZE = 0.01, 0.005, 0.005
 _NODES = 3  # enough to see that animals differ, though not to say by how much
+# Larger data are cut down to this many groups and animals, to keep the checks quick.
 _MOST_GROUPS, _MOST_ANIMALS = 20, 4_000
-_BINS, _WORTH_BINNING = 50, 1_000
+# A covariate with more distinct values than the second number is cut into about as many bins as the first.
+_N_BINS, _MOST_UNBINNED_VALUES = 50, 1_000
 _LEAST_EXPLAINED = 0.002  # of the variance in captures; less would hardly move N
 
 
 def heterogeneity_p_value(design: Design) -> float:
-    """The likelihood-ratio test of equal catchability, given the model's other terms. NaN if there can be none."""
+    """The p-value of a likelihood-ratio test of equal catchability, given the model's other terms.
+
+    It is NaN if no such test is possible.
+    """
     plain = homogeneous(design.model)
     options: dict[str, Any] = options_of(plain) | {"pooling": "complete" if plain.pooling == "complete" else "none"}
     try:
-        data = _manageable(design)
+        data = _subsample(design)
         null = make_design(data, Model(plain.name, **options))
-        varied = make_design(data, Model(plain.name, **options, heterogeneity="logit-normal"))
+        alternative = make_design(data, Model(plain.name, **options, heterogeneity="logit-normal"))
     except BayescapError:
         return np.nan
     blocks = np.arange(len(null.blocks))
-    without = Objective(Likelihood(null), null.rule(), False)
-    theta, before, _ = best_of(without, without.layout.starts(), blocks)
-    with_spread = Objective(Likelihood(varied), varied.rule(_NODES), False)
-    start = np.insert(theta, with_spread.layout.among_animals.start, 0.5, axis=0)
-    after = best_of(with_spread, start[:, None], blocks)[1]
-    gains = np.maximum(after - before, 0)
+    null_objective = Objective(Likelihood(null), null.rule(), False)
+    theta, null_loglik, _ = best_of(null_objective, null_objective.layout.starts(), blocks)
+    alternative_objective = Objective(Likelihood(alternative), alternative.rule(_NODES), False)
+    # The alternative starts from the null's estimates, with a sigma of 0.5.
+    start = np.insert(theta, alternative_objective.layout.among_animals.start, 0.5, axis=0)
+    alternative_loglik = best_of(alternative_objective, start[:, None], blocks)[1]
+    gains = np.maximum(alternative_loglik - null_loglik, 0)
     return float(variances_p_value(2 * gains[np.isfinite(gains)].sum(), len(blocks)))
 
 
-def _manageable(design: Design) -> Captures:
-    """The largest groups, and a sample of their animals if each must be worked out alone."""
-    data = _in_bins(design.data, design.variables.individual)
+def _subsample(design: Design) -> Captures:
+    """The data cut down to the largest groups, and to a sample of animals if each has its own covariates."""
+    data = _with_binned_covariates(design.data, design.variables.individual)
     rows = np.arange(len(data.records.group))
     if len(design.blocks) > 1 or design.variables.by_group:
         largest = np.argsort(-data.observed.to_numpy(), kind="stable")[:_MOST_GROUPS]
@@ -64,25 +71,23 @@ def _manageable(design: Design) -> Captures:
     return replace(data, records=data.records.take(rows), covariates=data.covariates.iloc[rows].reset_index(drop=True))
 
 
-def _in_bins(data: Captures, used: tuple[str, ...]) -> Captures:
-    """A covariate with very many values takes its mean within bins. What that hides is too little to show."""
-    many = [
-        name
-        for name in used
-        if data.covariates[name].dtype == float and data.covariates[name].nunique() > _WORTH_BINNING
-    ]
-    if not many:
-        return data
+def _with_binned_covariates(data: Captures, used: tuple[str, ...]) -> Captures:
+    """Replaces a covariate that has very many values by its mean within bins.
+
+    The variation that this hides is too small for the test to detect.
+    """
     binned = {}
-    for name in many:
+    for name in used:
         column = data.covariates[name]
-        # The bins are even in normal scores, so that the tails get narrow ones.
-        bins = np.round(ndtri((column.rank() - 0.5) / len(column)) * _BINS / 7)
-        binned[name] = column.groupby(bins).transform("mean")
-    return replace(data, covariates=data.covariates.assign(**binned))
+        if column.dtype == float and column.nunique() > _MOST_UNBINNED_VALUES:
+            # The bins are even in normal scores, so that the tails get narrow ones.
+            normal_score = ndtri((column.rank() - 0.5) / len(column))
+            binned[name] = column.groupby(np.round(normal_score * _N_BINS / 7)).transform("mean")
+    return replace(data, covariates=data.covariates.assign(**binned)) if binned else data
 
 
 def heterogeneity_check(design: Design) -> list[Check]:
+    """Tests for unequal catchability, unless the model already has heterogeneity or estimates misidentification."""
     if design.variation.varies or estimates_alpha(design.model) or np.isnan(p_value := heterogeneity_p_value(design)):
         return []
     failure = (
@@ -93,7 +98,10 @@ def heterogeneity_check(design: Design) -> list[Check]:
 
 
 def covariate_checks(design: Design) -> list[Check]:
-    """Each covariate that is left out. A model with heterogeneity takes up their effects unasked."""
+    """Tests each individual covariate that the model leaves out.
+
+    A model with heterogeneity is not tested, because its individual effects absorb those of the covariates.
+    """
     data, used = design.data, design.variables.individual
     if design.variation.varies or not data.covariates.shape[1]:
         return []
@@ -102,65 +110,71 @@ def covariate_checks(design: Design) -> list[Check]:
     for name in unused:
         failure = f"Capture depends on {name!r} ({{p}}), which the model leaves out, so N is too low."
         remedy = advice(design.model, as_term(name))
-        p_value = _association(data, _columns(data.covariates[name]), used, data.records.group)
+        p_value = _association_p_value(data, _design_columns(data.covariates[name]), used, data.records.group)
         checks.append(judged(f"covariate {name}", p_value, _COVARIATE_SIZE / len(unused), failure, remedy))
     return checks
 
 
 def group_check(design: Design) -> list[Check]:
+    """Tests whether groups that share their detection parameters differ in how often their animals are caught."""
     data, variables = design.data, design.variables
     if len(design.groups) == len(design.blocks) or variables.by_group or design.model.pi_by_group:
         return []
     if variables.of_group or (data.effort is not None and np.ptp(data.effort, axis=0).any()):
         return []  # the groups are then expected to differ
-    # The largest groups are tested; the rest stand together.
+    # The largest groups are tested; the rest are pooled into one.
     rank = np.argsort(np.argsort(-data.observed.to_numpy(), kind="stable"))
-    members = _columns(pd.Series(np.minimum(rank, _MOST_GROUPS)[data.records.group], dtype=object))
+    group_indicators = _design_columns(pd.Series(np.minimum(rank, _MOST_GROUPS)[data.records.group], dtype=object))
     failure = (
         "The groups differ in detection ({p}), and the model shares it. N is too low where animals are harder to "
         "catch and too high elsewhere, so differences between groups are wrong."
     )
-    p_value = _association(data, members, variables.individual, np.zeros_like(data.records.group))
+    p_value = _association_p_value(data, group_indicators, variables.individual, np.zeros_like(data.records.group))
     return [judged("groups", p_value, _GROUP_SIZE, failure, "Run analyse, or use pooling='none'.")]
 
 
-def _columns(covariate: pd.Series) -> FloatArray:
+def _design_columns(covariate: pd.Series) -> FloatArray:
+    """A covariate as (row, column): one standardised column for a number, or treatment contrasts for a factor."""
     if covariate.dtype == float:
         return ((covariate - covariate.mean()) / covariate.std()).to_numpy()[:, None]
     codes = pd.factorize(covariate)[0]
     return (codes[:, None] == np.arange(1, codes.max() + 1)).astype(float)
 
 
-def _association(data: Captures, tested: FloatArray, given: tuple[str, ...], group: IntArray) -> float:
-    """An F test of whether columns predict how often animals were caught, or how soon they were removed.
+def _association_p_value(data: Captures, tested: FloatArray, adjusted_for: tuple[str, ...], group: IntArray) -> float:
+    """An F test of whether the `tested` columns predict how often animals were caught, or how soon they were removed.
 
-    Animals are compared only with those of the same `group` and dots, and the model's own covariates are allowed for.
+    `tested` is (row, column). Animals are compared only with those that have the same `group` and were sampled on the
+    same occasions. The covariates named in `adjusted_for`, which are the model's own, are allowed for.
     """
     records = data.records
-    removed = data.kind == "removals"
-    outcome = (records.histories == 1).argmax(axis=1) if removed else np.log(records.captures)
-    weight = records.frequency * (removed | ~records.lost)
+    are_removals = data.kind == "removals"
+    outcome = (records.histories == 1).argmax(axis=1) if are_removals else np.log(records.captures)
+    weight = records.frequency * (are_removals | ~records.lost)
     sampled = records.histories != NOT_SAMPLED
     stratum = distinct_rows([group, *sampled.T[~sampled.all(axis=0)]])[1]
-    known: list[FloatArray] = [np.zeros((len(outcome), 0))]
-    for name in given:
-        columns = _columns(data.covariates[name])
-        known += [columns, columns**2] if data.covariates[name].dtype == float else [columns]
+    null_columns: list[FloatArray] = [np.zeros((len(outcome), 0))]
+    for name in adjusted_for:
+        columns = _design_columns(data.covariates[name])
+        null_columns += [columns, columns**2] if data.covariates[name].dtype == float else [columns]
 
     def within_strata(values: FloatArray) -> FloatArray:
+        """Centres (row, column) values within strata, and scales them for weighted least squares."""
         totals = np.zeros((stratum.max() + 1, values.shape[1]))
         np.add.at(totals, stratum, values * weight[:, None])
         means = totals / np.maximum(np.bincount(stratum, weight), 1)[:, None]
         return (values - means[stratum]) * np.sqrt(weight)[:, None]
 
     y = within_strata(outcome[:, None] * 1.0)[:, 0]
-    squares, ranks = [], []
-    for x in (within_strata(np.column_stack(known)), within_strata(np.column_stack([*known, tested]))):
+    residual_ss, ranks = [], []
+    for x in (within_strata(np.column_stack(null_columns)), within_strata(np.column_stack([*null_columns, tested]))):
         slopes, _, rank, _ = np.linalg.lstsq(x, y, rcond=1e-9)
-        squares.append(float(((y - x @ slopes) ** 2).sum()))
+        residual_ss.append(float(((y - x @ slopes) ** 2).sum()))
         ranks.append(int(rank))
-    df, spare = ranks[1] - ranks[0], weight.sum() - len(np.unique(stratum[weight > 0])) - ranks[1]
-    explained = squares[0] - squares[1]
-    if df < 1 or spare < 10 or squares[0] < 1e-9 or explained < _LEAST_EXPLAINED * squares[0]:
+    (null_ss, full_ss), (null_rank, full_rank) = residual_ss, ranks
+    df, explained = full_rank - null_rank, null_ss - full_ss
+    residual_df = weight.sum() - len(np.unique(stratum[weight > 0])) - full_rank
+    if df < 1 or residual_df < 10 or null_ss < 1e-9 or explained < _LEAST_EXPLAINED * null_ss:
         return 1.0
-    return float(fdtrc(df, spare, explained / df / max(squares[1] / spare, 1e-300)))
+    f_statistic = explained / df / max(full_ss / residual_df, 1e-300)
+    return float(fdtrc(df, residual_df, f_statistic))

@@ -12,21 +12,22 @@ from bayescap.results.check import FAILED, Check
 
 
 def check_assumptions(likelihood: Likelihood, fitted: Sequence[Parameters], lead: float = CAUTIOUS) -> list[Check]:
-    """`fitted` is as for `goodness_checks`, and `lead` is what turnover needs to fail the check on closure."""
+    """Runs every check that suits the kind of data and the model.
+
+    `fitted` is the estimate, or a few posterior draws, each with the blocks as its batch. `lead` is the lead in AIC
+    that turnover needs over every closed explanation for the closure check to fail.
+    """
     design = likelihood.design
     if design.data.kind == "batch":
         return batch_checks(likelihood, fitted)
     if design.data.are_lists:
-        return [
-            *heterogeneity_check(design),
-            *group_check(design),
-            *goodness_checks(likelihood, fitted, histories=True),
-        ]
+        checks = [*heterogeneity_check(design), *group_check(design)]
+        return checks + goodness_checks(likelihood, fitted, histories=True)
     timing = timing_for(design)
     checks = [closure_check(timing, lead)]
     # Turnover upsets the timing of captures, and blaming time or behaviour for that would mislead.
     if checks[0].verdict != FAILED:
         checks += occasion_checks(design, timing)
     checks += [*heterogeneity_check(design), *covariate_checks(design), *group_check(design)]
-    unexplained = all(check.verdict != FAILED for check in checks)
-    return checks + goodness_checks(likelihood, fitted, histories=unexplained)
+    none_failed = all(check.verdict != FAILED for check in checks)
+    return checks + goodness_checks(likelihood, fitted, histories=none_failed)

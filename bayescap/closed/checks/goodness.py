@@ -1,4 +1,4 @@
-"""Whether a fitted model reproduces the capture frequencies, the catches and the common histories."""
+"""Checks that a fitted model reproduces the capture frequencies, the catches and the common histories."""
 
 from collections.abc import Sequence
 
@@ -11,60 +11,71 @@ from bayescap.closed.likelihood import Likelihood, Parameters
 from bayescap.closed.ml.goodness import frequency_cells, log_histories, pass_cells
 from bayescap.results.check import Check, judged
 
-_SIZE = 0.002
-_LEAST_EXPECTED = 5
-_BUDGET = 3_000_000  # array elements
+_SIZE = 0.002  # how often each test fails on data that meet the assumptions
+_LEAST_EXPECTED = 5  # in a cell of a chi-squared test
+_MOST_ELEMENTS = 3_000_000  # in the arrays of expected counts; a larger model is not checked
 
 
 def goodness_checks(likelihood: Likelihood, fitted: Sequence[Parameters], histories: bool) -> list[Check]:
-    """`fitted` is the estimate, or a few posterior draws, each with the blocks as its batch."""
+    """The chi-squared tests of fit that suit the data. `histories` says whether to test the common histories too.
+
+    `fitted` is the estimate, or a few posterior draws, each with the blocks as its batch.
+    """
     design = likelihood.design
     removal = design.never_recaptured
     cost = design.strata.seen.size * fitted[0].log_pi.shape[1] * (len(design.states) ** 2 + 50 * design.sightings)
-    if (design.data.tally.lost.any() and not removal) or cost > _BUDGET:
+    if (design.data.tally.lost.any() and not removal) or cost > _MOST_ELEMENTS:
         return []
-    fitted = fitted[: max(_BUDGET // cost, 4)]
+    fitted = fitted[: max(_MOST_ELEMENTS // cost, 4)]
     checks = []
-    # Without a family, the tests for heterogeneity and behaviour see the same faults more sharply.
+    # In a model without heterogeneity, the tests for heterogeneity and behaviour see the same faults more sharply.
     if design.variation.varies or design.data.kind != "histories":
         cells = [(pass_cells if removal else frequency_cells)(design, parameters) for parameters in fitted]
         observed, expected = np.mean(cells, axis=0).sum(axis=1)
-        checks += _catches(design, observed, expected) if removal else _frequencies(design, observed, expected)
+        checks += _catch_check(design, observed, expected) if removal else _frequency_check(design, observed, expected)
     if histories and design.data.kind in ("histories", "lists") and not design.variables.individual:
-        checks += _histories(design, np.mean([np.exp(log_histories(likelihood, one)) for one in fitted], axis=0))
+        chances = [np.exp(log_histories(likelihood, parameters)) for parameters in fitted]
+        checks += _history_check(design, np.mean(chances, axis=0))
     return checks
 
 
-def _pearson(observed: FloatArray, expected: FloatArray, n_parameters: int) -> float:
-    """The p-value, once neighbouring cells are pooled until each expects enough; NaN with no degrees of freedom."""
-    pooled, waiting = [], np.zeros(2)
+def _pearson_p_value(observed: FloatArray, expected: FloatArray, n_parameters: int) -> float:
+    """The p-value of Pearson's test, once neighbouring cells are pooled until each expects enough animals.
+
+    `observed` and `expected` are (cell,). The result is NaN if no degrees of freedom are left.
+    """
+    pooled, pending = [], np.zeros(2)
     for cell in np.column_stack([observed, expected]):
-        waiting = waiting + cell
-        if waiting[1] >= _LEAST_EXPECTED:
-            pooled.append(waiting)
-            waiting = np.zeros(2)
+        pending = pending + cell
+        if pending[1] >= _LEAST_EXPECTED:
+            pooled.append(pending)
+            pending = np.zeros(2)
     if (df := len(pooled) - 1 - n_parameters) < 1:
         return np.nan
-    seen, due = np.transpose([*pooled[:-1], pooled[-1] + waiting])
-    return float(chdtrc(df, ((seen - due) ** 2 / due).sum()))
+    pooled_observed, pooled_expected = np.transpose([*pooled[:-1], pooled[-1] + pending])
+    return float(chdtrc(df, ((pooled_observed - pooled_expected) ** 2 / pooled_expected).sum()))
 
 
-def _frequencies(design: Design, observed: FloatArray, expected: FloatArray) -> list[Check]:
-    if np.isnan(p_value := _pearson(observed, expected, 1 + design.variation.n_shape_parameters)):
+def _frequency_check(design: Design, observed: FloatArray, expected: FloatArray) -> list[Check]:
+    """Tests the numbers of animals seen once, twice and so on."""
+    if np.isnan(p_value := _pearson_p_value(observed, expected, 1 + design.variation.n_shape_parameters)):
         return []
-    excess = (observed[0] - expected[0]) / np.sqrt(max(expected[0], 1))
-    way = "N may be wrong in either direction"
-    if excess > 1:
-        way = "Too many were seen only once: N is too low if they are hard to catch, and too high if they are misread"
-    elif excess < -1:
-        way = "Too few were seen only once, so N is likely too high"
-    failure = f"The model does not match how often animals were seen ({{p}}). {way}."
+    excess_seen_once = (observed[0] - expected[0]) / np.sqrt(max(expected[0], 1))
+    consequence = "N may be wrong in either direction"
+    if excess_seen_once > 1:
+        consequence = (
+            "Too many were seen only once: N is too low if they are hard to catch, and too high if they are misread"
+        )
+    elif excess_seen_once < -1:
+        consequence = "Too few were seen only once, so N is likely too high"
+    failure = f"The model does not match how often animals were seen ({{p}}). {consequence}."
     return [judged("capture frequencies", p_value, _SIZE, failure, "Run analyse, which tries the other families.")]
 
 
-def _catches(design: Design, observed: FloatArray, expected: FloatArray) -> list[Check]:
-    shaping = sum("group" not in term for term in design.basis.terms) if design.variables.by_occasion else 1
-    if np.isnan(p_value := _pearson(observed, expected, shaping + design.variation.n_shape_parameters)):
+def _catch_check(design: Design, observed: FloatArray, expected: FloatArray) -> list[Check]:
+    """Tests the catch on each pass of a removal study."""
+    n_terms = sum("group" not in term for term in design.basis.terms) if design.variables.by_occasion else 1
+    if np.isnan(p_value := _pearson_p_value(observed, expected, n_terms + design.variation.n_shape_parameters)):
         return []
     catches = ", ".join(f"{catch:.0f}" for catch in observed[:8]) + ("..." if len(observed) > 8 else "")
     failure = (
@@ -75,8 +86,11 @@ def _catches(design: Design, observed: FloatArray, expected: FloatArray) -> list
     return [judged("catches", p_value, _SIZE, failure, remedy)]
 
 
-def _histories(design: Design, chance: FloatArray) -> list[Check]:
-    """Each history that is expected often is a cell, and the rest make one more."""
+def _history_check(design: Design, chance: FloatArray) -> list[Check]:
+    """Tests the counts of histories. Each history that is expected often is a cell, and the rest make one more.
+
+    `chance` is the probability of each distinct animal's history, given that it was seen.
+    """
     animals = design.animals
     expected = chance * design.strata.seen[animals.stratum, animals.block]
     common = expected >= _LEAST_EXPECTED

@@ -1,41 +1,46 @@
-"""Time effects and a response to capture, where a model leaves them out."""
+"""Checks for time effects and for a response to capture, where a model leaves them out."""
 
 from scipy.special import chdtrc
 
-from bayescap.closed.checks.closure import RESPONSES, best_closed, has_response
+from bayescap.closed.checks.closure import RESPONSE_HANDICAPS, best_closed, has_response
 from bayescap.closed.checks.timing import Timing
 from bayescap.closed.design import Design
 from bayescap.closed.wording import advice
 from bayescap.results.check import Check, judged
 
+# The size of each test: how often it fails on data that meet the assumption.
 _TIME_SIZE, _BEHAVIOUR_SIZE = 0.003, 0.0125
-_FEW_LOST = 0.05
-_APPROXIMATION = 0.005  # in deviance per animal: with heterogeneity, the terms for a response are not exact
+_FEW_LOST = 0.05  # the share of animals lost on capture that can be ignored
+# With heterogeneity, the terms for a response to capture are not exact. This allows for that, in deviance per animal.
+_RESPONSE_ERROR = 0.005
 
 
 def timing_for(design: Design) -> Timing | None:
+    """The timing models for a design's data, or None if the data have no recapture histories."""
     data, model = design.data, design.model
     if data.kind != "histories" or model.fixed.get("c") == 0:
         return None
     covariates = design.basis.state_part[design.states[:, 0]] if design.variables.by_occasion else None
     # A misread capture is a history of its own, so those seen once do not follow the model for timing.
-    return Timing(data, 2 if model.misidentification else 1, covariates)
+    return Timing(data, least_captures=2 if model.misidentification else 1, covariates=covariates)
 
 
 def occasion_checks(design: Design, timing: Timing | None) -> list[Check]:
+    """Tests for more variation between occasions than the model has, and for a response to capture if it has none."""
     if timing is None or timing.n_animals < 5:
         return []
     time, richer = _time_in_model(design, timing)
     response: tuple[str, ...] = ()
     if design.variables.by_depletion:
-        response = min(filter(None, RESPONSES), key=lambda terms: timing.fit(*time, *terms).deviance)
+        response = min(filter(None, RESPONSE_HANDICAPS), key=lambda terms: timing.fit(*time, *terms).deviance)
     p_values = {}
     if richer:
-        p_values["time"] = min(len(richer) * _p_value(timing, (*time, *response), (more, *response)) for more in richer)
+        smallest = min(_ratio_p_value(timing, (*time, *response), (term, *response)) for term in richer)
+        p_values["time"] = len(richer) * smallest  # Bonferroni's correction
     if not response:
-        p_values["behaviour"] = _p_value(timing, time, (*time, "waited"))
-    if p_values.get("time", 1) < _TIME_SIZE or p_values.get("behaviour", 1) < _BEHAVIOUR_SIZE:
-        p_values = _blame(timing, p_values, time, response)
+        p_values["behaviour"] = _ratio_p_value(timing, time, (*time, "waited"))
+    if _any_fails(p_values):
+        p_values = _retested(timing, p_values, time, response)
 
     checks = []
     if "time" in p_values:
@@ -45,8 +50,8 @@ def occasion_checks(design: Design, timing: Timing | None) -> list[Check]:
         )
         checks.append(judged("time", min(p_values["time"], 1), _TIME_SIZE, failure, advice(design.model, "time")))
     if "behaviour" in p_values:
-        judged_with = [term for term in best_closed(timing) if term.startswith("time")]
-        if timing.fit(*judged_with, "waited").last_coefficient > 0:
+        best_time = [term for term in best_closed(timing) if term.startswith("time")]
+        if timing.fit(*best_time, "waited").last_coefficient > 0:
             failure = (
                 "Marked animals are caught more readily than unmarked ones ({p}). If they are trap-happy, N is too "
                 "low; new arrivals look the same."
@@ -72,25 +77,33 @@ def _time_in_model(design: Design, timing: Timing) -> tuple[tuple[str, ...], lis
     return (("time",), levels[1:]) if ("time",) in variables.terms else (("covariates",), levels)
 
 
-def _p_value(timing: Timing, simpler: tuple[str, ...], richer: tuple[str, ...]) -> float:
+def _ratio_p_value(timing: Timing, simpler: tuple[str, ...], richer: tuple[str, ...]) -> float:
+    """The p-value of the likelihood-ratio test between two timing models, each given by its terms."""
     null, alternative = timing.fit(*simpler), timing.fit(*richer)
     df = alternative.n_parameters - null.n_parameters
     # Williams's correction, without which a few animals over many occasions would fail too often.
     statistic = max(null.deviance - alternative.deviance, 0) / (1 + (df + 2) / (6 * timing.n_animals))
-    negligible = has_response(simpler) and statistic < _APPROXIMATION * timing.n_animals
+    negligible = has_response(simpler) and statistic < _RESPONSE_ERROR * timing.n_animals
     return 1.0 if negligible or df < 1 else float(chdtrc(df, statistic))
 
 
-def _blame(
+def _retested(
     timing: Timing, p_values: dict[str, float], time: tuple[str, ...], response: tuple[str, ...]
 ) -> dict[str, float]:
-    """Either fault upsets both tests, so each is judged again with the other allowed for, where the data want it."""
+    """Repeats each test with the other effect allowed for, if the best closed explanation has that effect.
+
+    Either fault upsets both tests, and this shows which is to blame. If neither test then fails, the first p-values are
+    kept.
+    """
     best = best_closed(timing)
     best_time = tuple(term for term in best if term.startswith("time"))
-    again = dict(p_values)
-    if "time" in again and not response and has_response(best):
-        again["time"] = _p_value(timing, (*time, "waited"), (*(best_time or ("time",)), "waited"))
-    if "behaviour" in again and best_time:
-        again["behaviour"] = _p_value(timing, best_time, (*best_time, "waited"))
-    still_fails = again.get("time", 1) < _TIME_SIZE or again.get("behaviour", 1) < _BEHAVIOUR_SIZE
-    return again if still_fails else p_values
+    adjusted = dict(p_values)
+    if "time" in adjusted and not response and has_response(best):
+        adjusted["time"] = _ratio_p_value(timing, (*time, "waited"), (*(best_time or ("time",)), "waited"))
+    if "behaviour" in adjusted and best_time:
+        adjusted["behaviour"] = _ratio_p_value(timing, best_time, (*best_time, "waited"))
+    return adjusted if _any_fails(adjusted) else p_values
+
+
+def _any_fails(p_values: dict[str, float]) -> bool:
+    return p_values.get("time", 1) < _TIME_SIZE or p_values.get("behaviour", 1) < _BEHAVIOUR_SIZE

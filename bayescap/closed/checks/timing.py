@@ -1,6 +1,6 @@
-"""When each animal was caught, given how often.
+"""Models for when each animal was caught, given how often it was caught.
 
-How often an animal is caught carries all that its own catchability does. Given that number, its history h has
+An animal's number of captures is sufficient for its own catchability. Given that number, its history h has
 
     P(h)  proportional to  exp( sum_t y_t tau_t  +  gamma * waited  +  delta * left )
 
@@ -19,16 +19,19 @@ from bayescap.records.statistics import caught_after, caught_before
 from bayescap.records.values import NOT_SAMPLED
 
 MOST_OCCASIONS = 10  # every history is listed, so longer studies are pooled into this many periods at most
+# There are at most this many sets of time effects, and a group needs this many animals to have a set of its own.
 _MOST_TIME_PATTERNS, _LEAST_FOR_OWN_PATTERN = 6, 25
-_MOST_STRATA = 400
+_MOST_STRATA = 400  # only the largest are used
 _RIDGE = 0.01  # keeps a coefficient finite when, say, an occasion caught nothing
 
 
 @dataclass(frozen=True)
 class TimingFit:
+    """One fitted timing model."""
+
     deviance: float
     n_parameters: int
-    last_coefficient: float  # of the last term
+    last_coefficient: float  # that of the last term, whose sign and size the checks read
 
     @property
     def aic(self) -> float:
@@ -44,37 +47,45 @@ class Timing:
 
     def __init__(self, data: Captures, least_captures: int = 1, covariates: FloatArray | None = None) -> None:
         records = data.tally.take(~data.tally.lost)
-        histories, self.pooled = _at_most_ten_occasions(records)
+        histories, self.pooled = _pooled_histories(records)
         caught, sampled = histories == 1, histories != NOT_SAMPLED
         captures = caught.sum(axis=1)
-        useful = (captures >= least_captures) & (captures < sampled.sum(axis=1))
+        # An animal that was caught on every occasion sampled has only one possible history.
+        informative = (captures >= least_captures) & (captures < sampled.sum(axis=1))
         self.n_occasions = histories.shape[1]
-        self.n_recaptured = int(records.frequency[useful & (captures > 1)].sum())
-        self.n_animals = int(records.frequency[useful].sum())
+        self.n_recaptured = int(records.frequency[informative & (captures > 1)].sum())
+        self.n_animals = int(records.frequency[informative].sum())
         self._fits: dict[tuple[str, ...], TimingFit] = {}
         self.terms: dict[str, FloatArray] = {}
         if self.n_animals:
-            pattern = _time_patterns(records)
-            self._list_histories(caught[useful], sampled[useful], pattern[useful], records.frequency[useful])
+            pattern, frequency = _time_patterns(records)[informative], records.frequency[informative]
+            self._list_histories(caught[informative], sampled[informative], pattern, frequency)
             if covariates is not None and not self.pooled:
                 self.terms["covariates"] = self._caught @ covariates
 
     def _list_histories(self, caught: BoolArray, sampled: BoolArray, pattern: IntArray, frequency: IntArray) -> None:
+        """Lists the possible histories of each stratum end to end, with their observed counts and each term's columns.
+
+        `caught` and `sampled` are (row, occasion), and `pattern` and `frequency` are (row,). Each of `self.terms` is
+        (possible history, column).
+        """
+        # A history, or a schedule of sampled occasions, is coded as an integer with one bit for each occasion.
         bit = 1 << np.arange(self.n_occasions)
-        every = (np.arange(2**self.n_occasions)[:, None] & bit) > 0
+        all_histories = (np.arange(2**self.n_occasions)[:, None] & bit) > 0
         captures, schedule = caught.sum(axis=1), sampled @ bit
-        first, stratum = distinct_rows([pattern, schedule, captures])
-        observed = np.zeros((len(first), len(every)))
+        example_row, stratum = distinct_rows([pattern, schedule, captures])
+        observed = np.zeros((len(example_row), len(all_histories)))
         np.add.at(observed, (stratum, caught @ bit), frequency)
         largest = np.sort(np.argsort(-observed.sum(axis=1), kind="stable")[:_MOST_STRATA])
-        first, observed = first[largest], observed[largest]
-        within_schedule = (np.arange(len(every)) & ~schedule[first, None]) == 0
-        self._stratum, history = np.nonzero(within_schedule & (every.sum(axis=1) == captures[first, None]))
+        example_row, observed = example_row[largest], observed[largest]
+        within_schedule = (np.arange(len(all_histories)) & ~schedule[example_row, None]) == 0
+        same_captures = all_histories.sum(axis=1) == captures[example_row, None]
+        self._stratum, history = np.nonzero(within_schedule & same_captures)
         self._observed = observed[self._stratum, history]
-        self._starts = np.searchsorted(self._stratum, np.arange(len(first)))
-        self._caught = every[history]
+        self._starts = np.searchsorted(self._stratum, np.arange(len(example_row)))
+        self._caught = all_histories[history]
 
-        animal = first[self._stratum]
+        animal = example_row[self._stratum]
         missed = sampled[animal] & ~self._caught
         waited = (missed & ~caught_before(self._caught)).sum(axis=1, keepdims=True)
         left = (missed & ~caught_after(self._caught)).sum(axis=1, keepdims=True)
@@ -85,17 +96,18 @@ class Timing:
         self.terms["waited by catch"] = unmarked @ (catch / catch.mean())[:, None]
         self.terms["waited by catch and captures"] = self.terms["waited by catch"] * (captures[animal, None] + 2) / 4
         if len(np.unique(pattern)) > 1:
-            own = pattern[animal, None] == np.unique(pattern)
-            self.terms["time by group"] = (own[:, :, None] * self._caught[:, None]).reshape(len(history), -1)
+            in_pattern = pattern[animal, None] == np.unique(pattern)
+            self.terms["time by group"] = (in_pattern[:, :, None] * self._caught[:, None]).reshape(len(history), -1)
 
     def fit(self, *terms: str) -> TimingFit:
+        """The model with these terms, which is fitted once and then remembered."""
         if terms not in self._fits:
             columns = np.column_stack([np.zeros((len(self._stratum), 0)), *(self.terms[term] for term in terms)])
             self._fits[terms] = self._fit(columns)
         return self._fits[terms]
 
     def _fit(self, x: FloatArray) -> TimingFit:
-        """Newton's method, as for any conditional logistic regression."""
+        """Fits a conditional logistic regression by Newton's method. `x` is (possible history, column)."""
         animals = np.add.reduceat(self._observed, self._starts)[self._stratum]
         beta, rank = np.zeros(x.shape[1]), None
         for _ in range(40):
@@ -116,8 +128,8 @@ class Timing:
         return TimingFit(deviance, int(rank or 0), float(beta[-1]) if len(beta) else 0.0)
 
 
-def _at_most_ten_occasions(records: Records) -> tuple[IntArray, bool]:
-    """The histories, and whether their columns are no longer the data's occasions."""
+def _pooled_histories(records: Records) -> tuple[IntArray, bool]:
+    """The histories pooled into at most MOST_OCCASIONS periods, and whether they had to be pooled."""
     histories = records.histories
     if histories.shape[1] <= MOST_OCCASIONS or not len(histories):
         return histories[:, :MOST_OCCASIONS], False
@@ -125,16 +137,16 @@ def _at_most_ten_occasions(records: Records) -> tuple[IntArray, bool]:
     in_use = np.zeros((records.group.max() + 1, histories.shape[1]), dtype=bool)
     np.logical_or.at(in_use, records.group, histories != NOT_SAMPLED)
     longest = int(in_use.sum(axis=1).max())
-    own_first = np.argsort(~in_use, axis=1, kind="stable").astype(np.int16)
-    width = -(-longest // MOST_OCCASIONS)
-    kept = np.take_along_axis(histories, own_first[records.group, : longest // width * width], axis=1)
-    periods = kept.reshape(len(kept), -1, width)
+    used_first = np.argsort(~in_use, axis=1, kind="stable").astype(np.int16)
+    period_length = -(-longest // MOST_OCCASIONS)
+    kept = np.take_along_axis(histories, used_first[records.group, : longest // period_length * period_length], axis=1)
+    periods = kept.reshape(len(kept), -1, period_length)
     return np.where((periods == NOT_SAMPLED).any(axis=2), NOT_SAMPLED, periods.max(axis=2)), True
 
 
 def _time_patterns(records: Records) -> IntArray:
-    """For each row, the set of groups whose time effects it shares: the largest have their own, and the rest one."""
+    """Each row's set of time effects, (row,). The largest groups have their own, and the rest share set 0."""
     size = np.bincount(records.group, records.frequency)
     rank = np.argsort(np.argsort(-size, kind="stable"))
-    own = (rank < _MOST_TIME_PATTERNS - 1) & (size >= _LEAST_FOR_OWN_PATTERN)
-    return np.where(own, rank + 1, 0)[records.group]
+    has_own_pattern = (rank < _MOST_TIME_PATTERNS - 1) & (size >= _LEAST_FOR_OWN_PATTERN)
+    return np.where(has_own_pattern, rank + 1, 0)[records.group]
