@@ -1,4 +1,4 @@
-"""The back end that uses only PyMC's public interface; and reading any of PyMC's traces."""
+"""The back end that samples through PyMC's public interface, and the conversion of PyMC's results to a `Trace`."""
 
 import itertools
 import logging
@@ -27,6 +27,7 @@ def runs_uncompiled(may_jit: bool) -> bool:
 
 
 def sample(problem: Problem, settings: Settings, progress: Progress, may_jit: bool) -> Trace:
+    """Samples with PyMC's own NUTS. `may_jit` says whether this machine can run code that Numba compiles."""
     pm = import_pymc()
     import pytensor
 
@@ -38,7 +39,7 @@ def sample(problem: Problem, settings: Settings, progress: Progress, may_jit: bo
         model = problem.pymc_model()
         try:
             with model:
-                found = pm.sample(
+                result = pm.sample(
                     settings.draws,
                     tune=settings.tune,
                     chains=settings.chains,
@@ -53,11 +54,12 @@ def sample(problem: Problem, settings: Settings, progress: Progress, may_jit: bo
         except pm.exceptions.SamplingError as error:
             reason = str(error).splitlines()[0]
             raise ModelError(f"The sampler could not start ({reason}). Check the priors against the data.") from error
-    return as_trace(found, [variable.name for variable in (*model.free_RVs, *model.deterministics)])
+    return as_trace(result, [variable.name for variable in (*model.free_RVs, *model.deterministics)])
 
 
 @contextmanager
 def _quiet() -> Iterator[None]:
+    """Silences PyMC's log, apart from errors, and one warning from Numba."""
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -70,7 +72,7 @@ def _quiet() -> Iterator[None]:
 
 
 def as_trace(found: Any, names: Iterable[str]) -> Trace:
-    """Those variables, and all of the sampler's statistics."""
+    """A `Trace` of the named variables and all the sampler's statistics, from `found`, which `pm.sample` returned."""
     posterior = group_of(found, "posterior")
     ordered = {name: posterior[name].transpose("chain", "draw", ...) for name in names}
     statistics = group_of(found, "sample_stats").data_vars if "sample_stats" in found else {}
@@ -86,5 +88,5 @@ def as_trace(found: Any, names: Iterable[str]) -> Trace:
 
 
 def _numbers_or_text(statistic: Any) -> Any:
-    """Some are objects, such as the message for a divergence, and those could not be saved."""
+    """A sampler statistic as an array that can be saved. Objects, such as a divergence's message, become text."""
     return statistic.to_numpy() if statistic.dtype.kind in "biuf" else statistic.fillna("").to_numpy().astype(str)

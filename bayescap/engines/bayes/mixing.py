@@ -1,4 +1,4 @@
-"""Whether a run's chains have mixed."""
+"""Judges whether a run's chains have mixed, and warns if they have not."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,26 +12,31 @@ from bayescap.errors import BayescapWarning
 MAX_R_HAT = 1.01
 ROUGH_R_HAT = 1.05  # for the short chains of one model within an average
 MIN_ESS = 400
-_MOST_MONITORED = 24
+_MOST_MONITORED = 24  # parameters, besides N, whose R-hat and effective sample size are worked out
 
 
 @dataclass(frozen=True)
 class Mixing:
+    """The convergence diagnostics of one run. `ess` stands for effective sample size."""
+
     ess: FloatArray  # of N, for each unit of the data
-    r_hat: FloatArray
+    r_hat: FloatArray  # of N, for each unit of the data
     worst_ess: float  # over N and the parameters
     worst_r_hat: float
     divergences: int
-    n_quantities: int = 1
+    n_quantities: int = 1  # how many values of N and parameters the worst were chosen from
 
     @property
     def r_hat_limit(self) -> float:
-        """The largest of many R-hats passes 1.01 by chance, so each tenfold of quantities adds 0.01."""
+        """The limit on the worst R-hat.
+
+        The largest of many passes 1.01 by chance, so each tenfold rise in the number of quantities adds 0.01.
+        """
         return 1 + (MAX_R_HAT - 1) * max(float(np.log10(self.n_quantities)), 1.0)
 
     @property
     def least_ess(self) -> float:
-        """Of any N; or where there is none, of the parameters."""
+        """The smallest effective sample size of any N, or of any parameter if the model has no N."""
         return self.worst_ess if np.isnan(self.ess).all() else float(np.nanmin(self.ess))
 
     @property
@@ -40,7 +45,10 @@ class Mixing:
 
 
 def mixing(abundance: FloatArray, parameters: Sequence[FloatArray], diverging: BoolArray) -> Mixing:
-    """`abundance` is (chain, draw, group), and each parameter has the same draws, end to end."""
+    """The diagnostics of a run.
+
+    `abundance` is (chain, draw, group). Each of `parameters` has the same draws, with the chains end to end.
+    """
     ess, r_hat = ess_and_r_hat(abundance)
     chains, length = abundance.shape[:2]
     columns = np.concatenate([value.reshape(chains, length, -1) for value in parameters], axis=2)
@@ -53,7 +61,7 @@ def mixing(abundance: FloatArray, parameters: Sequence[FloatArray], diverging: B
 
 
 def mixing_of_parts(parts: Sequence[Mixing], joined: Callable[[Sequence[FloatArray]], FloatArray]) -> Mixing:
-    """`joined` puts together the parts' values for their groups."""
+    """The diagnostics of a model whose parts were sampled apart. `joined` puts the parts' per-group values together."""
     return Mixing(
         joined([part.ess for part in parts]),
         joined([part.r_hat for part in parts]),
@@ -65,18 +73,19 @@ def mixing_of_parts(parts: Sequence[Mixing], joined: Callable[[Sequence[FloatArr
 
 
 def mixing_warnings(mix: Mixing, n_draws: int) -> list[BayescapWarning]:
-    found = []
+    """The warnings about divergences and about chains that have not mixed."""
+    warnings = []
     if mix.divergences:
         message = (
             f"{mix.divergences} of {n_draws:,} draws diverged, so part of the posterior may have been missed. "
             "Raise target_accept (up to 0.999), use tighter priors, or fit a simpler model."
         )
-        found.append(BayescapWarning("divergences", message))
+        warnings.append(BayescapWarning("divergences", message))
     if not mix.mixed:
         message = (
             f"The chains have not mixed: the largest R-hat is {mix.worst_r_hat:.3f} and the smallest effective "
             f"sample size {mix.worst_ess:.0f}, where under {mix.r_hat_limit:.3g} and over {MIN_ESS} are wanted. Raise "
             "draws and tune; if that does not help, the data cannot support this model."
         )
-        found.append(BayescapWarning("poor-mixing", message))
-    return found
+        warnings.append(BayescapWarning("poor-mixing", message))
+    return warnings

@@ -1,6 +1,7 @@
 """Pareto-smoothed importance weights (Vehtari et al. 2024), for many cases at once.
 
-ArviZ smooths one case at a time, and that and its import were a third of an analysis. Tests hold this to its values.
+ArviZ smooths one case at a time, which with its import would take a third of an analysis. Tests hold these weights to
+ArviZ's values.
 """
 
 import numpy as np
@@ -8,42 +9,53 @@ from scipy.special import exprel, logsumexp, softmax
 
 from bayescap._arrays import FloatArray, slices
 
-_PRIOR_DRAWS, _PRIOR_K = 10, 0.5  # k is shrunk as if by so many more draws
+# The estimate of k is shrunk towards _PRIOR_K, with the weight of _PRIOR_DRAWS more draws.
+_PRIOR_DRAWS, _PRIOR_K = 10, 0.5
 
 
 def smoothed_log_weights(log_likelihood: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Normalised leave-one-out log weights for (case, draw), and each case's k."""
+    """Normalised leave-one-out log weights, (case, draw), and each case's Pareto shape k, (case,).
+
+    `log_likelihood` is (case, draw). k is infinite where no tail could be fitted.
+    """
     log_weight = log_likelihood.min(axis=1, keepdims=True) - log_likelihood
     draws = log_weight.shape[1]
-    length = int(min(draws / 5, 3 * np.sqrt(draws)))
+    tail_length = int(min(draws / 5, 3 * np.sqrt(draws)))
     k = np.full(len(log_weight), np.inf)
-    if length >= 5:
-        for cases in slices(len(log_weight), 50 * length):
-            k[cases] = _smooth(log_weight[cases], length)
+    if tail_length >= 5:
+        for cases in slices(len(log_weight), 50 * tail_length):
+            k[cases] = _smooth(log_weight[cases], tail_length)
     return log_weight - logsumexp(log_weight, axis=1, keepdims=True), k
 
 
-def _smooth(log_weight: FloatArray, length: int) -> FloatArray:
-    """Replaces each case's largest weights, in place, by the quantiles of a distribution fitted to them."""
-    largest = np.argpartition(log_weight, -length - 1, axis=1)[:, -length - 1 :]
+def _smooth(log_weight: FloatArray, tail_length: int) -> FloatArray:
+    """Replaces each case's largest weights, in place, by the quantiles of a generalised Pareto fitted to them.
+
+    `log_weight` is (case, draw). It returns each case's shape k.
+    """
+    largest = np.argpartition(log_weight, -tail_length - 1, axis=1)[:, -tail_length - 1 :]
     largest = np.take_along_axis(largest, np.take_along_axis(log_weight, largest, 1).argsort(axis=1), 1)
     cutoff, tail = np.split(np.exp(np.take_along_axis(log_weight, largest, 1)), [1], axis=1)
     with np.errstate(all="ignore"):
         k, scale = _generalised_pareto(tail - cutoff)
-        exponential = -np.log1p(-(np.arange(length) + 0.5) / length)
-        smoothed = cutoff + scale[:, None] * exponential * exprel(k[:, None] * exponential)
+        exponential_quantiles = -np.log1p(-(np.arange(tail_length) + 0.5) / tail_length)
+        smoothed = cutoff + scale[:, None] * exponential_quantiles * exprel(k[:, None] * exponential_quantiles)
         fitted = np.isfinite(smoothed).all(axis=1)
-        np.put_along_axis(log_weight, largest[:, 1:], np.log(np.where(fitted[:, None], smoothed.clip(max=1), tail)), 1)
+        new_tail = np.where(fitted[:, None], smoothed.clip(max=1), tail)
+        np.put_along_axis(log_weight, largest[:, 1:], np.log(new_tail), 1)
     return np.where(fitted, k, np.inf)
 
 
 def _generalised_pareto(excess: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Shape and scale for each sorted row, by Zhang and Stephens's (2009) posterior mean of theta = -k / scale."""
+    """The shape k and the scale, each (case,), fitted to excesses that are (case, draw) and sorted along the draws.
+
+    The method is Zhang and Stephens's (2009): the posterior mean of theta = -k / scale over a grid.
+    """
     n = excess.shape[1]
-    points = 30 + int(np.sqrt(n))
+    n_grid = 30 + int(np.sqrt(n))
     quartile = excess[:, [int(n / 4 + 0.5) - 1]]
-    theta = 1 / excess[:, [-1]] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
+    theta = 1 / excess[:, [-1]] + (1 - np.sqrt(n_grid / (np.arange(n_grid) + 0.5))) / (3 * quartile)
     k = np.log1p(-theta[:, :, None] * excess[:, None]).mean(axis=2)
-    best = (softmax(n * (np.log(-theta / k) - k - 1), axis=1) * theta).sum(axis=1)
-    k = np.log1p(-best[:, None] * excess).mean(axis=1)
-    return (n * k + _PRIOR_DRAWS * _PRIOR_K) / (n + _PRIOR_DRAWS), -k / best
+    mean_theta = (softmax(n * (np.log(-theta / k) - k - 1), axis=1) * theta).sum(axis=1)
+    k = np.log1p(-mean_theta[:, None] * excess).mean(axis=1)
+    return (n * k + _PRIOR_DRAWS * _PRIOR_K) / (n + _PRIOR_DRAWS), -k / mean_theta

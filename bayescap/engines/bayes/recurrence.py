@@ -10,7 +10,10 @@ from bayescap._arrays import carried_back, carried_forward
 
 
 class Recurrence(Op):  # type: ignore[misc]
-    """`carried_forward`, or with `backward` its transpose. The arrays' axes after the states' must be equal."""
+    """The PyTensor form of `carried_forward`, or with `backward` of its transpose, `carried_back`.
+
+    The two arrays must have equal shapes after their state axes.
+    """
 
     __props__ = ("backward",)
 
@@ -27,10 +30,11 @@ class Recurrence(Op):  # type: ignore[misc]
         return [arguments[-1][1]]
 
     def L_op(self, inputs: Any, outputs: Any, gradients: Any) -> Any:
+        """The gradients with respect to `carry` and `added`, which come from running the recurrence backward."""
         if self.backward:
             raise NotImplementedError("second derivatives of a recurrence")
-        slope = Recurrence(backward=True)(inputs[0], gradients[0])
-        following = pt.concatenate([slope[1:], pt.zeros_like(slope[:1])])
-        return [following[:, :, None] * outputs[0][:, None], slope]
+        d_added = Recurrence(backward=True)(inputs[0], gradients[0])
+        d_next_state = pt.concatenate([d_added[1:], pt.zeros_like(d_added[:1])])
+        return [d_next_state[:, :, None] * outputs[0][:, None], d_added]
 
     pullback = L_op  # its name in PyTensor 3

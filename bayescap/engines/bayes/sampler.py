@@ -10,12 +10,13 @@ from bayescap.errors import ModelError, check_choice
 
 BACKENDS = ("auto", "native", "pymc")
 _UNCOMPILED = "PyMC has no C++ compiler here, so this may take many minutes. Installing g++ would speed it up."
-_SAID: set[str] = set()  # why this process has fallen back
-_SAID_OF_PYMC: set[str] = set()
+_SAID: set[str] = set()  # the reasons already printed for falling back on PyMC in this process
+_SAID_OF_PYMC: set[str] = set()  # the notes already printed about PyMC's own speed
 
 
 def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
-    backend = _asked_for(settings)
+    """Samples with the back end that was asked for. Under "auto", that is the native one if it can run."""
+    backend = _requested_backend(settings)
     if backend != "pymc":
         try:
             return _natively(problem, settings, progress)
@@ -39,16 +40,18 @@ def _say_once(message: str, said: set[str]) -> None:
 
 def starts_quickly(settings: Settings) -> bool:
     """Whether a run costs little to start. PyMC's back end compiles for every one."""
-    return _asked_for(settings) != "pymc" and not _SAID and _may_jit()
+    return _requested_backend(settings) != "pymc" and not _SAID and _may_jit()
 
 
-def _asked_for(settings: Settings) -> str:
+def _requested_backend(settings: Settings) -> str:
+    """The back end named in the settings, or else in BAYESCAP_BACKEND, or else "auto"."""
     backend = (os.environ.get("BAYESCAP_BACKEND") or "auto") if settings.backend is None else settings.backend
     check_choice("BAYESCAP_BACKEND" if settings.backend is None else "backend", backend, BACKENDS)
     return backend
 
 
 def _natively(problem: Problem, settings: Settings, progress: Progress) -> Trace:
+    """Samples with the native back end, which is imported only now because llvmlite may fail to load."""
     try:
         from bayescap.engines.bayes.native.sampler import sample as sample_natively
     except (ImportError, OSError) as error:
@@ -57,6 +60,7 @@ def _natively(problem: Problem, settings: Settings, progress: Progress) -> Trace
 
 
 def _may_jit() -> bool:
+    """Whether this machine can compile and run machine code in the process."""
     try:
         from bayescap.engines.bayes.native.probe import obstacle
     except (ImportError, OSError):

@@ -8,7 +8,7 @@ import numpy as np
 from bayescap._arrays import Array
 from bayescap.engines.bayes.problem import Trace
 
-# How the parts' statistics make the whole's. Any other is the first part's.
+# How each sampler statistic of the parts is combined into that of the whole. Any other is taken from the first part.
 _COMBINED: dict[str, Any] = {
     "diverging": np.any,
     "energy": np.sum,
@@ -21,19 +21,24 @@ _COMBINED: dict[str, Any] = {
 
 
 def continued(first: Trace, more: Trace) -> Trace:
-    def joined(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, Array]:
-        return {name: np.concatenate([value, theirs[name]], axis=1) for name, value in ours.items()}
+    """One trace in which each chain of `more` follows the same chain of `first`."""
+
+    def joined(earlier: dict[str, Array], later: dict[str, Array]) -> dict[str, Array]:
+        return {name: np.concatenate([value, later[name]], axis=1) for name, value in earlier.items()}
 
     return Trace(joined(first.values, more.values), first.dims, joined(first.statistics, more.statistics))
 
 
 def evenly(draws: Array, length: int) -> Array:
-    """So many of each chain's draws."""
+    """`length` evenly spaced draws from each chain. `draws` is (chain, draw, ...)."""
     return draws[:, np.arange(length) * draws.shape[1] // length]
 
 
 def thinned(trace: Trace, length: int) -> Trace:
-    """A draw that is kept stands for those up to the next, so that no divergence is lost."""
+    """The trace with `length` draws in each chain.
+
+    A kept draw counts as divergent if any draw up to the next kept one was, so that no divergence is lost.
+    """
     statistics = {name: evenly(value, length) for name, value in trace.statistics.items()}
     if (diverging := trace.statistics.get("diverging")) is not None:
         starts = np.arange(length) * diverging.shape[1] // length
@@ -42,7 +47,10 @@ def thinned(trace: Trace, length: int) -> Trace:
 
 
 def side_by_side(parts: Sequence[Trace]) -> Trace:
-    """For traces of one length, whose every variable is split along its first dimension."""
+    """The trace of a whole model, from equally long traces of its independent parts.
+
+    Every variable is joined along its first dimension after chain and draw.
+    """
     values = {name: np.concatenate([part.values[name] for part in parts], axis=2) for name in parts[0].values}
     statistics = {
         name: _COMBINED[name]([part.statistics[name] for part in parts], axis=0) if name in _COMBINED else first

@@ -1,4 +1,4 @@
-"""Damped Newton steps on many small, independent problems at once.
+"""Maximises many small, independent log likelihoods at once, by damped Newton steps.
 
 SciPy's optimisers take one problem at a time, and their overhead per call is several times the cost of
 these likelihoods. Starts, groups and replicates are therefore stepped together.
@@ -11,77 +11,94 @@ import numpy as np
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # a problem has converged when its predicted gain in log likelihood is below this
 _MAX_STEPS = 150
-_MAX_MOVE = 4.0
+_MAX_RADIUS = 4.0  # of the trust region
 
 
 class Objective(Protocol):
-    """Log likelihoods for a batch of problems. `theta` is (entry, batch), and `block` says which data each is for."""
+    """The log likelihoods of a batch of problems.
+
+    `theta` is (entry, batch). `block` is (batch,), and says which block of the data each problem is for.
+    """
 
     def __call__(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
-        """The values, with -inf where there is none, and their gradients."""
+        """The log likelihoods, (batch,), with -inf where one is undefined, and their gradients, (entry, batch)."""
 
     def information(self, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None) -> FloatArray:
-        """Minus the Hessians, (batch, entry, entry)."""
+        """The observed information, which is minus the Hessian: (batch, entry, entry)."""
 
 
 @dataclass(frozen=True)
 class Optimum:
+    """Where the search ended for each problem, the log likelihood there, and whether the search converged."""
+
     theta: FloatArray  # (entry, problem)
     value: FloatArray
     converged: BoolArray
 
 
 def best_of(objective: Objective, start: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Each block's best optimum from (entry, start, block) starts: its place, its value, and if it converged."""
-    size, n_starts, n_blocks = start.shape
-    optimum = maximise(objective, start.reshape(size, -1), np.tile(block, n_starts))
+    """The best optimum of each block, from starting values `start` of shape (entry, start, block).
+
+    It returns the parameters, (entry, block), the log likelihoods, (block,), and whether each converged.
+    """
+    n_entries, n_starts, n_blocks = start.shape
+    optimum = maximise(objective, start.reshape(n_entries, -1), np.tile(block, n_starts))
     value = optimum.value.reshape(n_starts, n_blocks)
     # Among optima that tie, the earliest start wins, so that rounding cannot change the answer.
-    best = np.argmax(value >= value.max(axis=0) - 1e-7, axis=0) * n_blocks + np.arange(n_blocks)
+    best_start = np.argmax(value >= value.max(axis=0) - 1e-7, axis=0)
+    best = best_start * n_blocks + np.arange(n_blocks)
     return optimum.theta[:, best], optimum.value[best], optimum.converged[best]
 
 
 def maximise(objective: Objective, start: FloatArray, block: IntArray) -> Optimum:
+    """Climbs from each column of `start`, (entry, problem), by Newton steps within a trust region."""
     theta = start.copy()
     value, gradient = objective(theta, block)
     converged = np.zeros(len(block), dtype=bool)
-    curvature = np.zeros((len(block), len(theta), len(theta)))
+    information = np.zeros((len(block), len(theta), len(theta)))
+    # A problem is stale if its information must be worked out again, and active until it converges.
     stale = np.ones(len(block), dtype=bool)
-    reach = np.full(len(block), 1.5)
+    radius = np.full(len(block), 1.5)
     active = np.flatnonzero(np.isfinite(value))
     for _ in range(_MAX_STEPS):
         if not len(active):
             break
         renew = active[stale[active]]
         if len(renew):
-            curvature[renew] = objective.information(theta[:, renew], block[renew], gradient[:, renew])
-        step, gain = _steps(curvature[active], gradient[:, active], reach[active])
+            information[renew] = objective.information(theta[:, renew], block[renew], gradient[:, renew])
+        step, predicted_gain = _newton_steps(information[active], gradient[:, active], radius[active])
         noise = _TOLERANCE + 1e-14 * np.abs(value[active])
         new_value, new_gradient = objective(theta[:, active] + step, block[active])
-        rise = new_value - value[active]
-        accepted = rise > -noise
-        moved, length = active[accepted], np.linalg.norm(step, axis=0)
-        # The curvature is kept while it still predicts the gradient well.
-        settled = np.linalg.norm(new_gradient, axis=0) < 0.1 * np.linalg.norm(gradient[:, active], axis=0)
-        stale[active] = np.where(accepted, ~settled, ~stale[active] & (reach[active] > length))
+        actual_gain = new_value - value[active]
+        accepted = actual_gain > -noise
+        moved, step_length = active[accepted], np.linalg.norm(step, axis=0)
+        # The information is costly, so it is reused while it still predicts the gradient well.
+        gradient_shrank = np.linalg.norm(new_gradient, axis=0) < 0.1 * np.linalg.norm(gradient[:, active], axis=0)
+        stale[active] = np.where(accepted, ~gradient_shrank, ~stale[active] & (radius[active] > step_length))
         theta[:, moved] += step[:, accepted]
         value[moved], gradient[:, moved] = new_value[accepted], new_gradient[:, accepted]
-        wider = np.minimum(np.maximum(reach[active], 2 * length), _MAX_MOVE)
-        reach[active] = np.where(rise > 0.25 * gain - noise, wider, length / 4)
-        converged[active] = gain < noise
+        wider = np.minimum(np.maximum(radius[active], 2 * step_length), _MAX_RADIUS)
+        radius[active] = np.where(actual_gain > 0.25 * predicted_gain - noise, wider, step_length / 4)
+        converged[active] = predicted_gain < noise
         active = active[~converged[active]]
     return Optimum(theta, value, converged)
 
 
-def _steps(curvature: FloatArray, gradient: FloatArray, reach: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Uphill steps that go no further than `reach` along any principal axis, and their predicted gains."""
-    bend, axes = np.linalg.eigh(curvature)
-    slope = np.einsum("pij,ip->pj", axes, gradient)
-    move = np.clip(slope / np.maximum(np.abs(bend), 1e-12), -reach[:, None], reach[:, None])
-    # At a saddle the slope vanishes, but either way along an axis that bends upward is uphill.
-    upward = bend < -1e-4 - 1e-5 * np.abs(bend).max(axis=1, keepdims=True)
-    move = np.where(upward, np.copysign(np.maximum(np.abs(move), 0.1 * reach[:, None]), slope), move)
-    gain = (slope * move - 0.5 * np.where(upward, bend, np.abs(bend)) * move**2).sum(axis=1)
-    return np.einsum("pij,pj->ip", axes, move), gain
+def _newton_steps(information: FloatArray, gradient: FloatArray, radius: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Uphill steps, (entry, problem), and their predicted gains in log likelihood, (problem,).
+
+    `information` is (problem, entry, entry) and `gradient` is (entry, problem). No step goes further than its problem's
+    `radius` along any eigenvector of the information.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(information)
+    magnitudes = np.abs(eigenvalues)
+    rotated_gradient = np.einsum("pij,ip->pj", eigenvectors, gradient)
+    move = np.clip(rotated_gradient / np.maximum(magnitudes, 1e-12), -radius[:, None], radius[:, None])
+    # At a saddle the gradient vanishes, but either way along an eigenvector with a negative eigenvalue is uphill.
+    negative = eigenvalues < -1e-4 - 1e-5 * magnitudes.max(axis=1, keepdims=True)
+    escape = np.copysign(np.maximum(np.abs(move), 0.1 * radius[:, None]), rotated_gradient)
+    move = np.where(negative, escape, move)
+    gain = (rotated_gradient * move - 0.5 * np.where(negative, eigenvalues, magnitudes) * move**2).sum(axis=1)
+    return np.einsum("pij,pj->ip", eigenvectors, move), gain

@@ -7,11 +7,12 @@ import numpy as np
 from bayescap._arrays import FloatArray, IntArray
 from bayescap.engines.ml.newton import Objective, best_of
 
+# These limit the search for the point where a deviance reaches its cut-off.
 _TOLERANCE, _MAX_STEPS = 1e-5, 60
 
 
 class Profile:
-    """Some blocks' likelihoods, each as a function of one quantity x and maximised over everything else."""
+    """The profile log likelihoods of some blocks: each is a function of one quantity x, maximised over all else."""
 
     def __init__(
         self,
@@ -21,43 +22,50 @@ class Profile:
         best: tuple[FloatArray, FloatArray],
         starts: FloatArray,
     ) -> None:
-        """`held_at` takes each of some blocks' x, and those blocks.
+        """Sets up one problem for each entry of `block`.
 
-        `best` is x and theta at each `maximum`. `starts` (entry, start, problem) join the nearest optimum so far.
+        `held_at(x, block)` gives the objective for some blocks, with each one's quantity fixed at its x. `maximum` is
+        each problem's greatest log likelihood, and `best` is the x, (problem,), and theta, (entry, problem), at which
+        that is reached. Every refit starts from the optimum at the nearest x so far, and from `starts`, (entry, start,
+        problem).
         """
-        self._held_at, self._block, self._maximum, self._starts = held_at, block, maximum, starts
-        self._centre = best[0]
-        self._visited = [{float(x): theta} for x, theta in zip(best[0], best[1].T, strict=True)]
+        self._objective_at, self._block, self._maximum, self._starts = held_at, block, maximum, starts
+        self._best_x, best_theta = best
+        # For each problem, the optimal theta at every x that has been tried.
+        self._visited = [{float(x): theta} for x, theta in zip(self._best_x, best_theta.T, strict=True)]
 
     def deviance(self, x: FloatArray, which: IntArray) -> FloatArray:
-        """Twice the fall in log likelihood from its maximum, for the problems `which`."""
+        """Twice the fall in log likelihood from its maximum, at one x for each of the problems numbered in `which`."""
         visited, block = [self._visited[problem] for problem in which], self._block[which]
-        nearest = np.transpose([_nearest(own, at) for own, at in zip(visited, x, strict=True)])
+        nearest = np.transpose([_nearest(optima, point) for optima, point in zip(visited, x, strict=True)])
         starts = np.concatenate([nearest[:, None], self._starts[:, :, which]], axis=1)
-        theta, value, _ = best_of(self._held_at(x, block), starts, block)
-        for own, at, found in zip(visited, x, theta.T, strict=True):
-            own[float(at)] = found
+        theta, value, _ = best_of(self._objective_at(x, block), starts, block)
+        for optima, point, optimum in zip(visited, x, theta.T, strict=True):
+            optima[float(point)] = optimum
         return 2 * (self._maximum[which] - value)
 
     def crossing(self, cut: float, end: FloatArray) -> FloatArray:
-        """Where each deviance reaches `cut` on the way from the best x to `end`; NaN if it does not."""
+        """The x at which each deviance reaches `cut` on the way from the best x to `end`, or NaN if it does not."""
 
         def excess(x: FloatArray, which: IntArray) -> FloatArray:
-            # The root of a deviance is nearly straight.
+            # The square root of a deviance is nearly linear in x, which suits the root finder.
             return np.sqrt(np.clip(self.deviance(x, which), 0, 1e6 * cut)) - np.sqrt(cut)
 
-        inner, below = self._centre.astype(float), np.full(len(end), -np.sqrt(cut))
-        outer, above, step = inner.copy(), below.copy(), 0.4
-        while len(going := np.flatnonzero((above <= 0) & (outer != end))):
-            inner[going], below[going] = outer[going], above[going]
-            left = end[going] - inner[going]
-            outer[going] = np.where(step < np.abs(left), inner[going] + np.copysign(step, left), end[going])
-            above[going], step = excess(outer[going], going), 1.5 * step
-        return _root(excess, (inner, below), (outer, above))
+        # Step outward, ever further, until the crossing lies between the inner and the outer point.
+        inner, inner_excess = self._best_x.astype(float), np.full(len(end), -np.sqrt(cut))
+        outer, outer_excess, step = inner.copy(), inner_excess.copy(), 0.4
+        while len(active := np.flatnonzero((outer_excess <= 0) & (outer != end))):
+            inner[active], inner_excess[active] = outer[active], outer_excess[active]
+            remaining = end[active] - inner[active]
+            further = inner[active] + np.copysign(step, remaining)
+            outer[active] = np.where(step < np.abs(remaining), further, end[active])
+            outer_excess[active], step = excess(outer[active], active), 1.5 * step
+        return _root(excess, (inner, inner_excess), (outer, outer_excess))
 
 
 def _nearest(visited: dict[float, FloatArray], x: float) -> FloatArray:
-    return visited[min(visited, key=lambda one: abs(one - x))]
+    """The optimal theta at the visited point that is nearest to x."""
+    return visited[min(visited, key=lambda point: abs(point - x))]
 
 
 def _root(
@@ -65,17 +73,22 @@ def _root(
     kept: tuple[FloatArray, FloatArray],
     latest: tuple[FloatArray, FloatArray],
 ) -> FloatArray:
-    """By false position with the Illinois rule, between points and values of opposite sign; NaN for any other."""
-    (a, at_a), (b, at_b) = kept, latest
-    bracketed = at_b > 0
-    going = np.flatnonzero(bracketed)
+    """The root of `function` in each problem, by false position with the Illinois rule.
+
+    `kept` and `latest` are the ends of the bracket, each a pair of points and the function's values there. The value at
+    `kept` is not positive. The result is NaN where the value at `latest` is not positive either.
+    """
+    (a, f_a), (b, f_b) = kept, latest
+    bracketed = f_b > 0
+    active = np.flatnonzero(bracketed)
     for _ in range(_MAX_STEPS):
-        if not len(going):
+        if not len(active):
             break
-        x = b[going] - at_b[going] * (b - a)[going] / (at_b - at_a)[going]
-        at_x = function(x, going)
-        crossed = at_x * at_b[going] < 0
-        a[going], at_a[going] = np.where(crossed, b[going], a[going]), np.where(crossed, at_b[going], at_a[going] / 2)
-        b[going], at_b[going] = x, at_x
-        going = going[(np.abs(at_x) > _TOLERANCE / 10) & (np.abs(b - a)[going] > _TOLERANCE)]
+        x = b[active] - f_b[active] * (b - a)[active] / (f_b - f_a)[active]
+        f_x = function(x, active)
+        crossed = f_x * f_b[active] < 0
+        a[active] = np.where(crossed, b[active], a[active])
+        f_a[active] = np.where(crossed, f_b[active], f_a[active] / 2)
+        b[active], f_b[active] = x, f_x
+        active = active[(np.abs(f_x) > _TOLERANCE / 10) & (np.abs(b - a)[active] > _TOLERANCE)]
     return np.where(bracketed, b, np.nan)

@@ -21,6 +21,7 @@ from bayescap.engines.bayes.problem import NativeError
 # In rising order. pyproject.toml allows exactly these, and a test holds the two together.
 TESTED = ("0.16.8", "0.16.9", "0.16.10", "0.16.11")
 _LOCK = threading.Lock()
+# The sampler statistics that are kept: nutpie's name for each, and then PyMC's.
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -33,17 +34,19 @@ _STATISTICS = {
 
 
 def check_version() -> None:
+    """Raises NativeError unless the installed nutpie is one of the tested versions."""
     remedy = f'run `pip install "nutpie>={TESTED[0]},<={TESTED[-1]}"`'
     try:
-        found = version("nutpie")
+        installed = version("nutpie")
     except PackageNotFoundError:
         raise NativeError("nutpie is not installed", remedy) from None
-    if found not in TESTED:
-        raise NativeError(f"this bayescap has not been tested with nutpie {found}", remedy)
+    if installed not in TESTED:
+        raise NativeError(f"this bayescap has not been tested with nutpie {installed}", remedy)
 
 
 @contextmanager
 def _private_interface() -> Iterator[None]:
+    """Turns the errors that a change in nutpie's private interface would cause into a NativeError."""
     try:
         yield
     except (AttributeError, TypeError, LookupError, ImportError) as error:
@@ -51,6 +54,7 @@ def _private_interface() -> Iterator[None]:
 
 
 def _core() -> Any:
+    """nutpie's compiled extension module, loaded without importing its package."""
     with _LOCK:
         if "nutpie._lib" not in sys.modules:
             package: Any = importlib.util.find_spec("nutpie")
@@ -74,8 +78,14 @@ def start(
     on_draws: Callable[[int], None],
     **settings: Any,
 ) -> Any:
-    """Start the chains in their own threads. `sizes` are the lengths of the position and of the stored values."""
+    """Starts the chains in their own threads, and returns nutpie's running sampler.
+
+    `callbacks` are the addresses of the compiled "logp" and "expand" functions, and `table` is the data table that they
+    read. `sizes` are the lengths of the position and of the stored values. `initial` takes a chain's seed and gives its
+    first position.
+    """
     core = _core()
+    (logp_address, expand_address), (n_free, n_values) = callbacks, sizes
     options = (core.PyNutsSettings.LowRank if low_rank else core.PyNutsSettings.Diag)(seed)
     if hasattr(options, "update"):
         options.update(settings)
@@ -84,25 +94,24 @@ def start(
             setattr(options, name, value)
     dimensions: dict[str, int] = {}
     model = core.PyMcModel(
-        core.LogpFunc(callbacks[0], table.ctypes.data, table),
-        core.ExpandFunc(*sizes, callbacks[1], table.ctypes.data, table),
-        core.PyVariable.new_variables(["values"], ["float64"], [[sizes[1]]], dimensions, {}),
-        sizes[0],
+        core.LogpFunc(logp_address, table.ctypes.data, table),
+        core.ExpandFunc(n_free, n_values, expand_address, table.ctypes.data, table),
+        core.PyVariable.new_variables(["values"], ["float64"], [[n_values]], dimensions, {}),
+        n_free,
         dimensions,
         {},
         initial,
         None,
     )
-    progress = core.ProgressType.template_callback(
-        250, "{{ total_finished_draws }}", cores, lambda text: on_draws(int(text))
-    )
+    template = "{{ total_finished_draws }}"
+    progress = core.ProgressType.template_callback(250, template, cores, lambda text: on_draws(int(text)))
     no_extra_callback = (None, 250) if hasattr(options, "update") else ()
     return core.PySampler.from_pymc(options, cores, model, progress, *no_extra_callback, core.PyStorage.arrow())
 
 
 @_private_interface()
 def collect(sampler: Any, draws: int) -> tuple[FloatArray, dict[str, Array]]:
-    """The stored values (chain, draw, value) and the sampler's statistics (chain, draw), after tuning."""
+    """The stored values, (chain, draw, value), and the sampler's statistics, each (chain, draw), after tuning."""
     import pyarrow
 
     values, statistics = sampler.take_results().get_arrow_trace()
@@ -111,5 +120,5 @@ def collect(sampler: Any, draws: int) -> tuple[FloatArray, dict[str, Array]]:
         tails = [pyarrow.array(batch.column(name))[-draws:] for batch in batches]
         return np.stack([(tail.flatten() if name == "values" else tail).to_numpy(False) for tail in tails])
 
-    found = {ours: column(statistics, theirs) for theirs, ours in _STATISTICS.items()}
-    return column(values, "values").reshape(len(values), draws, -1), found
+    renamed = {ours: column(statistics, theirs) for theirs, ours in _STATISTICS.items()}
+    return column(values, "values").reshape(len(values), draws, -1), renamed

@@ -21,12 +21,13 @@ from bayescap.engines.bayes.native.verification import verify
 from bayescap.engines.bayes.problem import REINSTALL, NativeError, Problem
 from bayescap.errors import DataError
 
-_LOADED: dict[Hashable, Program] = {}
+_LOADED: dict[Hashable, Program] = {}  # the programs that this process has, by structure
 _LOCK = threading.Lock()
 _WITHOUT_OWN_PARTS = "use bayescap.Prior and the built-in distributions in place of your own"
 
 
 def program_for(problem: Problem, announce: bool = False) -> Program:
+    """The compiled program for a problem's structure: from memory, or else from disk, or else newly compiled."""
     structure = problem.structure
     with _LOCK:
         if structure not in _LOADED:
@@ -36,7 +37,10 @@ def program_for(problem: Problem, announce: bool = False) -> Program:
 
 
 def _path(problem: Problem) -> Path | None:
-    """None if some of the code is in no file, as in a notebook, so that a change in it could not be seen."""
+    """The cache file for a problem, named by a hash of all that its compiled code depends on.
+
+    It is None if some of the source is in no file, as in a notebook, because a change in that could not be seen.
+    """
     if (sources := problem.sources) is None:
         return None
     try:
@@ -48,10 +52,15 @@ def _path(problem: Problem) -> Path | None:
 
 
 def _digest(path: Path, body: bytes) -> bytes:
+    """The checksum that starts a cache file. It covers the name too, so a file that was renamed is not trusted."""
     return hashlib.sha256(path.name.encode() + body).digest()
 
 
 def _read(path: Path) -> Program | None:
+    """The program in a cache file, or None if the file is missing, damaged or unsafe.
+
+    A file holds a 32-byte checksum, then the signature as a line of JSON, and then the object code.
+    """
     try:
         with path.open("rb") as file:
             status, stored = os.fstat(file.fileno()), file.read()
@@ -67,6 +76,7 @@ def _read(path: Path) -> Program | None:
 
 
 def _compile(problem: Problem, path: Path | None, announce: bool) -> Program:
+    """Compiles and verifies a problem's model, and stores it at `path` if that is possible."""
     if announce:
         print(f"Compiling {problem.name}. This takes a few seconds, the first time only.", file=sys.stderr)
     import_pymc()

@@ -1,4 +1,4 @@
-"""This processor and its C library, and running object code on them."""
+"""Describes this processor and its C library, and loads object code to run on them."""
 
 import ctypes
 import ctypes.util
@@ -15,7 +15,7 @@ import platformdirs
 
 from bayescap._files import expand_home
 
-# What compiled code may call. LLVM aborts the process over a name that it cannot find.
+# These are the functions that compiled code may call. LLVM aborts the process over a name that it cannot find.
 _C_FUNCTIONS = (
     *("malloc", "free", "memset", "memcpy", "memmove"),
     *("exp", "log", "log1p", "expm1", "lgamma", "pow", "sqrt", "erf", "erfc"),
@@ -23,6 +23,7 @@ _C_FUNCTIONS = (
 
 
 def processor() -> tuple[str, str]:
+    """This processor's name and features as LLVM gives them. The features are blank if LLVM cannot tell."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
@@ -32,13 +33,14 @@ def processor() -> tuple[str, str]:
 
 
 def target_machine() -> Any:
+    """LLVM's code generator for this processor."""
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
 
 
 def _c_library_version() -> tuple[str, str]:
-    """Blank where it is unknown. Python may look for it by reading its own executable, which can fail."""
+    """The C library's name and version, or blanks. Python may read its own executable for them, which can fail."""
     try:
         return platform.libc_ver()
     except (OSError, ValueError, TypeError):
@@ -47,7 +49,7 @@ def _c_library_version() -> tuple[str, str]:
 
 @cache
 def environment() -> str:
-    """All that compiled code depends on, beside its source."""
+    """A description of all that compiled code depends on, besides its source."""
     return repr([sys.platform, _c_library_version(), processor(), *map(version, ("pymc", "pytensor", "llvmlite"))])
 
 
@@ -56,6 +58,7 @@ def cache_folder() -> Path:
 
 
 def _bind_c_library() -> None:
+    """Tells LLVM the address of any C function that it cannot find for itself."""
     for name in _C_FUNCTIONS:
         if not llvm.address_of_symbol(name):
             library = ctypes.CDLL("ucrtbase" if os.name == "nt" else ctypes.util.find_library("m"))
@@ -63,7 +66,7 @@ def _bind_c_library() -> None:
 
 
 def load(code: bytes) -> Any:
-    """An engine that holds the code. It is freed with the engine."""
+    """An LLVM engine that holds the object code, ready to call. The code is freed when the engine is."""
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     _bind_c_library()
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))

@@ -1,4 +1,4 @@
-"""Whether compiled code runs here. Where it does not it may crash, so it is first tried in a child process."""
+"""Finds out whether compiled code runs here. Where it does not it may crash, so a child process tries it first."""
 
 import ctypes
 import hashlib
@@ -17,7 +17,7 @@ from bayescap.engines.bayes.native import machine
 from bayescap.engines.bayes.problem import REINSTALL, NativeError
 
 _LOCK = threading.Lock()
-_SECONDS = 120
+_TIMEOUT_SECONDS = 120
 _DENIED = "this system denies executable memory"
 _NO_PYTHON = "there is no Python to try compiled code in"
 _REMEDIES = {
@@ -27,7 +27,7 @@ _REMEDIES = {
 _ALLOW_THE_TRIAL = f"check that no security software stops Python from starting a second Python; or {REINSTALL}"
 # The log density of a geometric with mean m at y, given y > 0, plus lgamma(y). Like a model, it calls the C library and
 # has a stack frame of several pages.
-_KNOWN = """
+_TRIAL_CODE = """
 declare double @log(double)
 declare double @log1p(double)
 declare double @expm1(double)
@@ -50,12 +50,13 @@ define double @known(double %y, double %m) {
 
 
 def check_machine() -> None:
+    """Raises NativeError, with a remedy, if compiled code cannot run in this process."""
     if reason := obstacle():
         raise NativeError(reason, _REMEDIES.get(reason, _ALLOW_THE_TRIAL))
 
 
 def obstacle() -> str:
-    """Why compiled code cannot run in this process, if it cannot."""
+    """The reason why compiled code cannot run in this process, or "" if it can."""
     try:
         # This can differ between processes on one machine, so it is never remembered.
         llvm.check_jit_execution()
@@ -67,8 +68,11 @@ def obstacle() -> str:
 
 @cache
 def _tried_in_child() -> str:
-    """Success is remembered on disk. A failure is remembered by this process alone, since it may pass."""
-    key = hashlib.sha256((machine.environment() + _KNOWN).encode()).hexdigest()[:32]
+    """Runs this module in a child process, and returns the reason why that failed, or "".
+
+    Success is remembered on disk. A failure is remembered by this process alone, since it may be temporary.
+    """
+    key = hashlib.sha256((machine.environment() + _TRIAL_CODE).encode()).hexdigest()[:32]
     marker = machine.cache_folder() / f"{key}.works"
     if os.path.exists(marker):
         return ""
@@ -80,7 +84,7 @@ def _tried_in_child() -> str:
             [sys.executable, "-P", "-m", __name__],
             env=os.environ | {"PYTHONPATH": path},
             capture_output=True,
-            timeout=_SECONDS,
+            timeout=_TIMEOUT_SECONDS,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return f"compiled code could not be tried ({type(error).__name__})"
@@ -93,8 +97,9 @@ def _tried_in_child() -> str:
 
 
 def _known_density_is_right() -> bool:
+    """Compiles and runs the trial code, and compares its answer with the known one."""
     llvm.check_jit_execution()
-    engine = machine.load(machine.target_machine().emit_object(llvm.parse_assembly(_KNOWN)))
+    engine = machine.load(machine.target_machine().emit_object(llvm.parse_assembly(_TRIAL_CODE)))
     known = ctypes.CFUNCTYPE(*[ctypes.c_double] * 3)(engine.get_function_address("known"))
     return math.isclose(known(4, 3), math.log(0.25 * 0.75**3 * 6), abs_tol=1e-12)
 

@@ -1,19 +1,24 @@
-"""Runs nutpie on a Problem's compiled density."""
+"""Runs nutpie on a problem's compiled density, and chooses where its chains start."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from bayescap._arrays import FloatArray, IntArray
 from bayescap._progress import Progress
 from bayescap.engines.bayes.native import _nutpie, probe
 from bayescap.engines.bayes.native.cache import program_for
 from bayescap.engines.bayes.native.program import Density
-from bayescap.engines.bayes.native.starts import anywhere, near_the_mode
 from bayescap.engines.bayes.problem import Problem, Settings, Trace
+from bayescap.engines.ml.information import by_differences
+from bayescap.engines.ml.newton import maximise
 from bayescap.errors import ModelError
 
 _MOST_FOR_LOW_RANK = 150  # parameters; past this, adapting to their correlations costs far more than it saves
+_MOST_FOR_MODE = 150  # parameters; each Newton step takes a gradient for every one
+_START_SPREAD = 2.0  # in posterior SDs, so that R-hat can still tell if the chains have not met
 
 
 def available_cores() -> int:
@@ -21,20 +26,21 @@ def available_cores() -> int:
 
 
 def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
+    """Compiles or loads the problem's density, and runs nutpie's chains on it until they finish or are interrupted."""
     _nutpie.check_version()
     probe.check_machine()
     density = Density(program_for(problem, announce=progress.wanted is not False), problem, settings.chains + 1)
-    total, done = settings.chains * (settings.tune + settings.draws), [0]
+    total, draws_done = settings.chains * (settings.tune + settings.draws), [0]
     progress.begin(total)
     sampler = _nutpie.start(
         (density.program.address("logp"), density.program.address("expand")),
         density.table,
         (density.size, density.n_values),
-        near_the_mode(density) if settings.from_mode else anywhere(density),
+        _starts_near_mode(density) if settings.from_mode else _uniform_starts(density),
         seed=int(np.random.default_rng(settings.seed).integers(2**63)),
         cores=min(settings.chains, available_cores()),
         low_rank=1 < density.size <= _MOST_FOR_LOW_RANK and not problem.is_uncorrelated,
-        on_draws=done.append,
+        on_draws=draws_done.append,
         num_draws=settings.draws,
         num_tune=settings.tune,
         num_chains=settings.chains,
@@ -42,7 +48,7 @@ def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
     )
     try:
         while not _finished(sampler):
-            progress.reached(done[-1])
+            progress.reached(draws_done[-1])
     except BaseException:
         if not sampler.is_empty(ignore_error=True):
             sampler.abort()
@@ -53,13 +59,49 @@ def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
 
 
 def _finished(sampler: Any) -> bool:
+    """Waits briefly for the chains, and says whether they have finished."""
     try:
         sampler.wait(0.25)
     except TimeoutError:
         return False
     except RuntimeError as error:
         reason = str(error).splitlines()[0]
-        raise ModelError(
-            f"The sampler could not start or go on ({reason}). Check the priors against the data."
-        ) from error
+        message = f"The sampler could not start or go on ({reason}). Check the priors against the data."
+        raise ModelError(message) from error
     return True
+
+
+def _uniform_starts(density: Density) -> Callable[[int], FloatArray]:
+    """A function from a chain's seed to its first position, uniform from -1 to 1 on the unconstrained scale."""
+    return lambda seed: np.random.default_rng(seed).uniform(-1, 1, density.size)
+
+
+def _starts_near_mode(density: Density) -> Callable[[int], FloatArray]:
+    """A function from a chain's seed to its first position, drawn from a wide normal about the posterior mode.
+
+    Reaching a narrow posterior from afar would take the sampler's longest trajectories. If the mode cannot be found
+    cheaply, the starts are uniform.
+    """
+    if density.size > _MOST_FOR_MODE:
+        return _uniform_starts(density)
+    objective, block = _LogPosterior(density), np.zeros(1, dtype=np.int64)
+    mode = maximise(objective, np.zeros((density.size, 1)), block)
+    if not mode.converged[0]:
+        return _uniform_starts(density)
+    eigenvalues, eigenvectors = np.linalg.eigh(objective.information(mode.theta, block)[0])
+    spread = eigenvectors * np.minimum(_START_SPREAD / np.sqrt(np.maximum(eigenvalues, 1e-9)), 1.0)
+    return lambda seed: mode.theta[:, 0] + spread @ np.random.default_rng(seed).standard_normal(density.size)
+
+
+class _LogPosterior:
+    """A compiled density as an objective for `maximise`."""
+
+    def __init__(self, density: Density) -> None:
+        self._density = density
+
+    def __call__(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
+        values, gradients = zip(*map(self._density, theta.T), strict=True)
+        return np.array(values), np.nan_to_num(np.transpose(gradients), posinf=0, neginf=0)
+
+    def information(self, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None) -> FloatArray:
+        return by_differences(self, theta, block, gradient)

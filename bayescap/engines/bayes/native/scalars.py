@@ -15,10 +15,13 @@ _FUNCTIONS = {"Sqrt": "llvm.sqrt.f64", "GammaLn": "lgamma", "Erf": "erf", "Erfc"
 
 
 def type_of(dtype: str) -> Any:
+    """The LLVM type for a NumPy dtype. Booleans are integers."""
     return REAL if dtype.startswith("float") else INTEGER
 
 
 class Scalars:
+    """Writes scalar arithmetic through the llvmlite builder `b`."""
+
     def __init__(self, builder: Any) -> None:
         self.b = builder
         self.inline = False  # whether exp and log are written out, as they must be in a loop that is to be vectorised
@@ -29,6 +32,7 @@ class Scalars:
         return self.b.sitofp(value, to) if to == REAL else self.b.fptosi(value, to)
 
     def call(self, name: str, *values: Any) -> Any:
+        """Calls a pure function of doubles, from the C library or LLVM's intrinsics, and declares it on first use."""
         module = self.b.module
         if name not in module.globals:
             declared = ir.Function(module, ir.FunctionType(REAL, [REAL] * len(values)), name)
@@ -36,11 +40,12 @@ class Scalars:
             declared.attributes.add("nounwind")
         return self.b.call(module.globals[name], values)
 
-    def compare(self, how: str, x: Any, y: Any) -> Any:
+    def compare(self, operator: str, x: Any, y: Any) -> Any:
+        """Compares two values by an operator such as "<". As in NumPy, only "!=" is true of a NaN."""
         if x.type == y.type == INTEGER:
-            return self.b.icmp_signed(how, x, y)
-        test = self.b.fcmp_unordered if how == "!=" else self.b.fcmp_ordered
-        return test(how, self.cast(x, REAL), self.cast(y, REAL))
+            return self.b.icmp_signed(operator, x, y)
+        test = self.b.fcmp_unordered if operator == "!=" else self.b.fcmp_ordered
+        return test(operator, self.cast(x, REAL), self.cast(y, REAL))
 
     def add(self, x: Any, y: Any) -> Any:
         # Allowing sums to be reordered is what lets LLVM vectorise them.
@@ -59,29 +64,30 @@ class Scalars:
         return series.log1p(self, x) if self.inline else self.call("log1p", x)
 
     def softplus(self, x: Any) -> Any:
-        """max(x, 0) + log(1 + exp(-|x|))."""
+        """log(1 + exp(x)), worked out as max(x, 0) + log(1 + exp(-|x|)) so that it cannot overflow."""
         b, small = self.b, self.exp(self.b.fneg(self.call("llvm.fabs.f64", x)))
         rest = series.log1p_of_fraction(self, small) if self.inline else self.call("log1p", small)
         return b.fadd(b.select(self.compare(">", x, REAL(0.0)), x, REAL(0.0)), rest)
 
     def apply(self, name: str, values: list[Any], dtype: str) -> Any:
-        b, kind = self.b, type_of(dtype)
+        """Writes the PyTensor scalar operation called `name`, with a result of the given dtype."""
+        b, llvm_type = self.b, type_of(dtype)
         if name in _COMPARISONS:
             return b.zext(self.compare(_COMPARISONS[name], *values), INTEGER)
         if name == "Switch":
             chosen = self.compare("!=", values[0], INTEGER(0))
-            return b.select(chosen, self.cast(values[1], kind), self.cast(values[2], kind))
+            return b.select(chosen, self.cast(values[1], llvm_type), self.cast(values[2], llvm_type))
         if name in ("IsInf", "IsNan"):
             size = self.call("llvm.fabs.f64", self.cast(values[0], REAL))
             test = self.compare("==", size, REAL(math.inf)) if name == "IsInf" else self.compare("!=", size, size)
             return b.zext(test, INTEGER)
-        values = [self.cast(value, kind) for value in values]
-        x, real, zero, one = values[0], kind == REAL, kind(0), kind(1)
+        values = [self.cast(value, llvm_type) for value in values]
+        x, is_real, zero, one = values[0], llvm_type == REAL, llvm_type(0), llvm_type(1)
         if name in _FUNCTIONS:
             return self.call(_FUNCTIONS[name], x)
-        multiply, subtract = (b.fmul, b.fsub) if real else (b.mul, b.sub)
+        multiply, subtract = (b.fmul, b.fsub) if is_real else (b.mul, b.sub)
         operations: dict[str, Callable[[], Any]] = {
-            "Add": lambda: reduce(b.fadd if real else b.add, values),
+            "Add": lambda: reduce(b.fadd if is_real else b.add, values),
             "Mul": lambda: reduce(multiply, values),
             "Sub": lambda: subtract(*values),
             "TrueDiv": lambda: b.fdiv(*values),
@@ -91,7 +97,7 @@ class Scalars:
             "Pow": lambda: self.call("llvm.pow.f64", *values),
             "Abs": lambda: b.select(self.compare("<", x, zero), subtract(zero, x), x),
             "Sign": lambda: b.select(
-                self.compare("<", x, zero), kind(-1), b.select(self.compare(">", x, zero), one, x)
+                self.compare("<", x, zero), llvm_type(-1), b.select(self.compare(">", x, zero), one, x)
             ),
             "Maximum": lambda: b.select(self.compare(">", *values), *values),
             "Minimum": lambda: b.select(self.compare("<", *values), *values),

@@ -1,4 +1,4 @@
-"""Holds a newly compiled density to values that were worked out without it."""
+"""Checks a newly compiled density against values that were worked out without it."""
 
 from typing import Any
 
@@ -9,7 +9,10 @@ from bayescap.engines.bayes.problem import NativeError, Problem
 
 
 def verify(program: Program, problem: Problem, model: Any) -> None:
-    """The difference that the animals make is their log likelihood, whatever the priors."""
+    """Raises NativeError unless the compiled program agrees with the NumPy likelihood at a test point.
+
+    Whatever the priors, the log density with the animals, less that without them, is their log likelihood.
+    """
     whole = problem.with_animals(True)
     density, prior = Density(program, whole), Density(program, problem.with_animals(False))
     position = np.random.default_rng(0).uniform(-0.5, 0.5, density.size)
@@ -26,6 +29,7 @@ def _check(compiled: float, expected: float, problem: Problem) -> None:
 
 
 def _by_pytensor(model: Any, position: Any) -> float:
+    """The model's log density at a position, by PyTensor's plain Python evaluation."""
     import pytensor
 
     point, start, lengths = {}, 0, {dim: len(labels) for dim, labels in model.coords.items()}
@@ -36,6 +40,5 @@ def _by_pytensor(model: Any, position: Any) -> float:
         end = start + int(np.prod(shape))
         point[model.rvs_to_values[variable]], start = position[start:end].reshape(shape), end
     with np.errstate(all="ignore"):
-        return float(
-            pytensor.function(list(point), model.logp(), mode=pytensor.compile.Mode("py", None))(*point.values())
-        )
+        logp = pytensor.function(list(point), model.logp(), mode=pytensor.compile.Mode("py", None))
+        return float(logp(*point.values()))
