@@ -1,1 +1,1 @@
-"""Closed-form estimators: from sighting frequencies, two samples, and Jolly-Seber."""
+"""Estimators that have a formula: from capture frequencies, two samples, batch marks, removals, and Jolly-Seber."""

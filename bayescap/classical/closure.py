@@ -11,7 +11,9 @@ from bayescap.records.captures import Captures
 from bayescap.records.statistics import caught_after, caught_before
 from bayescap.records.values import NOT_SAMPLED
 
-_LEAST_EXPECTED = 2
+_LEAST_EXPECTED = 2  # in every cell, for an occasion's 2 x 2 table to be used
+# Stanley and Burnham's component tests. NR is the model with no recruitment, NM that with no mortality, and JS is
+# Jolly-Seber.
 _PARTS = ("NRvsJS", "NMvsJS", "MtvsNR", "MtvsNM")
 
 
@@ -20,6 +22,11 @@ def closure_test(data: CaptureData) -> pd.DataFrame:
 
     Both tests take a response to capture for a lack of closure. Otis's is also upset by time effects, and Stanley
     and Burnham's by heterogeneity. The check in `analyse` allows for all three.
+
+    Parameters
+    ----------
+    data
+        Capture histories with recaptures, from three or more occasions.
 
     Returns
     -------
@@ -51,7 +58,10 @@ def closure_test(data: CaptureData) -> pd.DataFrame:
 
 
 def _complete_samples(data: Captures) -> list[tuple[BoolArray, IntArray]]:
-    """Histories and their frequencies, for each set of animals that share a group and a pattern of dots."""
+    """The histories and their frequencies, for each set of animals that share a group and the occasions sampled.
+
+    Histories are (history, sampled occasion). Sets with under three occasions, and animals lost early, are left out.
+    """
     tally = data.tally
     early_loss = tally.lost & (tally.histories[:, -1] != 1)
     if early_loss.any():
@@ -63,13 +73,17 @@ def _complete_samples(data: Captures) -> list[tuple[BoolArray, IntArray]]:
     tally = tally.take(~early_loss)
     sampled = tally.histories != NOT_SAMPLED
     sample = np.unique(np.column_stack([tally.group, sampled]), axis=0, return_inverse=True)[1].ravel()
-    rows = [np.flatnonzero(sample == number) for number in np.unique(sample)]
-    found = [(tally.histories[mine][:, sampled[mine[0]]] == 1, tally.frequency[mine]) for mine in rows]
-    return [(caught, frequency) for caught, frequency in found if caught.shape[1] >= 3]
+    rows_by_sample = [np.flatnonzero(sample == number) for number in np.unique(sample)]
+    samples = [(tally.histories[rows][:, sampled[rows[0]]] == 1, tally.frequency[rows]) for rows in rows_by_sample]
+    return [(caught, frequency) for caught, frequency in samples if caught.shape[1] >= 3]
 
 
 def _otis(caught: BoolArray, frequency: IntArray) -> tuple[float, float]:
-    """Summed over numbers of captures: the mean span from first to last, less its expectation; and the variance."""
+    """The numerator of Otis's z, and its variance.
+
+    For each number of captures, take the mean span from first to last capture, less its expectation under closure. The
+    numerator is the sum of those.
+    """
     occasions, times = caught.shape[1], caught.sum(axis=1)
     span = occasions - 1 - caught[:, ::-1].argmax(axis=1) - caught.argmax(axis=1)
     shortfall = variance = 0.0
@@ -81,7 +95,7 @@ def _otis(caught: BoolArray, frequency: IntArray) -> tuple[float, float]:
 
 
 def _stanley_burnham(caught: BoolArray, frequency: IntArray) -> FloatArray:
-    """The chi-squared and its degrees of freedom for NRvsJS, NMvsJS and MtvsNR: (3, 2)."""
+    """The chi-squared statistic and its degrees of freedom, for each of NRvsJS, NMvsJS and MtvsNR: (3, 2)."""
     before, after = caught_before(caught), caught_after(caught)
     # With no recruits, being caught now is independent of being marked, among animals known to be alive now.
     no_recruits = _independence(caught, before, (caught | after) * frequency[:, None])
@@ -90,38 +104,42 @@ def _stanley_burnham(caught: BoolArray, frequency: IntArray) -> FloatArray:
     return np.array([no_recruits, no_losses, _mt_against_no_recruits(caught, after, frequency)])
 
 
-def _independence(one: BoolArray, other: BoolArray, weight: IntArray) -> tuple[float, float]:
-    """Pearson's statistic, summed over the occasions whose 2 x 2 table is large enough, and their number."""
-    tables = np.array([[(weight * (a & b)).sum(axis=0) for b in (other, ~other)] for a in (one, ~one)], dtype=float)
+def _independence(first: BoolArray, second: BoolArray, weight: IntArray) -> tuple[float, float]:
+    """Pearson's statistic for independence, summed over the occasions whose 2 x 2 table is large enough.
+
+    All three arrays are (history, occasion). The second result is the number of tables used, which is the df.
+    """
+    tables = np.array([[(weight * (a & b)).sum(axis=0) for b in (second, ~second)] for a in (first, ~first)], float)
     expected = tables.sum(axis=1)[:, None] * tables.sum(axis=0) / np.maximum(tables.sum(axis=(0, 1)), 1)
     usable = expected.min(axis=(0, 1)) >= _LEAST_EXPECTED
     return float(((tables - expected)[..., usable] ** 2 / expected[..., usable]).sum()), int(usable.sum())
 
 
 def _mt_against_no_recruits(caught: BoolArray, after: BoolArray, frequency: IntArray) -> tuple[float, float]:
-    """Two binomials on each occasion but the last, with their probabilities from Mt."""
+    """The statistic and df of MtvsNR, which compares two binomial counts with Mt on each occasion but the last."""
     catch = frequency @ caught
     if catch.sum() == frequency.sum() or np.count_nonzero(catch) < 3:
         return 0.0, 0
     caught, after, catch = caught[:, catch > 0], after[:, catch > 0], catch[catch > 0]
     p = catch / _mt_abundance(catch, int(frequency.sum()))
     from_now = 1 - np.cumprod(1 - p[::-1])[::-1]  # the chance of a capture on this occasion or a later one
-    caught_again = _binomial((frequency @ (caught & after))[:-1], catch[:-1], from_now[1:])
-    caught_now = _binomial(catch[:-1], (frequency @ (caught | after))[:-1], (p / from_now)[:-1])
+    caught_again = _binomial_chi_squared((frequency @ (caught & after))[:-1], catch[:-1], from_now[1:])
+    caught_now = _binomial_chi_squared(catch[:-1], (frequency @ (caught | after))[:-1], (p / from_now)[:-1])
     return caught_again + caught_now, len(catch) - 2
 
 
-def _binomial(successes: IntArray, trials: IntArray, chance: FloatArray) -> float:
+def _binomial_chi_squared(successes: IntArray, trials: IntArray, chance: FloatArray) -> float:
+    """Pearson's statistic for independent binomial counts, leaving out any that cannot vary."""
     variance = trials * chance * (1 - chance)
     return float(((successes - trials * chance)[variance > 0] ** 2 / variance[variance > 0]).sum())
 
 
 def _mt_abundance(catch: IntArray, seen: int) -> float:
-    """N under Mt, by the full likelihood."""
+    """The N that maximises the full likelihood of Mt, from each occasion's catch and the number of animals seen."""
     from scipy.optimize import brentq
 
-    def slope(size: float) -> float:
+    def score(size: float) -> float:
         return float(digamma(size + 1) - digamma(size - seen + 1) + np.log1p(-catch / size).sum())
 
     least = seen * (1 + 1e-12)
-    return float(brentq(slope, least, 2.0 * float(catch.sum()) ** 2)) if slope(least) > 0 else least
+    return float(brentq(score, least, 2.0 * float(catch.sum()) ** 2)) if score(least) > 0 else least

@@ -1,4 +1,4 @@
-"""estimators: the table of nonparametric estimates."""
+"""`estimators`, which makes the table of estimates that have a formula."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,11 +19,15 @@ from bayescap.records.captures import Captures, Records
 from bayescap.records.values import NOT_SAMPLED
 from bayescap.results.intervals import lognormal, z_value
 
+# The estimators' names, grouped by the data that they need.
 COVERAGE_FORMS = ("sc1", "sc2", "sc2_mod", "sc2_mod_random", "ace")
 WITHOUT_OCCASIONS = ("chao1", "chao1_mod", "chao2", *COVERAGE_FORMS)
-JACKKNIVES = ("jackknife", *(f"jackknife{k + 1}" for k in range(frequencies.MAX_ORDER)))
+# The plain "jackknife" chooses its own order, starting from 1.
+_JACKKNIFE_ORDER = {"jackknife": 1} | {f"jackknife{k}": k for k in range(1, frequencies.MAX_ORDER + 1)}
+JACKKNIVES = tuple(_JACKKNIFE_ORDER)
 BY_OCCASION = ("chao_mth1", "chao_mth2")
 FROM_FREQUENCIES = (*WITHOUT_OCCASIONS, *JACKKNIVES, *BY_OCCASION, "zelterman")
+# When each family of estimators applies, as the table says it.
 APPLIES = {
     "mth": "unequal catchability that also differs between occasions or lists; too high if it is equal",
     "zelterman": "a rough check that rests on those seen once and twice; too high if catchability is very unequal",
@@ -31,8 +35,8 @@ APPLIES = {
     "sc": "unequal catchability, and sightings or many occasions; too high with few occasions and equal catchability",
     "jackknife": "strongly unequal catchability only; far too high if it is equal",
 }
-ALIKE = "likely too high, since these animals show no clear difference in catchability"
-_OPEN = "it ignores the intervals, and takes the population to be closed; for N in each period, run analyse"
+_ALIKE_NOTE = "likely too high, since these animals show no clear difference in catchability"
+_OPEN_NOTE = "it ignores the intervals, and takes the population to be closed; for N in each period, run analyse"
 _COLUMNS = ["observed", "estimate", "se", "lower", "upper", "coverage", "cv", "note"]
 
 
@@ -68,36 +72,45 @@ def estimators(
     81.04
     """
     check_level(level)
-    if captures_of(data).kind in ("batch", "removals"):
-        return fisheries_table(captures_of(data), level)
-    names = WITHOUT_OCCASIONS + (JACKKNIVES if captures_of(data).n_occasions else ())
+    captures = captures_of(data)
+    if captures.kind in ("batch", "removals"):
+        return fisheries_table(captures, level)
+    names = WITHOUT_OCCASIONS + (JACKKNIVES if captures.n_occasions else ())
     names += ("zelterman",) if data.kind == "counts" else (*BY_OCCASION, "zelterman")
     settings = check_count("cutoff", cutoff, 2), check_count("bootstrap", bootstrap, 20), check_count("seed", seed, 0)
-    rows = estimate_rows(captures_of(data), names, level, *settings)
+    rows = estimate_rows(captures, names, level, *settings)
     index = pd.MultiIndex.from_product([data.groups, names], names=["group", "estimator"])
     table = pd.DataFrame(rows, index, _COLUMNS)
     for group, f in data.capture_frequencies().iterrows():
-        if data.n_occasions and _alike(f.index.to_numpy(), f.to_numpy(), data.n_occasions):
-            for name in (name for name in names if kind_of(name) not in ("chao", "zelterman")):
+        if data.n_occasions and _look_alike(f.index.to_numpy(), f.to_numpy(), data.n_occasions):
+            for name in (name for name in names if _family(name) not in ("chao", "zelterman")):
                 if table.loc[(group, name), "estimate"] > table.loc[(group, "chao2"), "estimate"]:
-                    table.loc[(group, name), "note"] = _with_note(table.loc[(group, name), "note"], ALIKE)
+                    table.loc[(group, name), "note"] = _with_note(table.loc[(group, name), "note"], _ALIKE_NOTE)
     if data.intervals is not None:
-        table["note"] = [_with_note(note, _OPEN) for note in table["note"]]
-    return table.assign(applies=[APPLIES[kind_of(name)] for _, name in index])
+        table["note"] = [_with_note(note, _OPEN_NOTE) for note in table["note"]]
+    return table.assign(applies=[APPLIES[_family(name)] for _, name in index])
 
 
 def _with_note(note: str, more: str) -> str:
     return f"{note}; {more}" if note else more
 
 
-def kind_of(name: str) -> str:
-    if name in (*BY_OCCASION, "zelterman"):
-        return "mth" if name in BY_OCCASION else name
-    return "chao" if name.startswith("chao") else "jackknife" if name in JACKKNIVES else "sc"
+def _family(name: str) -> str:
+    """The key in APPLIES of an estimator's family."""
+    if name in BY_OCCASION:
+        return "mth"
+    if name in JACKKNIVES:
+        return "jackknife"
+    if name in COVERAGE_FORMS:
+        return "sc"
+    return "zelterman" if name == "zelterman" else "chao"
 
 
-def _alike(times: IntArray, f: IntArray, occasions: int) -> bool:
-    """Whether the counts vary no more than a zero-truncated binomial's might, by a one-sided score test at 5%."""
+def _look_alike(times: IntArray, f: IntArray, occasions: int) -> bool:
+    """Whether the counts vary no more than a zero-truncated binomial's might, by a one-sided score test at 5%.
+
+    `f` is the number of animals that were seen each of `times` times.
+    """
     from scipy.optimize import brentq
 
     animals = f.sum()
@@ -115,7 +128,7 @@ def _alike(times: IntArray, f: IntArray, occasions: int) -> bool:
 def estimate_rows(
     data: Captures, names: Sequence[str], level: float = 0.95, cutoff: int = 10, bootstrap: int = 200, seed: int = 0
 ) -> list[dict[str, Any]]:
-    """A row for each group and, within it, each estimator."""
+    """The rows of the table: one for each group and, within the group, for each estimator in `names`."""
     if data.kind in ("removals", "batch"):
         raise DataError("These estimators need to know how often each animal was seen. Use fit or fit_ml.")
     if data.kind == "counts" and set(names) & set(BY_OCCASION):
@@ -124,42 +137,45 @@ def estimate_rows(
     bounds = np.searchsorted(tally.group, np.arange(len(data.groups) + 1))
     for start, stop in pairwise(bounds):
         records = tally.take(slice(start, stop))
-        times, place = np.unique(records.captures, return_inverse=True)
-        f = np.bincount(place, records.frequency, len(times))
+        times, inverse = np.unique(records.captures, return_inverse=True)
+        f = np.bincount(inverse, records.frequency, len(times))
         sampled = records.histories != NOT_SAMPLED
         occasions = data.n_occasions if data.kind == "counts" else int(sampled.any(axis=0).sum())
         uneven = records.lost.any() or (sampled != sampled[:1]).any()
         for name in names:
             with np.errstate(all="ignore"):
-                row = _finished(_row(name, times, f, records, occasions, cutoff, bootstrap, seed), int(f.sum()), level)
-            if name == "zelterman" and row["se"] > 0:  # its limits are usually quoted as normal ones
-                reach = z_value(level) * row["se"]
-                row |= {"lower": max(row["estimate"] - reach, f.sum()), "upper": row["estimate"] + reach}
+                row = _estimate(name, times, f, records, occasions, cutoff, bootstrap, seed)
+                row = _completed_row(row, int(f.sum()), level)
+            if name == "zelterman" and row["se"] > 0:  # Zelterman's limits are usually quoted as normal ones
+                margin = z_value(level) * row["se"]
+                row |= {"lower": max(row["estimate"] - margin, f.sum()), "upper": row["estimate"] + margin}
             if uneven:
-                row["note"] = "; ".join(filter(None, [row["note"], "losses and '.' are taken as misses"]))
+                row["note"] = _with_note(row["note"], "losses and '.' are taken as misses")
             rows.append(row)
     return rows
 
 
 def _obstacle(name: str, times: IntArray, f: FloatArray, occasions: int | None, cutoff: int) -> str:
+    """The reason why an estimator cannot be used on one group's frequencies, or "" if it can."""
     if not f.sum():
         return "no animal was seen"
     if occasions == 1:
         return "one occasion says nothing about the animals missed"
     if f.sum() == 1:
         return "one animal says nothing about the others"
-    if name in JACKKNIVES and (occasions or 0) <= int(name[9:] or 1):
-        return f"needs over {name[9:] or 1} fixed occasions"
+    if name in JACKKNIVES and (occasions or 0) <= _JACKKNIFE_ORDER[name]:
+        return f"needs over {_JACKKNIFE_ORDER[name]} fixed occasions"
     if not seen(times, f, 1):
         return ""
     if name in ("chao1", "chao1_mod", "zelterman") and not seen(times, f, 2):
         return "undefined when no animal was seen exactly twice; use chao2"
-    if name in COVERAGE_FORMS and not ((times > 1) & ((times <= cutoff) | (name in ("sc1", "sc2")))).any():
+    counted = times if name in ("sc1", "sc2") else times[times <= cutoff]
+    if name in COVERAGE_FORMS and not (counted > 1).any():
         return "the coverage is 0, because every animal that it counts was seen only once"
     return ""
 
 
-def _row(
+def _estimate(
     name: str,
     times: IntArray,
     f: FloatArray,
@@ -169,6 +185,7 @@ def _row(
     bootstrap: int,
     seed: int,
 ) -> dict[str, Any]:
+    """One estimator's estimate, SE and note for one group. `_completed_row` adds the limits."""
     if obstacle := _obstacle(name, times, f, occasions, cutoff):
         return {"note": obstacle}
     if not seen(times, f, 1):
@@ -180,10 +197,10 @@ def _row(
     if name in JACKKNIVES:
         assert occasions is not None
         if name == "jackknife":
-            weights, chosen = frequencies.interpolated_weights(times, f, occasions)
-            row["note"] = row["note"] or chosen
+            weights, order_note = frequencies.interpolated_weights(times, f, occasions)
+            row["note"] = row["note"] or order_note
         else:
-            weights = frequencies.jackknife_weights(times, occasions, int(name[9:]))
+            weights = frequencies.jackknife_weights(times, occasions, _JACKKNIFE_ORDER[name])
         row |= {"estimate": weights @ f, "se": np.sqrt(weights**2 @ f - weights @ f)}
     elif name in BY_OCCASION:
         caught = (records.histories == 1)[:, (records.histories != NOT_SAMPLED).any(axis=0)]
@@ -199,38 +216,35 @@ def _row(
         else:
             estimator = partial(getattr(frequencies, name), times)
         row["estimate"] = float(estimator(f))
-        se = partial(_bootstrap_se, replicates=bootstrap, seed=seed) if name == "chao1_mod" else _delta_se
-        row["se"] = se(estimator, f)
+        standard_error = partial(_bootstrap_se, replicates=bootstrap, seed=seed) if name == "chao1_mod" else _delta_se
+        row["se"] = standard_error(estimator, f)
     return row | ({"upper": np.inf} if times.max() == 1 else {})
 
 
 def _delta_se(estimator: Callable[[FloatArray], FloatArray], f: FloatArray) -> float:
-    """The delta method, with the frequencies multinomial in a population of the estimated size."""
+    """The SE by the delta method, with the frequencies multinomial in a population of the estimated size."""
     step = 1e-5 * f
-    slope = (estimator(f + np.diag(step)) - estimator(f - np.diag(step))) / (2 * step)
-    return float(np.sqrt(slope**2 @ f - (slope @ f) ** 2 / estimator(f)))
+    gradient = (estimator(f + np.diag(step)) - estimator(f - np.diag(step))) / (2 * step)
+    return float(np.sqrt(gradient**2 @ f - (gradient @ f) ** 2 / estimator(f)))
 
 
 def _bootstrap_se(estimator: Callable[[FloatArray], FloatArray], f: FloatArray, replicates: int, seed: int) -> float:
-    """Resamples the whole estimated population, so that the number seen varies too."""
+    """The SE by a bootstrap that resamples the whole estimated population, so that the number seen varies too."""
     size = estimator(f)
     if not f.sum() < size < 1e15:
         return np.nan
     cells = np.append(f, size - f.sum()) / size
-    found = estimator(np.random.default_rng(seed).multinomial(round(float(size)), cells, replicates)[:, :-1] * 1.0)
-    usable = found[np.isfinite(found)]
+    estimates = estimator(np.random.default_rng(seed).multinomial(round(float(size)), cells, replicates)[:, :-1] * 1.0)
+    usable = estimates[np.isfinite(estimates)]
     return float(usable.std(ddof=1)) if len(usable) > replicates / 2 else np.nan
 
 
-def _finished(row: dict[str, Any], observed: int, level: float) -> dict[str, Any]:
+def _completed_row(row: dict[str, Any], observed: int, level: float) -> dict[str, Any]:
+    """The row with every column filled: an estimate no lower than the number seen, its limits, and a note."""
     row = {**dict.fromkeys(_COLUMNS, np.nan), **row, "observed": observed}
-    if np.isnan(row["estimate"]) or np.isinf(row["estimate"]):
-        return row | {
-            "estimate": np.nan,
-            "se": np.nan,
-            "upper": np.nan,
-            "note": row["note"] or "undefined for these counts",
-        }
+    if not np.isfinite(row["estimate"]):
+        note = row["note"] or "undefined for these counts"
+        return row | {"estimate": np.nan, "se": np.nan, "upper": np.nan, "note": note}
     if row["estimate"] <= observed:
         note = "the formula gives fewer than were seen" if row["estimate"] < observed else "none is estimated unseen"
         note = row["note"] if row["note"].startswith(("no animal", "every")) else f"{note}; no SE"

@@ -14,23 +14,25 @@ _COLUMNS = ["observed", "estimate", "se", "lower", "upper"]
 
 
 def fisheries_table(data: Captures, level: float) -> pd.DataFrame:
+    """The estimates that suit batch marks or removals, indexed by (group, estimator)."""
     caught, recaptured, released = (counts.astype(float) for counts in totals(data))
     effort = np.ones_like(caught) if data.effort is None else data.effort
-    found: dict[tuple[Any, str], dict[str, Any]] = {}
-    for g, (group, seen) in enumerate(data.observed.items()):
-        at = g, data.sampled[g]
+    rows: dict[tuple[Any, str], dict[str, Any]] = {}
+    for number, (group, seen) in enumerate(data.observed.items()):
+        sampled = number, data.sampled[number]
         with np.errstate(all="ignore"):
             if data.kind == "batch":
-                own = batch_marks.rows(caught[at], recaptured[at], released[at], level)
+                estimates = batch_marks.rows(caught[sampled], recaptured[sampled], released[sampled], level)
             else:
-                own = removals.rows(caught[at], effort[at], level)
-        found |= {(group, name): _above_catch(row, seen) | {"applies": APPLIES[name]} for name, row in own.items()}
+                estimates = removals.rows(caught[sampled], effort[sampled], level)
+        for name, row in estimates.items():
+            rows[group, name] = _floored_at_seen(row, seen) | {"applies": APPLIES[name]}
     columns = [*_COLUMNS, *(() if data.kind == "batch" else ("p", "p_se", "q", "q_se")), "note", "applies"]
-    return pd.DataFrame(found.values(), pd.MultiIndex.from_tuples(found, names=["group", "estimator"]), columns)
+    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["group", "estimator"]), columns)
 
 
-def _above_catch(row: dict[str, Any], seen: int) -> dict[str, Any]:
-    """No estimate or limit goes below the number seen."""
+def _floored_at_seen(row: dict[str, Any], seen: int) -> dict[str, Any]:
+    """The row with every column filled, and with no estimate or limit below the number of animals seen."""
     note = row.pop("note", "")
     row = {**dict.fromkeys(_COLUMNS, np.nan), **{name: float(value) for name, value in row.items()}}
     if row["estimate"] <= seen:

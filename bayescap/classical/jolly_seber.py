@@ -1,4 +1,4 @@
-"""jolly_seber: abundance, survival and recruitment in an open population."""
+"""`jolly_seber`, which estimates abundance, survival and recruitment in an open population."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +14,11 @@ from bayescap.errors import BayescapWarning, DataError, ModelError, check_choice
 from bayescap.records.values import NOT_SAMPLED, label, whole_numbers
 
 KINDS = ("open", "death-only", "birth-only")
+# On each occasion: n are caught, of which m are marked; R are released, of which r are caught again; and z are missed,
+# though caught both before and after.
 STATISTICS = ("n", "m", "R", "r", "z")
+_LEAST_OCCASIONS = {"open": 3, "death-only": 2, "birth-only": 2}
+_LEAST_WITH_HETEROGENEITY = 4
 _ESTIMATES = {"open": ("M", "N", "phi", "B"), "death-only": ("N", "phi"), "birth-only": ("M", "N", "B")}
 
 
@@ -44,11 +48,12 @@ class JollySeber(Summarised):
         return abundance_plots.jolly_seber(self, **options)
 
     def summary(self) -> Summary:
-        how = "bias-corrected" if self.bias_corrected else "plain"
-        how = f"with Hwang and Chao's correction, CV {self.cv:.2f}" if self.heterogeneity else how
+        """The estimates with their notes and warnings, ready to print."""
+        method = "bias-corrected" if self.bias_corrected else "plain"
+        method = f"with Hwang and Chao's correction, CV {self.cv:.2f}" if self.heterogeneity else method
         shown = self.table.drop(columns=["note", "cv"], errors="ignore")
         notes = [f"Occasion {occasion}: {note}." for occasion, note in self.table["note"].items() if note]
-        return Summary(f"Jolly-Seber ({self.kind}, {how})", [], {"Estimates": shown}, notes, self.warnings)
+        return Summary(f"Jolly-Seber ({self.kind}, {method})", [], {"Estimates": shown}, notes, self.warnings)
 
 
 def jolly_seber(
@@ -83,9 +88,9 @@ def jolly_seber(
     check_choice("kind", kind, KINDS)
     if heterogeneity and bias_corrected:
         raise ModelError("Hwang and Chao's correction starts from the plain estimates. Leave bias_corrected out.")
-    found: list[BayescapWarning] = []
+    warnings: list[BayescapWarning] = []
     if isinstance(data, CaptureData):
-        by_history, frequency = _from_histories(data, group, found)
+        by_history, frequency = _from_histories(data, group, warnings)
         totals = {name: frequency @ value for name, value in by_history.items()}
     elif heterogeneity:
         raise DataError(
@@ -94,7 +99,7 @@ def jolly_seber(
         )
     else:
         totals = _from_table(data, group)
-    least = 2 + (kind == "open") + heterogeneity * (1 + (kind != "open"))
+    least = _LEAST_WITH_HETEROGENEITY if heterogeneity else _LEAST_OCCASIONS[kind]
     if len(totals["n"]) < least:
         raise DataError(f"This model needs at least {least} occasions, and the data have {len(totals['n'])}.")
     with np.errstate(all="ignore"):
@@ -109,14 +114,17 @@ def jolly_seber(
         {**{name: totals[name].astype(np.int64) for name in STATISTICS}, **{name: values[name] for name in columns}},
         pd.RangeIndex(1, len(totals["n"]) + 1, name="occasion"),
     )
-    table["note"] = [_reasons(table, occasion, kind) for occasion in table.index]
-    found += _cautions(table, kind, bias_corrected)
-    emit(found)
+    table["note"] = [_note(table, occasion, kind) for occasion in table.index]
+    warnings += _cautions(table, kind, bias_corrected)
+    emit(warnings)
     cv = float(table["cv"].dropna().median()) if heterogeneity and table["cv"].notna().any() else np.nan
-    return JollySeber(table, kind, bool(heterogeneity), bool(bias_corrected), cv, tuple(found))
+    return JollySeber(table, kind, bool(heterogeneity), bool(bias_corrected), cv, tuple(warnings))
 
 
-def _from_histories(data: CaptureData, group: object, found: list[BayescapWarning]) -> tuple[formulas.Statistics, Any]:
+def _from_histories(
+    data: CaptureData, group: object, warnings: list[BayescapWarning]
+) -> tuple[formulas.Statistics, Any]:
+    """What each distinct history adds to each statistic, and the histories' frequencies. It appends to `warnings`."""
     if data.kind != "histories":
         raise DataError("Jolly-Seber needs to know when marked animals were recaptured, and these are not histories.")
     records = captures_of(data).tally
@@ -126,26 +134,26 @@ def _from_histories(data: CaptureData, group: object, found: list[BayescapWarnin
         records = records.take(records.group == data.groups.index(label(group)))
     elif len(data.groups) > 1:
         message = f"The groups {listing(data.groups)} were pooled. If they differ, analyse each with group=."
-        found.append(BayescapWarning("pooled-groups", message))
+        warnings.append(BayescapWarning("pooled-groups", message))
     gaps = records.histories == NOT_SAMPLED
     if (gaps != gaps[:1]).any():
         message = "Some animals have a '.' that others lack. It counts as a miss, which acts like heterogeneity."
-        found.append(BayescapWarning("uneven-sampling", message))
-    sampled = records.histories == 1
-    return formulas.indicators(sampled, records.lost), records.frequency.astype(float)
+        warnings.append(BayescapWarning("uneven-sampling", message))
+    return formulas.indicators(records.histories == 1, records.lost), records.frequency.astype(float)
 
 
 def _from_table(data: Any, group: object) -> formulas.Statistics:
+    """The statistics n, m, R, r and z from the user's own table, once they are checked."""
     if not isinstance(data, pd.DataFrame | dict) or group is not None:
         raise DataError("Give CaptureData, or (with no group) a DataFrame with the columns n, m, R, r and z.")
     if missing := [name for name in STATISTICS if name not in data]:
         raise DataError(f"The table lacks {listing(missing)}. It needs n, m, R, r and z; R is n if none was lost.")
     totals = {}
     # These are 0 by definition, and tables print them as blanks.
-    blank = {"m": [0], "r": [-1], "z": [0, -1], "R": [-1], "n": []}
+    may_be_blank = {"m": [0], "r": [-1], "z": [0, -1], "R": [-1], "n": []}
     for name in STATISTICS:
         column = pd.Series(data[name]).astype(object).to_numpy(copy=True)
-        for row in blank[name] if len(column) else []:
+        for row in may_be_blank[name] if len(column) else []:
             column[row] = 0 if pd.isna(column[row]) else column[row]
         totals[name] = whole_numbers(column, name, lambda row: f"occasion {row + 1}").astype(float)
     if len({len(column) for column in totals.values()}) > 1:
@@ -156,7 +164,8 @@ def _from_table(data: Any, group: object) -> formulas.Statistics:
     return totals
 
 
-def _reasons(table: pd.DataFrame, occasion: int, kind: str) -> str:
+def _note(table: pd.DataFrame, occasion: int, kind: str) -> str:
+    """The note that explains each missing or odd estimate on one occasion."""
     row, last = table.loc[occasion], len(table)
     missing = [name for name in _ESTIMATES[kind] if np.isnan(row[name])]
     reasons = []
@@ -174,15 +183,16 @@ def _reasons(table: pd.DataFrame, occasion: int, kind: str) -> str:
         reasons.append(f"no N, as {why}")
     elif row["N"] < row["n"]:
         reasons.append("the small-sample correction takes N below the number caught; read it as n")
-    if later := [name for name in missing if name in ("phi", "B")]:
-        reasons.append(f"no {' or '.join(later)}, for want of estimates on this occasion and the next")
-    if bare := [name for name in _ESTIMATES[kind] if name not in missing and np.isnan(row[f"{name}_se"])]:
-        reasons.append(f"too few recaptures for an SE of {', '.join(bare)}")
+    if missing_rates := [name for name in missing if name in ("phi", "B")]:
+        reasons.append(f"no {' or '.join(missing_rates)}, for want of estimates on this occasion and the next")
+    if without_se := [name for name in _ESTIMATES[kind] if name not in missing and np.isnan(row[f"{name}_se"])]:
+        reasons.append(f"too few recaptures for an SE of {', '.join(without_se)}")
     return "; ".join(reasons)
 
 
 def _cautions(table: pd.DataFrame, kind: str, bias_corrected: bool) -> list[BayescapWarning]:
-    found = []
+    """The warnings about occasions with few recaptures, and about estimates that are out of range."""
+    warnings = []
     needed = {"open": ["m", "r"], "death-only": ["r"], "birth-only": ["m"]}[kind]
     if len(sparse := table.index[table["N"].notna() & (table[needed].min(axis=1) < 10)]):
         remedy = "pool occasions" if bias_corrected else "use bias_corrected=True, or pool occasions"
@@ -190,11 +200,12 @@ def _cautions(table: pd.DataFrame, kind: str, bias_corrected: bool) -> list[Baye
             f"Occasions {', '.join(map(str, sparse))} have under 10 recaptures ({' or '.join(needed)}), so their "
             f"estimates are biased and their SEs unreliable; {remedy}."
         )
-        found.append(BayescapWarning("few-recaptures", message))
-    if len(odd := table.index[(table.get("phi", table["n"] * 0) > 1 + 1e-9) | (table.get("B", table["n"]) < -1e-9)]):
+        warnings.append(BayescapWarning("few-recaptures", message))
+    rates = table.reindex(columns=["phi", "B"])  # one that this kind lacks is NaN, and so is never out of range
+    if len(odd := table.index[(rates["phi"] > 1 + 1e-9) | (rates["B"] < -1e-9)]):
         message = (
             f"Occasions {', '.join(map(str, odd))} have phi above 1 or negative recruitment. That is sampling error, "
             "and is left uncut so that averages stay unbiased; read them as 1 and 0."
         )
-        found.append(BayescapWarning("out-of-range", message))
-    return found
+        warnings.append(BayescapWarning("out-of-range", message))
+    return warnings

@@ -12,7 +12,10 @@ from bayescap.errors import ModelError, check_choice, check_count
 
 
 def open_population(size: int, p: Any, phi: Any, births: Any) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Checked capture probabilities, survivals, and the number entering before each occasion."""
+    """Checks the description of an open population, and returns it as arrays.
+
+    They are each class's capture probability, each interval's survival, and the number entering before each occasion.
+    """
     try:
         p, phi = np.atleast_1d(np.asarray(p, dtype=float)), np.asarray(phi, dtype=float)
         entering = check_count("N", size) * (1 - phi) if births is None else np.broadcast_to(births, phi.shape) * 1.0
@@ -28,7 +31,7 @@ def open_population(size: int, p: Any, phi: Any, births: Any) -> tuple[FloatArra
 
 
 def _never_again(p: Any, phi: FloatArray) -> Any:
-    """The chance of no further capture, given the survivals still to come."""
+    """The chance that an animal with capture probability p is never caught again, given the survivals to come."""
     chance = np.ones_like(p)
     for survival in phi[::-1]:
         chance = 1 - survival + survival * (1 - p) * chance
@@ -64,21 +67,26 @@ def jolly_seber_bias(
     classes, survival, entered = open_population(N, p, phi, 0 if kind == "death-only" else births)
     if kind == "birth-only" and (survival < 1).any():
         raise ModelError("In a birth-only population every phi is 1. Correct phi, or use kind='open'.")
-    mean, cv_squared, rows = classes.mean(), classes.var() / classes.mean() ** 2, {}
-    for k in range(1 + (kind != "death-only"), len(entered) + (kind == "birth-only")):
+    mean_p, cv_squared = classes.mean(), classes.var() / classes.mean() ** 2
+    first_occasion = 1 if kind == "death-only" else 2
+    last_occasion = len(entered) if kind == "birth-only" else len(entered) - 1
+    rows = {}
+    for k in range(first_occasion, last_occasion + 1):
+        # For each cohort of entrants: how many are still alive on occasion k, and how many occasions they have had.
         present = np.array([entered[j] * survival[j : k - 1].prod() for j in range(k)])
-        chances, q = np.arange(k, 0, -1), 1 - mean
-        slope = _never_again(np.array(mean + 1e-20j), survival[k - 1 :]).imag / 1e-20
+        chances, q = np.arange(k, 0, -1), 1 - mean_p
+        # A complex step gives the derivative in p, at the mean, to full precision.
+        d_never = _never_again(np.array(mean_p + 1e-20j), survival[k - 1 :]).imag / 1e-20
         recaptured = classes @ (1 - _never_again(classes, survival[k - 1 :])) / classes.sum()
         if kind == "death-only":
-            bias = present.sum() * mean * cv_squared * slope / recaptured
+            bias = present.sum() * mean_p * cv_squared * d_never / recaptured
         else:
-            coverage = (
-                present @ ((1 - (1 - classes) ** (chances[:, None] - 1)) @ classes) / (present.sum() * classes.sum())
-            )
-            hidden = mean * present @ ((chances - 1) * q ** np.maximum(chances - 2, 0))
+            already_marked = 1 - (1 - classes) ** (chances[:, None] - 1)
+            coverage = present @ (already_marked @ classes) / (present.sum() * classes.sum())
+            hidden = mean_p * present @ ((chances - 1) * q ** np.maximum(chances - 2, 0))
             if kind == "open":
-                hidden -= mean * slope * present @ (1 - q**chances - chances * mean * q ** (chances - 1)) / recaptured
+                caught_twice_or_more = 1 - q**chances - chances * mean_p * q ** (chances - 1)
+                hidden -= mean_p * d_never * present @ caught_twice_or_more / recaptured
             bias = -cv_squared * hidden / coverage
         rows[k] = present.sum(), bias, bias / present.sum()
     return pd.DataFrame.from_dict(rows, "index", columns=["N", "bias", "relative_bias"]).rename_axis("occasion")

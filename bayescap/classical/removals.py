@@ -1,4 +1,7 @@
-"""Estimators from the fall in catches: Carle and Strub's, Zippin's, Seber's, Leslie's and DeLury's."""
+"""Estimators from the fall in catches: Carle and Strub's, Zippin's, Seber's, Leslie's and DeLury's.
+
+`catch` and `effort` are (pass,). Each estimator returns its row of the table as a dict.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +12,7 @@ from scipy.special import gammaln, stdtrit, xlog1py, xlogy
 from bayescap._arrays import FloatArray
 from bayescap.results.intervals import lognormal
 
+# When each estimator applies, as the table of estimates says it.
 APPLIES = {
     "carle_strub": "equal effort and catchability; it is finite even where the catches hardly fall",
     "zippin": "equal effort and catchability, and catches that fall well",
@@ -16,34 +20,35 @@ APPLIES = {
     **dict.fromkeys(("leslie", "leslie_ricker"), "many passes, with any effort and equal catchability"),
     **dict.fromkeys(("delury", "delury_ricker"), "many passes that each take a small share, with any effort"),
 }
-_FAR = 10**12
+_LARGEST_N = 10**12  # a likelihood that still rises here is taken to have no maximum
 _NO_FALL = "the catches did not fall, so the data put no upper limit on N"
 
 
 def rows(catch: FloatArray, effort: FloatArray, level: float) -> dict[str, dict[str, Any]]:
+    """Each estimator's row of the table for one group, by name."""
     if len(catch) < 2 or not catch.any():
         return {name: {"note": "needs a catch, and two or more passes"} for name in APPLIES}
-    found = {name: {"note": "needs equal effort"} for name in APPLIES}
+    estimates = {name: {"note": "needs equal effort"} for name in APPLIES}
     if np.ptp(effort) == 0:
-        found |= {"carle_strub": _carle_strub(catch), "zippin": _zippin(catch), "seber": _seber(catch)}
-        found = {name: _with_limits(row, catch, level) for name, row in found.items()}
+        estimates |= {"carle_strub": _carle_strub(catch), "zippin": _zippin(catch), "seber": _seber(catch)}
+        estimates = {name: _with_limits(row, catch, level) for name, row in estimates.items()}
     # Ricker counts half of each pass as already made.
-    for ending, share_before in (("", 0.0), ("_ricker", 0.5)):
-        found[f"leslie{ending}"] = _leslie(catch, effort, share_before, level)
-        found[f"delury{ending}"] = _delury(catch, effort, share_before, level)
-    return found
+    for suffix, share_before in (("", 0.0), ("_ricker", 0.5)):
+        estimates[f"leslie{suffix}"] = _leslie(catch, effort, share_before, level)
+        estimates[f"delury{suffix}"] = _delury(catch, effort, share_before, level)
+    return estimates
 
 
-def _chances(catch: FloatArray, size: float) -> float:
-    """How many times, in all, an animal was exposed to a pass."""
+def _exposures(catch: FloatArray, size: float) -> float:
+    """The total number of times that an animal was exposed to a pass, if the population had `size` animals."""
     return float(len(catch) * size - np.arange(len(catch))[::-1] @ catch)
 
 
 def _first_whole_number(has_peaked: Callable[[int], bool], least: int) -> float:
-    """By bisection, for a function that rises and then falls."""
+    """The first whole number from `least` at which a rising and then falling function has peaked, by bisection."""
     low, high = least - 1, least
     while not has_peaked(high):
-        if high > _FAR:
+        if high > _LARGEST_N:
             return np.inf
         low, high = high, 2 * high
     while high - low > 1:
@@ -53,24 +58,24 @@ def _first_whole_number(has_peaked: Callable[[int], bool], least: int) -> float:
 
 
 def _carle_strub(catch: FloatArray) -> dict[str, Any]:
-    """The whole N that maximises the likelihood integrated over a uniform p."""
-    total, later = catch.sum(), np.arange(len(catch))
+    """Carle and Strub's estimate: the whole N that maximises the likelihood integrated over a uniform p."""
+    total, pass_number = catch.sum(), np.arange(len(catch))
 
     def has_peaked(size: int) -> bool:
-        fall = np.log1p((total + 1) / (_chances(catch, size) - total + 1 + later)).sum()
+        fall = np.log1p((total + 1) / (_exposures(catch, size) - total + 1 + pass_number)).sum()
         return bool(np.log1p(total / (size - total + 1)) <= fall)
 
     return _with_zippins_variance(catch, _first_whole_number(has_peaked, int(total)))
 
 
 def _zippin(catch: FloatArray) -> dict[str, Any]:
-    """The whole N that maximises the likelihood, as MicroFish gives it."""
+    """Zippin's estimate: the whole N that maximises the likelihood, as MicroFish gives it."""
     total = catch.sum()
 
     def log_likelihood(size: int) -> float:
-        chances = _chances(catch, size)
+        exposures = _exposures(catch, size)
         ways = gammaln(size + 1) - gammaln(size - total + 1)
-        return float(ways + xlogy(total, total / chances) + xlog1py(chances - total, -total / chances))
+        return float(ways + xlogy(total, total / exposures) + xlog1py(exposures - total, -total / exposures))
 
     if not _falls(catch):
         return {"note": _NO_FALL}
@@ -79,11 +84,13 @@ def _zippin(catch: FloatArray) -> dict[str, Any]:
 
 
 def _falls(catch: FloatArray) -> bool:
+    """Whether the catches have a downward linear trend over the passes."""
     return bool((len(catch) - 1 - 2 * np.arange(len(catch))) @ catch > 0)
 
 
 def _with_zippins_variance(catch: FloatArray, size: float) -> dict[str, Any]:
-    passes, p = len(catch), np.float64(catch.sum() / _chances(catch, size))
+    """The row for an estimate of N, with the p that it implies and Zippin's large-sample SEs for both."""
+    passes, p = len(catch), np.float64(catch.sum() / _exposures(catch, size))
     q, missed = 1 - p, (1 - p) ** passes
     information = (1 - missed) ** 2 - (passes * p) ** 2 * q ** (passes - 1)
     variance, p_variance = size * (1 - missed) * missed / information, q * p**2 * (1 - missed) / size / information
@@ -91,19 +98,19 @@ def _with_zippins_variance(catch: FloatArray, size: float) -> dict[str, Any]:
 
 
 def _seber(catch: FloatArray) -> dict[str, Any]:
+    """Seber's estimate from two passes."""
     if len(catch) != 2:
         return {"note": "needs exactly two passes"}
     first, second = catch
     if first <= second:
         return {"note": _NO_FALL}
-    se, p_se = (
-        first * second * np.sqrt(first + second) / (first - second) ** 2,
-        np.sqrt(second * catch.sum() / first**3),
-    )
+    se = first * second * np.sqrt(first + second) / (first - second) ** 2
+    p_se = np.sqrt(second * catch.sum() / first**3)
     return {"estimate": first**2 / (first - second), "se": se, "p": 1 - second / first, "p_se": p_se}
 
 
 def _with_limits(row: dict[str, Any], catch: FloatArray, level: float) -> dict[str, Any]:
+    """The row with lognormal limits, or with no upper limit if the catches did not fall."""
     if "estimate" not in row:
         return row
     lower, upper = lognormal(row["estimate"], row["se"], catch.sum(), level)
@@ -111,33 +118,41 @@ def _with_limits(row: dict[str, Any], catch: FloatArray, level: float) -> dict[s
 
 
 def _leslie(catch: FloatArray, effort: FloatArray, share_before: float, level: float) -> dict[str, Any]:
-    """Catch per effort is q (N - the earlier catch)."""
+    """Leslie's regression: catch per effort is q (N - the earlier catch), where q is the catchability.
+
+    `share_before` is the share of each pass that counts as earlier than the pass itself.
+    """
     if (line := _falling_line(catch.cumsum() - (1 - share_before) * catch, catch / effort)) is None:
         return {"note": "needs three or more passes, and a catch per effort that falls"}
     intercept, q, covariance = line
-    return _by_delta_method(intercept / q, np.array([1 / q, intercept / q**2]), q, covariance, len(catch) - 2, level)
+    return _regression_row(intercept / q, np.array([1 / q, intercept / q**2]), q, covariance, len(catch) - 2, level)
 
 
 def _delury(catch: FloatArray, effort: FloatArray, share_before: float, level: float) -> dict[str, Any]:
-    """The log of catch per effort is log(q N) - q (the earlier effort)."""
+    """DeLury's regression: the log of catch per effort is log(q N) - q (the earlier effort)."""
     earlier = effort.cumsum() - (1 - share_before) * effort
     if not catch.all() or (line := _falling_line(earlier, np.log(catch / effort))) is None:
         return {"note": "needs three or more passes, each with a catch, and a catch per effort that falls"}
     intercept, q, covariance = line
     size = np.exp(intercept) / q
-    return _by_delta_method(size, np.array([size, size / q]), q, covariance, len(catch) - 2, level)
+    return _regression_row(size, np.array([size, size / q]), q, covariance, len(catch) - 2, level)
 
 
 def _falling_line(x: FloatArray, y: FloatArray) -> tuple[float, float, FloatArray] | None:
-    """The intercept, minus the slope, and the covariance of the intercept and slope."""
+    """The least-squares intercept, minus the slope, and the covariance of the intercept and slope.
+
+    It is None if there are under three points, or if the line does not fall.
+    """
     if len(x) < 3 or not np.ptp(x) > 0:
         return None
     (slope, intercept), unscaled = np.polyfit(x, y, 1, cov="unscaled")
-    scatter = ((y - intercept - slope * x) ** 2).sum() / (len(x) - 2)
-    return (intercept, -slope, scatter * unscaled[::-1, ::-1]) if slope * np.ptp(x) < -1e-12 * np.abs(y).max() else None
+    residual_variance = ((y - intercept - slope * x) ** 2).sum() / (len(x) - 2)
+    falls = slope * np.ptp(x) < -1e-12 * np.abs(y).max()
+    return (intercept, -slope, residual_variance * unscaled[::-1, ::-1]) if falls else None
 
 
-def _by_delta_method(size: float, slopes: FloatArray, q: float, covariance: FloatArray, df: int, level: float) -> Any:
-    se, q_se, t = np.sqrt(slopes @ covariance @ slopes), np.sqrt(covariance[1, 1]), stdtrit(df, 0.5 + level / 2)
+def _regression_row(size: float, gradient: FloatArray, q: float, covariance: FloatArray, df: int, level: float) -> Any:
+    """The row for a regression estimate, by the delta method. `gradient` is that of N in the intercept and slope."""
+    se, q_se, t = np.sqrt(gradient @ covariance @ gradient), np.sqrt(covariance[1, 1]), stdtrit(df, 0.5 + level / 2)
     row = {"estimate": size, "se": se, "lower": size - t * se, "upper": size + t * se, "q": q, "q_se": q_se}
     return row if q > t * q_se else row | {"upper": np.inf, "note": "the fall in catch per effort could be chance"}

@@ -15,6 +15,13 @@ def lincoln_petersen(data: CaptureData, *, level: float = 0.95) -> pd.DataFrame:
 
     Animals lost on the first occasion are left out of the calculation and added back to N.
 
+    Parameters
+    ----------
+    data
+        Histories, batch marks or lists, from exactly two occasions.
+    level
+        The confidence level of the lognormal intervals.
+
     Examples
     --------
     >>> import bayescap as bc
@@ -23,18 +30,16 @@ def lincoln_petersen(data: CaptureData, *, level: float = 0.95) -> pd.DataFrame:
     120.0
     """
     tally = captures_of(data).tally
-    if (
-        data.kind not in ("histories", "batch", "lists")
-        or data.n_occasions != 2
-        or (tally.histories == NOT_SAMPLED).any()
-    ):
+    has_two_samples = data.kind in ("histories", "batch", "lists") and data.n_occasions == 2
+    if not has_two_samples or (tally.histories == NOT_SAMPLED).any():
         raise DataError("Lincoln-Petersen needs histories from exactly two occasions, with no '.'. Use fit_ml.")
     first, second = (tally.histories == 1).T
-    gone = tally.lost & ~second
-    totals = group_totals(tally, np.column_stack([first & ~gone, second, first & second, gone]), len(data.groups))
-    n1, n2, m, removed = totals.T.astype(float)
+    lost_early = tally.lost & ~second
+    indicators = np.column_stack([first & ~lost_early, second, first & second, lost_early])
+    n1, n2, m, removed = group_totals(tally, indicators, len(data.groups)).T.astype(float)
     observed, missed, tables = data.observed.to_numpy(), (n1 - m) * (n2 - m), {}
     with np.errstate(all="ignore"):
+        # Each form is an estimate and its variance.
         forms = {
             "lincoln_petersen": (n1 * n2 / m, n1 * n2 * missed / m**3),
             "chapman": ((n1 + 1) * (n2 + 1) / (m + 1) - 1, (n1 + 1) * (n2 + 1) * missed / ((m + 1) ** 2 * (m + 2))),
@@ -49,7 +54,6 @@ def lincoln_petersen(data: CaptureData, *, level: float = 0.95) -> pd.DataFrame:
             "",
         )
         columns = {"observed": observed, "estimate": estimate, "se": se, "lower": np.fmax(lower, observed)}
-        tables[name] = pd.DataFrame(
-            {**columns, "upper": np.where(m == 0, np.inf, upper), "note": note}, data.observed.index
-        )
+        columns |= {"upper": np.where(m == 0, np.inf, upper), "note": note}
+        tables[name] = pd.DataFrame(columns, data.observed.index)
     return pd.concat(tables, names=["estimator"]).swaplevel().loc[list(data.groups)]

@@ -1,7 +1,8 @@
 """A digest of everything that a study's result depends on, so that only equal work is shared or reused.
 
-Values are pickled. The user's own functions and classes are taken apart into their code and all that it refers
-to; installed libraries stand as their names and versions. Whatever defeats that gets a random digest.
+Values are pickled. The user's own functions and classes are taken apart into their code and all that it refers to.
+Installed libraries are represented by their names and versions. A value that cannot be described in this way gets a
+random digest, so that its work is never reused.
 """
 
 import dis
@@ -24,20 +25,24 @@ import numpy as np
 
 from bayescap._version import __version__
 
-# With these a function can reach what its code does not name.
+# With any of these names, a function can reach values that its code does not name.
 _OPAQUE = {"eval", "exec", "globals", "__import__", "import_module", "environ", "getenv"}
+# These attributes of a class do not affect what it does.
 _BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "_abc_impl", "__dataclass_fields__"}
 _BOOKKEEPING |= {"__dataclass_params__", "__annotations__", "__slotnames__", "__static_attributes__"}
 
 
 @dataclass(frozen=True)
 class Fingerprint:
+    """The digest of a value, and what was learnt while making it."""
+
     digest: str
     obstacle: str  # why the digest is random, if it is
-    modules: tuple[str, ...]  # the user's own that were met
+    modules: tuple[str, ...]  # the user's own modules that the value refers to
 
 
 def fingerprint(value: Any) -> Fingerprint:
+    """A digest that is equal for two values only if they would behave alike under this version of bayescap."""
     buffer = io.BytesIO()
     pickler = _Pickler(buffer)
     try:
@@ -61,31 +66,36 @@ def _library_folders() -> tuple[Path, ...]:
 
 
 def _is_library(module_name: str | None) -> bool:
+    """Whether a module is part of Python or of an installed package, and so is not the user's own code."""
     module = sys.modules.get(module_name or "")
     if module is None or module_name == "__main__":
         return False
     file = getattr(module, "__file__", None)
     if file is None:
-        return module.__name__.partition(".")[0] in sys.stdlib_module_names or _is_library(
-            module.__name__.rpartition(".")[0]
-        )
+        package, parent = module.__name__.partition(".")[0], module.__name__.rpartition(".")[0]
+        return package in sys.stdlib_module_names or _is_library(parent)
     return any(Path(file).is_relative_to(folder) for folder in _library_folders())
 
 
 def _library_name(module_name: str, name: str = "") -> tuple[str, str, str]:
+    """What stands for a library's module or function: its name, and the version of its package."""
     return module_name, name, str(vars(sys.modules[module_name.partition(".")[0]]).get("__version__", ""))
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
+def _nested_code(code: CodeType) -> Iterator[CodeType]:
+    """A code object, and those of all the functions and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes(constant)
+            yield from _nested_code(constant)
 
 
 def _appended_to(code: CodeType) -> set[str]:
-    """The outside lists that a function appends to. They are its log, and change without changing the study."""
-    steps = [step for one in _codes(code) for step in dis.get_instructions(one)]
+    """The names of the outside lists that a function appends to.
+
+    Such a list is taken to be a log, which changes without changing the study.
+    """
+    steps = [step for nested in _nested_code(code) for step in dis.get_instructions(nested)]
     return {
         step.argval
         for step, following in itertools.pairwise(steps)
@@ -94,11 +104,13 @@ def _appended_to(code: CodeType) -> set[str]:
 
 
 class _Pickler(pickle.Pickler):
+    """A pickler whose bytes describe what a value does. They are only hashed, and never loaded."""
+
     def __init__(self, buffer: io.BytesIO) -> None:
         super().__init__(buffer, protocol=4)
         self.fast = True  # with no memo, the bytes do not depend on which equal values are the same object
         self.modules: set[str] = set()
-        self._met: dict[int, int] = {}
+        self._met: dict[int, int] = {}  # numbers the functions and classes by id, so that recursion ends
 
     def reducer_override(self, value: Any) -> Any:
         if value is tuple or (parts := self._parts(value)) is None:
@@ -106,6 +118,7 @@ class _Pickler(pickle.Pickler):
         return tuple, (parts,)
 
     def _parts(self, value: Any) -> Any:
+        """What to pickle in place of a value, or None to pickle it in the usual way."""
         match value:
             case type() if _is_library(value.__module__) and "<" not in value.__qualname__:
                 return None
@@ -142,14 +155,16 @@ class _Pickler(pickle.Pickler):
         return ("global generator",) if value is np.random.mtrand._rand else None  # noqa: SLF001
 
     def _class(self, kind: type) -> Any:
+        """The parts of one of the user's classes: its name, bases and members."""
         self.modules.add(kind.__module__)
         members = [(name, value) for name, value in vars(kind).items() if name not in _BOOKKEEPING]
         return kind.__qualname__, kind.__bases__, members
 
     def _function(self, function: FunctionType) -> Any:
+        """The parts of a function: its code, defaults and attributes, and the outside values that it uses."""
         code, logs = function.__code__, _appended_to(function.__code__)
         cells = dict(zip(code.co_freevars, (cell.cell_contents for cell in function.__closure__ or ()), strict=True))
-        names = list(dict.fromkeys(name for one in _codes(code) for name in one.co_names))
+        names = list(dict.fromkeys(name for nested in _nested_code(code) for name in nested.co_names))
         outside = cells
         if not _is_library(function.__globals__.get("__name__")):
             self.modules.add(function.__module__)
@@ -163,13 +178,17 @@ class _Pickler(pickle.Pickler):
         return code, function.__defaults__, function.__kwdefaults__, vars(function), used
 
     def _check_reach(self, function: FunctionType, names: list[str]) -> None:
-        steps = (step for one in _codes(function.__code__) for step in dis.get_instructions(one))
+        """Raises TypeError if a function may depend on values that cannot be found from its code."""
+        steps = (step for nested in _nested_code(function.__code__) for step in dis.get_instructions(nested))
         imported = [step.argval for step in steps if step.opname == "IMPORT_NAME" and not _is_library(step.argval)]
-        if reach := [*_OPAQUE.intersection(names), *imported]:
-            raise TypeError(f"{function.__name__} uses {min(reach)}")
+        if untraceable := [*_OPAQUE.intersection(names), *imported]:
+            raise TypeError(f"{function.__name__} uses {min(untraceable)}")
 
     def _used_part(self, value: Any, names: list[str], within: tuple[ModuleType, ...]) -> Any:
-        """Of the user's own module, the attributes that the function names."""
+        """The value itself, or for one of the user's modules only those attributes that are among `names`.
+
+        `within` holds the modules that led here, so that a circular import ends.
+        """
         if not isinstance(value, ModuleType) or _is_library(value.__name__):
             return value
         self.modules.add(value.__name__)

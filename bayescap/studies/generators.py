@@ -1,4 +1,4 @@
-"""simulate, and the generators of Cherry et al. (2007) and of Hwang and Chao (1995)."""
+"""`simulate`, and the generators of Cherry et al. (2007) and of Hwang and Chao (1995)."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -22,7 +22,10 @@ from bayescap.records.sample import Sample
 
 @cache
 def beta_cdf_shares(size: int, cv: float) -> tuple[float, FloatArray]:
-    """The U-shaped beta's parameter, and the shares of its `size` equal slices, which have the given CV."""
+    """The parameter of a U-shaped beta, and its probabilities in `size` equal slices, which have the given CV.
+
+    Those probabilities are the animals' shares of the sightings under the "beta-cdf" generator.
+    """
     from scipy.optimize import brentq
 
     def shares(shape: float) -> FloatArray:
@@ -38,26 +41,29 @@ def beta_cdf_shares(size: int, cv: float) -> tuple[float, FloatArray]:
 
 
 def _check_sightings(size: Any, cv: Any, effort: Any) -> None:
+    """Checks the arguments that the two generators of sighting counts share."""
     check_size(check_count("N", size, 2), 1)
-    if not all(isinstance(value, int | float | np.number) for value in (cv, effort)) or not (
-        0 <= cv < 1e3 and 0 < effort < 1e9
-    ):
+    are_numbers = all(isinstance(value, int | float | np.number) for value in (cv, effort))
+    if not (are_numbers and 0 <= cv < 1e3 and 0 < effort < 1e9):
         raise ModelError(f"cv must be 0 or more and effort above 0, not {cv!r} and {effort!r}.")
 
 
 def _beta_cdf(rng: np.random.Generator, *, N: int, cv: float, effort: float) -> Sample:
+    """A fixed total of sightings, shared among the animals by a multinomial with `beta_cdf_shares`."""
     _check_sightings(N, cv, effort)
     counts = rng.multinomial(round(effort * N), beta_cdf_shares(N, cv)[1])
     return Sample(counts[counts > 0], {"N": {"all": N}, "cv": cv, "effort": effort})
 
 
 def _gamma_poisson(rng: np.random.Generator, *, N: int, cv: float, effort: float) -> Sample:
+    """Poisson sightings, at rates that have a gamma distribution among animals with the given CV."""
     _check_sightings(N, cv, effort)
     counts = rng.poisson(effort * (rng.gamma(cv**-2, cv**2, N) if cv else np.ones(N)))
     return Sample(counts[counts > 0], {"N": {"all": N}, "cv": cv, "effort": effort})
 
 
 def _open(rng: np.random.Generator, *, N: int, p: Any, phi: Any, births: Any = None) -> Sample:
+    """Histories from an open population whose animals fall into equally common classes of capture probability."""
     classes, survival, entering = open_population(N, p, phi, births)
     check_size(int(entering.sum()), len(entering))
     entry = np.repeat(np.arange(len(entering)), np.round(entering).astype(int))
@@ -80,16 +86,23 @@ _GENERATORS: dict[str, Callable[..., Sample]] = {
 }
 
 
+def _arguments(generator: Callable[..., Sample]) -> dict[str, inspect.Parameter]:
+    """A generator's arguments by name, without the random number generator that comes first."""
+    return dict(list(inspect.signature(generator).parameters.items())[1:])
+
+
 def generator_for(scenario: Mapping[str, Any]) -> Callable[[np.random.Generator], Sample]:
+    """Checks a scenario's argument names, and returns a function that simulates it from a random number generator."""
     parameters = dict(scenario)
     name = parameters.pop("generator", "closed")
     check_choice("generator", name, _GENERATORS)
-    known = dict(list(inspect.signature(_GENERATORS[name]).parameters.items())[1:])
-    if known.pop("detection", None):  # it passes the rest on
-        known |= {key: one for key, one in list(inspect.signature(closed).parameters.items())[1:] if key != "N"}
-    for given in parameters.keys() - known.keys():
-        raise ModelError(unknown(f"parameter of the {name!r} generator", given, known))
-    if missing := [key for key, one in known.items() if one.default is one.empty and key not in parameters]:
+    known = _arguments(_GENERATORS[name])
+    if known.pop("detection", None):  # the "sites" generator passes its other arguments on to "closed"
+        known |= {key: argument for key, argument in _arguments(closed).items() if key != "N"}
+    for stray in parameters.keys() - known.keys():
+        raise ModelError(unknown(f"parameter of the {name!r} generator", stray, known))
+    required = [key for key, argument in known.items() if argument.default is argument.empty]
+    if missing := [key for key in required if key not in parameters]:
         raise ModelError(f"The {name!r} generator needs {listing(missing)}.")
     return lambda rng: _GENERATORS[name](rng, **parameters)
 

@@ -1,4 +1,4 @@
-"""How an estimator did over a scenario's replicates, each figure with its Monte Carlo error (`_mcse`)."""
+"""Measures how an estimator did over a scenario's replicates. Each measure has a Monte Carlo error, `_mcse`."""
 
 from typing import Any
 
@@ -14,13 +14,14 @@ def is_difference(quantity: str) -> bool:
 
 
 def _mean(values: Array) -> tuple[float, float]:
+    """The mean and its Monte Carlo error."""
     if not len(values):
         return np.nan, np.nan
     return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
 
 
 def _median(values: Array) -> tuple[float, float]:
-    """The error is from the order statistics one binomial SD either side."""
+    """The median and its Monte Carlo error, which comes from the order statistics one binomial SD either side."""
     if not len(values):
         return np.nan, np.nan
     half = min(0.5 / np.sqrt(len(values)), 0.5)
@@ -29,31 +30,32 @@ def _median(values: Array) -> tuple[float, float]:
 
 
 def metrics(records: pd.DataFrame) -> dict[str, Any]:
-    """Means are over the replicates that gave an estimate. An infinite estimate still counts in the median."""
+    """One row of the study's table, from the replicates of one scenario, estimator and quantity.
+
+    Means are over the replicates that gave an estimate. An infinite estimate still counts in the median.
+    """
     failed = (records["failure"] != "").to_numpy()
-    truth, estimate, lower, upper, p_value = (
-        records[c].to_numpy() for c in ("truth", "estimate", "lower", "upper", "p_value")
-    )
+    truth, estimate, lower, upper, p_value = records[["truth", "estimate", "lower", "upper", "p_value"]].to_numpy().T
     with np.errstate(all="ignore"):
-        relative = (estimate - truth) / np.where(truth == 0, np.nan, np.abs(truth))
-        bounded = ~failed & ~np.isnan(lower) & ~np.isnan(upper)
-        squared, squared_error = _mean((estimate - truth)[~failed] ** 2)
+        relative_error = (estimate - truth) / np.where(truth == 0, np.nan, np.abs(truth))
+        has_interval = ~failed & ~np.isnan(lower) & ~np.isnan(upper)
+        mse, mse_error = _mean((estimate - truth)[~failed] ** 2)
         if is_difference(records["quantity"].iloc[0]):
             # A replicate that failed has detected nothing.
-            detected = (bounded & ((lower > 0) | (upper < 0))) if bounded.any() else np.zeros(0)
+            detected = (has_interval & ((lower > 0) | (upper < 0))) if has_interval.any() else np.zeros(0)
         else:
             detected = p_value[~np.isnan(p_value)] < 0.05
-        found = {
+        measures = {
             "mean": _mean(estimate[~failed]),
-            "relative_bias": _mean(relative[~failed]),
-            "median_bias": _median(relative[~np.isnan(relative)]),
-            "rmse": (np.sqrt(squared), squared_error / (2 * np.sqrt(squared)) if squared else 0.0),
-            "coverage": _mean(((lower <= truth) & (truth <= upper))[bounded]),
-            "interval_width": _median((upper - lower)[bounded]),
+            "relative_bias": _mean(relative_error[~failed]),
+            "median_bias": _median(relative_error[~np.isnan(relative_error)]),
+            "rmse": (np.sqrt(mse), mse_error / (2 * np.sqrt(mse)) if mse else 0.0),
+            "coverage": _mean(((lower <= truth) & (truth <= upper))[has_interval]),
+            "interval_width": _median((upper - lower)[has_interval]),
             "power": _mean(detected),
             "failure_rate": _mean(failed),
         }
     row: dict[str, Any] = {"replicates": len(records), "failures": int(failed.sum()), "truth": float(truth.mean())}
-    for name, (value, error) in found.items():
+    for name, (value, error) in measures.items():
         row |= {name: value, f"{name}_mcse": error}
     return row

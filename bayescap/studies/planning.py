@@ -1,4 +1,4 @@
-"""How many occasions do I need? Two common studies, ready made."""
+"""`precision` and `power`: two ready-made studies that show how many occasions a design needs."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,25 +15,28 @@ from bayescap.workflow.ml_fit import MLFit
 
 
 class _Default(str):
-    """The default estimator. It reads as the one for closed populations, but can be told from the same text given."""
+    """Marks the default estimator, so that it can be told from the same text given by a user."""
 
 
 _PLAINEST = _Default("ml:M0")
 
 
 def _plainest_open(data: CaptureData) -> MLFit:
-    """The open model with constant survival and capture, and free recruitment, apart for each group."""
+    """Fits the open model with constant survival and capture, and free recruitment, separately for each group."""
     constant, by_period = ("~ 1", "~ period") if len(data.groups) == 1 else ("~ group", "~ group * period")
     has_secondary_occasions = len(set(data.periods)) < len(data.periods)
     model = RobustDesign(constant, constant) if has_secondary_occasions else POPAN(constant, constant, by_period)
     return fit_ml(data, model, checks=False)
 
 
-def _table(
+def _run_study(
     N: Any, occasions: Any, p: Any, estimator: Any, replicates: int, seed: int, others: dict[str, Any]
 ) -> pd.DataFrame:
-    """The study's rows for N, or with two groups for their difference. An open population has one in each period."""
-    how = {name: others.pop(name) for name in ("output", "workers", "client", "progress") if name in others}
+    """Runs the study, and returns its rows for N, or with two groups for their difference.
+
+    An open population has a row for each period.
+    """
+    run_options = {name: others.pop(name) for name in ("output", "workers", "client", "progress") if name in others}
     generator = others.get("generator", "closed")
     if generator not in ("closed", "seasons"):
         raise ModelError(
@@ -43,7 +46,7 @@ def _table(
     if generator == "seasons" and estimator is _PLAINEST:
         estimator = _plainest_open
     scenarios = [{"N": N, **levels, **others} for levels in grid(occasions=occasions, p=p)]
-    table = study(scenarios, {"estimator": estimator}, replicates=replicates, seed=seed, **how).table
+    table = study(scenarios, {"estimator": estimator}, replicates=replicates, seed=seed, **run_options).table
     if isinstance(N, Mapping):
         table = table[table["quantity"].map(is_difference)]
     if generator == "closed":
@@ -83,7 +86,7 @@ def precision(
     """
     if isinstance(N, Mapping):
         raise ModelError("precision takes one N. For two groups use power.")
-    table = _table(N, occasions, p, estimator, replicates, seed, others)
+    table = _run_study(N, occasions, p, estimator, replicates, seed, others)
     for name, source in (("relative_rmse", "rmse"), ("relative_width", "interval_width")):
         table[[name, f"{name}_mcse"]] = table[[source, f"{source}_mcse"]].div(table["truth"].to_numpy(), axis=0)
     names = ["relative_rmse", "relative_width", "relative_bias", "coverage", "failure_rate"]
@@ -119,6 +122,6 @@ def power(
     if not isinstance(N, Sequence | Mapping) or len(N) != 2:
         raise ModelError("power needs the sizes of two groups, such as N=[100, 130].")
     sizes = dict(N) if isinstance(N, Mapping) else dict(zip("ab", N, strict=True))
-    table = _table(sizes, occasions, p, estimator, replicates, seed, others)
+    table = _run_study(sizes, occasions, p, estimator, replicates, seed, others)
     names = ["power", "coverage", "interval_width", "failure_rate"]
     return table[names + [f"{name}_mcse" for name in names]]

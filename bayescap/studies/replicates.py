@@ -18,7 +18,7 @@ from bayescap.closed.model import Model
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import BayescapError, ModelError, silenced, unknown
 from bayescap.records.captures import Captures
-from bayescap.records.sample import as_groups
+from bayescap.records.sample import Sample, as_groups
 from bayescap.studies.generators import generator_for
 from bayescap.studies.seeds import scenario_seed
 from bayescap.workflow.analyse import analyse
@@ -27,38 +27,20 @@ from bayescap.workflow.fit_ml import fit_ml
 from bayescap.workflow.kinds import as_model
 from bayescap.workflow.result import Result
 
-NUMBERS = [
-    "truth",
-    "observed",
-    "estimate",
-    "se",
-    "lower",
-    "upper",
-    "p_value",
-    "sigma",
-    "c_hat",
-    "g2",
-    "aicc",
-    "boundary",
-    "warned",
-]
+# The numeric columns of a study's records.
+_ESTIMATE_COLUMNS = ["truth", "observed", "estimate", "se", "lower", "upper", "p_value"]
+_NUMERIC_COLUMNS = [*_ESTIMATE_COLUMNS, "sigma", "c_hat", "g2", "aicc", "boundary", "warned"]
 _LIKELIHOODS = {"ml": "conditional", "ml-full": "full"}
-_OPEN = {"jolly-seber": False, "hwang-chao": True}
-
-
-def _analysed(data: CaptureData, seed: int) -> Any:
-    return analyse(data, seed=seed, progress=False)
-
-
-def _bayes(data: CaptureData, model: Any, seed: int) -> Any:
-    return fit(data, model, seed=seed, progress=False, checks=False)
+_OPEN = {"jolly-seber": False, "hwang-chao": True}  # whether each allows for heterogeneity
 
 
 def _classical(data: Captures, name: str) -> pd.DataFrame:
+    """One of the estimators from capture frequencies, as a table with a row for each group."""
     return pd.DataFrame(estimate_rows(data, [name]), list(data.groups)).rename(columns={"note": "failure"})
 
 
-def _of_fisheries(data: Captures, name: str) -> pd.DataFrame:
+def _fisheries(data: Captures, name: str) -> pd.DataFrame:
+    """One of the estimators for batch marks or removals, as a table with a row for each group."""
     table = fisheries.fisheries_table(data, 0.95) if data.kind in ("batch", "removals") else None
     if table is None or name not in table.index.unique("estimator"):
         raise ModelError(f"{name} does not apply to this scenario. See which rows `estimators` gives for its data.")
@@ -67,12 +49,14 @@ def _of_fisheries(data: Captures, name: str) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Estimator:
-    one: Callable[..., Any]
-    batch: Callable[[Captures], pd.DataFrame] | None  # takes replicates as groups
+    """The ways in which a study can run an estimator."""
+
+    one: Callable[..., Any]  # takes one data set
+    batch: Callable[[Captures], pd.DataFrame] | None  # takes many replicates at once, as the groups of one data set
 
 
 def batched(batch: Callable[[Captures], pd.DataFrame]) -> Estimator:
-    """For a function that estimates each group alone."""
+    """The Estimator for a function that estimates each group on its own, and so can take replicates as groups."""
     return Estimator(partial(_on_captures, batch), batch)
 
 
@@ -80,86 +64,94 @@ def _on_captures(batch: Callable[[Captures], pd.DataFrame], data: CaptureData) -
     return batch(captures_of(data))
 
 
-def resolve(given: Any) -> Estimator:
-    if isinstance(given, Estimator):
-        return given
-    if isinstance(given, str) and given == "analyse":
-        return Estimator(_analysed, None)
-    if callable(given):
-        return Estimator(given, None)
-    if given in FROM_FREQUENCIES:
-        return batched(partial(_classical, name=given))
-    if isinstance(given, str) and given in fisheries.APPLIES:
-        return batched(partial(_of_fisheries, name=given))
-    if isinstance(given, str) and given in _OPEN:
-        return Estimator(partial(jolly_seber, heterogeneity=_OPEN[given]), None)
-    engine, _, name = str(given).partition(":")
+def resolve(estimator: Any) -> Estimator:
+    """The Estimator for whatever a user gave: a name such as "ml:Mh" or "chao2", or a function."""
+    if isinstance(estimator, Estimator):
+        return estimator
+    if isinstance(estimator, str) and estimator == "analyse":
+        return Estimator(partial(analyse, progress=False), None)
+    if callable(estimator):
+        return Estimator(estimator, None)
+    if estimator in FROM_FREQUENCIES:
+        return batched(partial(_classical, name=estimator))
+    if isinstance(estimator, str) and estimator in fisheries.APPLIES:
+        return batched(partial(_fisheries, name=estimator))
+    if isinstance(estimator, str) and estimator in _OPEN:
+        return Estimator(partial(jolly_seber, heterogeneity=_OPEN[estimator]), None)
+    engine, _, name = str(estimator).partition(":")
     if engine == "bayes" and name:
-        return Estimator(partial(_bayes, model=as_model(name)), None)
+        return Estimator(partial(fit, model=as_model(name), progress=False, checks=False), None)
     if engine in _LIKELIHOODS and name:
         options: dict[str, Any] = {"model": as_model(name), "likelihood": _LIKELIHOODS[engine]}
-        together = partial(fit_each_group, **options) if isinstance(options["model"], Model) else None
-        return Estimator(partial(fit_ml, checks=False, **options), together)
+        batch = partial(fit_each_group, **options) if isinstance(options["model"], Model) else None
+        return Estimator(partial(fit_ml, checks=False, **options), batch)
     choices = ["ml:Mh", "ml-full:Mh", "bayes:Mh", "analyse", *_OPEN, *FROM_FREQUENCIES, *fisheries.APPLIES]
-    raise ModelError(unknown("estimator", given, choices) + " Any model may follow the colon, or give a function.")
+    raise ModelError(unknown("estimator", estimator, choices) + " Any model may follow the colon, or give a function.")
 
 
 @dataclass(frozen=True)
 class Task:
+    """Some replicates of one scenario, with the estimators to run on them."""
+
     scenario: Mapping[str, Any]
     estimators: Mapping[str, Any]
     replicates: range
     seed: int
-    name: str  # of its result; equal names mean equal results
-    modules: tuple[str, ...] = ()  # the user's own, which workers must get as they are now
+    name: str  # under which its result is stored; equal names mean equal results
+    modules: tuple[str, ...] = ()  # the user's own modules, which workers must get as they are now
 
     def seeds(self) -> list[list[int]]:
-        """A replicate's data depend on the seed and its own scenario only, not on the workers or the grid."""
+        """Each replicate's seed. It depends on the study's seed and the scenario, not on the workers or the grid."""
         scenario = scenario_seed(self.scenario)
         return [[self.seed, scenario, replicate] for replicate in self.replicates]
 
 
 def run_task(task: Task) -> pd.DataFrame:
+    """The task's records, with a row for each estimator, replicate and quantity."""
     generate, seeds = generator_for(task.scenario), task.seeds()
     samples = [generate(np.random.default_rng(seed)) for seed in seeds]
-    joinable = (
-        list(samples[0].truth["N"]) == ["all"]
-        and not samples[0].covariates
-        and not samples[0].batch_marked
-        and not samples[0].lists
-        and not {"N_by_occasion", "N_by_period"} & set(samples[0].truth)
-    )
+    joinable = _can_be_a_group(samples[0])
     joined: Captures | None = None
-    each: list[CaptureData] = []
+    data_sets: list[CaptureData] = []
     frames = []
     with silenced():
-        for name, given in task.estimators.items():
-            estimator = resolve(given)
+        for name, choice in task.estimators.items():
+            estimator = resolve(choice)
             if estimator.batch is not None and joinable:
                 joined = joined or as_groups(samples)
-                frame = _batch(estimator.batch, joined).assign(replicate=task.replicates, quantity="N")
+                frame = _run_batch(estimator.batch, joined).assign(replicate=task.replicates, quantity="N")
             else:
-                each = each or [CaptureData(sample.captures()) for sample in samples]
+                data_sets = data_sets or [CaptureData(sample.captures()) for sample in samples]
                 frame = pd.DataFrame(
                     {**row, "replicate": replicate}
-                    for replicate, data, seed in zip(task.replicates, each, seeds, strict=True)
-                    for row in _one(estimator.one, data, seed)
+                    for replicate, data, seed in zip(task.replicates, data_sets, seeds, strict=True)
+                    for row in _run_one(estimator.one, data, seed)
                 )
             frames.append(_tidy(frame.assign(estimator=name)))
     return pd.concat(frames, ignore_index=True)
 
 
+def _can_be_a_group(sample: Sample) -> bool:
+    """Whether replicates like this one can be joined as the groups of one data set, and so be estimated at once."""
+    is_plain = not (sample.covariates or sample.batch_marked or sample.lists)
+    return list(sample.truth["N"]) == ["all"] and is_plain and not _is_open(sample.truth)
+
+
+def _is_open(truth: Mapping[str, Any]) -> bool:
+    return "N_by_occasion" in truth or "N_by_period" in truth
+
+
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    numbers = frame.reindex(columns=NUMBERS).astype(float)
-    frame = pd.concat(
-        [frame[["estimator", "quantity", "replicate"]], numbers, frame.reindex(columns=["failure"])], axis=1
-    )
+    """The records in the standard columns, with a `failure` text exactly where the estimate is not finite."""
+    labels, values = frame[["estimator", "quantity", "replicate"]], frame.reindex(columns=_NUMERIC_COLUMNS)
+    frame = pd.concat([labels, values.astype(float), frame.reindex(columns=["failure"])], axis=1)
     reason = frame["failure"].astype(object).fillna("").astype(str)
     frame["failure"] = reason.where(reason != "", "no finite estimate").where(~np.isfinite(frame["estimate"]), "")
     return frame
 
 
-def _batch(batch: Callable[[Captures], pd.DataFrame], data: Captures) -> pd.DataFrame:
+def _run_batch(batch: Callable[[Captures], pd.DataFrame], data: Captures) -> pd.DataFrame:
+    """Runs an estimator on replicates that are joined as groups. An error counts as a failure of them all."""
     try:
         frame = batch(data).reset_index(drop=True)
     except BayescapError as error:
@@ -168,17 +160,18 @@ def _batch(batch: Callable[[Captures], pd.DataFrame], data: Captures) -> pd.Data
     return frame.assign(truth=list(data.truth["N"].values()), observed=data.observed.to_numpy())
 
 
-def _in_period(group: str, period: int) -> str:
+def _period_label(group: str, period: int) -> str:
     return f"N[{period}]" if group == "all" else f"N[{group}, {period}]"
 
 
-def _targets(data: CaptureData) -> dict[str, float]:
+def _true_values(data: CaptureData) -> dict[str, float]:
+    """The true value of each quantity that is to be estimated from a simulated data set, by its label."""
     assert data.truth is not None
     if "N_by_occasion" in data.truth:
         return {f"N[{k}]": size for k, size in enumerate(data.truth["N_by_occasion"][1:-1], 2)}
     if "N_by_period" in data.truth:
         by_group = data.truth["N_by_period"].items()
-        targets = {_in_period(group, k): size for group, sizes in by_group for k, size in enumerate(sizes, 1)}
+        targets = {_period_label(group, k): size for group, sizes in by_group for k, size in enumerate(sizes, 1)}
         if len(by_group) == 2:
             first, second = (data.truth["N_by_period"][group] for group in data.groups)
             targets |= {f"difference[{k}]": b - a for k, (a, b) in enumerate(zip(first, second, strict=True), 1)}
@@ -192,30 +185,25 @@ def _targets(data: CaptureData) -> dict[str, float]:
     return targets | ({"difference": sizes[data.groups[1]] - sizes[data.groups[0]]} if len(sizes) == 2 else {})
 
 
-def _one(estimator: Callable[..., Any], data: CaptureData, seed: Sequence[int]) -> Iterator[dict[str, Any]]:
-    targets, failure = _targets(data), "the estimator gave no value for this"
+def _run_one(estimator: Callable[..., Any], data: CaptureData, seed: Sequence[int]) -> Iterator[dict[str, Any]]:
+    """Runs an estimator on one data set, and yields a record for each quantity."""
+    targets, failure = _true_values(data), "the estimator gave no value for this"
     try:
-        takes_seed = "seed" in inspect.signature(estimator).parameters and "seed" not in getattr(
-            estimator, "keywords", {}
-        )
+        already_given = getattr(estimator, "keywords", {})  # by a functools.partial
+        takes_seed = "seed" in inspect.signature(estimator).parameters and "seed" not in already_given
         options = {"seed": int(np.random.default_rng([*seed, 1]).integers(2**31))} if takes_seed else {}
-        found = _read(estimator(data, **options), data, list(targets))
+        rows = _as_rows(estimator(data, **options), data, list(targets))
     except Exception as error:  # a user's estimator may fail in any way, and that is a result
-        found, failure = {}, f"{type(error).__name__}: {error}"
-    seen = {f"N[{group}]": count for group, count in data.observed.items()} | dict.fromkeys(
-        ("N", "total"), data.n_observed
-    )
+        rows, failure = {}, f"{type(error).__name__}: {error}"
+    seen = {f"N[{group}]": count for group, count in data.observed.items()}
+    seen |= dict.fromkeys(("N", "total"), data.n_observed)
     for quantity, truth in targets.items():
-        yield {
-            "observed": seen.get(quantity),
-            **found.get(quantity, {"failure": failure}),
-            "quantity": quantity,
-            "truth": truth,
-        }
+        row = rows.get(quantity, {"failure": failure})
+        yield {"observed": seen.get(quantity), **row, "quantity": quantity, "truth": truth}
 
 
-def _read(result: Any, data: CaptureData, quantities: list[str]) -> dict[str, dict[str, Any]]:
-    """What an estimator returned, as columns for each quantity."""
+def _as_rows(result: Any, data: CaptureData, quantities: list[str]) -> dict[str, dict[str, Any]]:
+    """Whatever an estimator returned, as a row of values for each quantity."""
     if isinstance(result, JollySeber):
         table = result.table.rename(columns={"N": "estimate", "N_se": "se", "note": "failure"})
         table = table.assign(lower=table["estimate"] - 1.96 * table["se"], upper=table["estimate"] + 1.96 * table["se"])
@@ -224,30 +212,30 @@ def _read(result: Any, data: CaptureData, quantities: list[str]) -> dict[str, di
         row = dict(result) if isinstance(result, Mapping) else {"estimate": result}
         if len(quantities) > 1:
             raise ModelError("with several groups, return a fit or a table with a row for each group")
-        return {quantities[0]: {name: float(row[name]) for name in NUMBERS if name in row}}
+        return {quantities[0]: {name: float(row[name]) for name in _NUMERIC_COLUMNS if name in row}}
     table = result.abundance().assign(warned=bool(result.warnings)) if isinstance(result, Result) else result
     if isinstance(table, pd.DataFrame) and table.index.names == ["group", "period"]:
-        found = {_in_period(*key): row for key, row in table.to_dict("index").items()}
+        rows = {_period_label(*key): row for key, row in table.to_dict("index").items()}
         for period in table.index.unique("period") if len(data.groups) == 2 else ():
             first, second = ((group, period) for group in data.groups)
-            found[f"difference[{period}]"] = _difference(result, table, second, first)
-        return found
+            rows[f"difference[{period}]"] = _difference(result, table, second, first)
+        return rows
     if not isinstance(table, pd.DataFrame) or "estimate" not in table or len(table) != len(data.groups):
         raise ModelError("return a number, a dict with 'estimate', a fit, or a table with a row for each group")
     table = table.loc[list(data.groups)] if set(table.index) == set(data.groups) else table
-    if {"N_by_occasion", "N_by_period"} & set(data.truth or {}) and len(table) == 1:
+    if _is_open(data.truth or {}) and len(table) == 1:
         return dict.fromkeys(quantities, table.to_dict("records")[0])
     if quantities == ["total"]:
         total = vars(result.total()) if isinstance(result, Result) else {"estimate": table["estimate"].sum()}
-        return {"total": {name: total[name] for name in NUMBERS if name in total}}
-    found = dict(zip(quantities, table.astype({"estimate": float}).to_dict("records"), strict=False))
+        return {"total": {name: total[name] for name in _NUMERIC_COLUMNS if name in total}}
+    rows = dict(zip(quantities, table.astype({"estimate": float}).to_dict("records"), strict=False))
     if "difference" in quantities:
-        found["difference"] = _difference(result, table.set_axis(list(data.groups)), data.groups[1], data.groups[0])
-    return found
+        rows["difference"] = _difference(result, table.set_axis(list(data.groups)), data.groups[1], data.groups[0])
+    return rows
 
 
 def _difference(result: Any, table: pd.DataFrame, a: Any, b: Any) -> dict[str, float]:
-    """N[a] - N[b]. It has an interval only if the estimator returned a fit, and not just the `table`."""
+    """The row for N[a] - N[b]. It has an interval only if the estimator returned a fit, and not just the `table`."""
     if not isinstance(result, Result):
         return {"estimate": table.loc[a, "estimate"] - table.loc[b, "estimate"]}
     contrast = result.difference(a, b)

@@ -1,4 +1,4 @@
-"""study: scenarios x replicates x estimators."""
+"""`study`, which runs every estimator on every replicate of every scenario, and `Study`, its result."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -16,15 +16,23 @@ from bayescap.studies import workers as runners
 from bayescap.studies.fingerprint import fingerprint
 from bayescap.studies.generators import generator_for
 from bayescap.studies.metrics import metrics
-from bayescap.studies.parts import Parts
 from bayescap.studies.replicates import Task, resolve
+from bayescap.studies.storage import Parts
 
-_BATCH, _ONE_BY_ONE = 250, 25
+# The replicates in one task: many if every estimator can take them all at once, and otherwise few.
+_TASK_SIZE_BATCHED, _TASK_SIZE_SINGLY = 250, 25
 
 
 def grid(**parameters: Any) -> list[dict[str, Any]]:
     """Every combination of the parameters that are given as lists. Use a tuple for one value that is a sequence.
 
+    Parameters
+    ----------
+    **parameters
+        Arguments for `simulate`. Each list, range or array gives the levels of one factor of the grid.
+
+    Examples
+    --------
     >>> grid(N=100, occasions=[5, 10], p=0.2)
     [{'N': 100, 'occasions': 5, 'p': 0.2}, {'N': 100, 'occasions': 10, 'p': 0.2}]
     """
@@ -62,9 +70,7 @@ class Study(Summarised):
         if scenario is not None and scenario not in range(len(self.scenarios)):
             raise ModelError(f"There is no scenario {scenario!r}. They run from 0 to {len(self.scenarios) - 1}.")
         numbers = range(len(self.scenarios)) if scenario is None else [scenario]
-        frames = [
-            self._parts.read(name).assign(scenario=number) for number in numbers for name in self._batches[number]
-        ]
+        frames = [self._parts.read(name).assign(scenario=k) for k in numbers for name in self._batches[k]]
         return pd.concat(frames, ignore_index=True)
 
     def plot(self, **options: Any) -> Any:
@@ -72,13 +78,13 @@ class Study(Summarised):
         return model_plots.study(self.table, self._parameters, **options)
 
     def summary(self) -> Summary:
+        """The main measures for each scenario and estimator, ready to print."""
         table = self.table
         keys = [name for name in (*self._parameters, "quantity") if table[name].nunique(dropna=False) > 1]
         measures = ["relative_bias", "median_bias", "rmse", "coverage", "interval_width", "power", "failure_rate"]
         shown = table.set_index([*keys, "estimator"])[measures].dropna(axis=1, how="all")
-        facts = [
-            f"{len(self.scenarios)} scenario(s), {table['replicates'].iloc[0]:,} replicates each, seed {self.seed}"
-        ]
+        replicates = table["replicates"].iloc[0]
+        facts = [f"{len(self.scenarios)} scenario(s), {replicates:,} replicates each, seed {self.seed}"]
         notes = ["Monte Carlo errors are in .table."]
         if table["failures"].any():
             reasons = self.records(int(table.loc[table["failures"].idxmax(), "scenario"]))["failure"]
@@ -90,6 +96,7 @@ class Study(Summarised):
 
 
 def _brief(value: Any) -> str:
+    """A short text for a scenario's parameter that is not a scalar, to show in the table."""
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={_brief(entry)}" for key, entry in value.items())
     return getattr(value, "__name__", None) or str(np.asarray(value).tolist())
@@ -138,28 +145,24 @@ def study(
     True
     """
     listed = [scenarios] if isinstance(scenarios, Mapping) else scenarios
-    if not isinstance(listed, Sequence) or not listed or not all(isinstance(one, Mapping) for one in listed):
+    if not isinstance(listed, Sequence) or not listed or not all(isinstance(entry, Mapping) for entry in listed):
         raise ModelError("Give scenarios as a list of dicts, such as grid(N=100, occasions=[5, 10], p=0.2).")
     named, seed = _named(estimators), check_count("seed", seed, 0)
-    replicates, workers = (
-        check_count("replicates", replicates),
-        None if workers is None else check_count("workers", workers),
-    )
+    replicates = check_count("replicates", replicates)
+    workers = None if workers is None else check_count("workers", workers)
     if client is not None and (workers is not None or not hasattr(client, "nthreads")):
         raise ModelError("client must be a distributed.Client, and replaces workers. Give one or the other.")
     for scenario in listed:
         generator_for(scenario)(np.random.default_rng(0))  # so that a mistake shows before any work is done
-    size = _BATCH if all([resolve(given).batch for given in named.values()]) else _ONE_BY_ONE  # noqa: C419
+    batch_forms = [resolve(estimator).batch for estimator in named.values()]
+    size = _TASK_SIZE_BATCHED if all(batch_forms) else _TASK_SIZE_SINGLY
     ranges = [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
-    prints = [fingerprint((dict(scenario), named, seed)) for scenario in listed]
-    tasks = [
-        [
-            Task(dict(scenario), named, part, seed, f"{own.digest}-{part.start}-{part.stop}", own.modules)
-            for part in ranges
-        ]
-        for scenario, own in zip(listed, prints, strict=True)
-    ]
-    if output is not None and (obstacle := next((own.obstacle for own in prints if own.obstacle), "")):
+    fingerprints = [fingerprint((dict(scenario), named, seed)) for scenario in listed]
+    tasks = []  # a list for each scenario
+    for scenario, key in zip(listed, fingerprints, strict=True):
+        names = {part: f"{key.digest}-{part.start}-{part.stop}" for part in ranges}
+        tasks.append([Task(dict(scenario), named, part, seed, name, key.modules) for part, name in names.items()])
+    if output is not None and (obstacle := next((key.obstacle for key in fingerprints if key.obstacle), "")):
         message = (
             f"This study cannot be told from a changed one ({obstacle}), so its finished parts will not be reused. "
             "To resume, give scenarios and estimators that hold only plain data and functions."
@@ -174,18 +177,19 @@ def study(
         for number, frame in runners.locally(todo, workers) if client is None else runners.on_cluster(todo, client):
             parts.keep(todo[number].name, frame)
             bar.finish_step(len(todo[number].replicates))
-    result = Study([dict(one) for one in listed], [[task.name for task in row] for row in tasks], seed, parts)
+    result = Study([dict(entry) for entry in listed], [[task.name for task in row] for row in tasks], seed, parts)
     parts.keep_summary(result.table)
     emit(parts.warnings)
     return result
 
 
 def _named(estimators: Any) -> dict[str, Any]:
+    """The estimators as a dict by name, from a dict, a list, or a single estimator."""
     if isinstance(estimators, Mapping):
-        named = {str(name): given for name, given in estimators.items()}
+        named = {str(name): entry for name, entry in estimators.items()}
     else:
         listed = estimators if isinstance(estimators, list | tuple) else [estimators]
-        named = {given if isinstance(given, str) else getattr(given, "__name__", "function"): given for given in listed}
+        named = {entry if isinstance(entry, str) else getattr(entry, "__name__", "function"): entry for entry in listed}
         if len(named) < len(listed):
             raise ModelError("Two estimators have the same name. Give them as a dict of names and estimators.")
     if not named:

@@ -44,6 +44,7 @@ class Parts:
         return self._from_disk(name) is not None
 
     def read(self, name: str) -> pd.DataFrame:
+        """The records of a finished batch."""
         records = self._in_memory[name] if name in self._in_memory else self._from_disk(name)
         if records is None:
             raise DataError(
@@ -53,6 +54,7 @@ class Parts:
         return records
 
     def _from_disk(self, name: str) -> pd.DataFrame | None:
+        """The records in a batch's file, or None if the file is missing, damaged or not a study's."""
         try:
             records = pd.read_parquet(io.BytesIO(self._path(name).read_bytes()), page_checksum_verification=True)
         except Exception:  # Arrow and pandas report damage through many unrelated classes
@@ -60,10 +62,12 @@ class Parts:
         return records if set(records.columns) >= _NEEDED_COLUMNS else None
 
     def keep(self, name: str, records: pd.DataFrame) -> None:
+        """Stores a batch's records: on disk if possible, and otherwise in memory."""
         if not self._write(self._path(name), records.to_parquet(write_page_checksum=True)):
             self._in_memory[name] = records
 
     def keep_summary(self, table: pd.DataFrame) -> None:
+        """Writes the table of results as summary.csv, if the user chose a folder."""
         if not self._is_temporary:
             safe = table.map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
             self._write(self._folder / "summary.csv", safe.to_csv(index=False).encode())
