@@ -14,9 +14,14 @@ Array: TypeAlias = NDArray[Any]
 
 
 def distinct_rows(columns: Iterable[Array]) -> tuple[IntArray, IntArray]:
-    """A representative of each distinct row, in sorted order, and each row's place among them."""
+    """Finds the distinct rows of a table that is given as its columns, each (row,).
+
+    It returns the first row of each distinct kind, with the kinds in sorted order, and the number of each row's kind.
+    Those are the index and inverse of `np.unique(table, axis=0)`, found without sorting the rows.
+    """
+    # Each row becomes one integer key, in which each column is a digit with its own radix.
     key: Any = 0
-    span = 1
+    n_keys = 1
     for column in columns:
         least = int(column.min()) if column.dtype.kind in "biu" and len(column) else None
         if least is not None and (radix := int(column.max()) - least + 1) <= 2**20:
@@ -26,19 +31,22 @@ def distinct_rows(columns: Iterable[Array]) -> tuple[IntArray, IntArray]:
         else:
             codes = pd.factorize(column, sort=True)[0] + 1  # a missing value's is -1
             radix = int(codes.max(initial=0)) + 1
-        if span * radix >= 2**62:
-            key, seen = pd.factorize(key, sort=True)
-            span = len(seen)
+        if n_keys * radix >= 2**62:
+            # Renumber the keys that occur, so that the next digit cannot overflow.
+            key, distinct = pd.factorize(key, sort=True)
+            n_keys = len(distinct)
         key = key * radix + codes
-        span *= radix
-    if span <= 8 * len(key):
+        n_keys *= radix
+    if n_keys <= 8 * len(key):
+        # With few possible keys, counting them is quicker than hashing.
         occurs = np.bincount(key) > 0
-        place, seen = (np.cumsum(occurs) - 1)[key], np.flatnonzero(occurs)
+        inverse, distinct = (np.cumsum(occurs) - 1)[key], np.flatnonzero(occurs)
     else:
-        place, seen = pd.factorize(key, sort=True)
-    first = np.empty(len(seen), dtype=np.int64)
-    first[place[::-1]] = np.arange(len(place) - 1, -1, -1)
-    return first, place
+        inverse, distinct = pd.factorize(key, sort=True)
+    first = np.empty(len(distinct), dtype=np.int64)
+    # The last write wins, so writing in reverse leaves each kind's first row.
+    first[inverse[::-1]] = np.arange(len(inverse) - 1, -1, -1)
+    return first, inverse
 
 
 def slices(count: int, cost: int, budget: int = 500_000) -> Iterator[slice]:
@@ -59,9 +67,9 @@ def zero_sum_basis(size: int) -> FloatArray:
 
 
 def carried_forward(carry: FloatArray, added: FloatArray) -> FloatArray:
-    """x[0] = added[0], and x[t + 1] = carry[t] @ x[t] + added[t + 1].
+    """Solves the linear recurrence x[0] = added[0], x[t + 1] = carry[t] @ x[t] + added[t + 1].
 
-    `carry` is (step, to state, from state, ...), and `added` (step, state, ...).
+    `carry` is (step, to state, from state, ...). `added` and the result are (step, state, ...).
     """
     x = np.array(np.broadcast_to(added, np.broadcast_shapes(added.shape, carry[:, 0].shape)))
     for t in range(len(x) - 1):
@@ -71,7 +79,7 @@ def carried_forward(carry: FloatArray, added: FloatArray) -> FloatArray:
 
 
 def carried_back(carry: FloatArray, added: FloatArray) -> FloatArray:
-    """The transpose: x[t] = carry[t].T @ x[t + 1] + added[t]."""
+    """Solves the transpose of `carried_forward`, with the same shapes: x[t] = carry[t].T @ x[t + 1] + added[t]."""
     x = np.array(added)
     for t in range(len(x) - 2, -1, -1):
         for state in range(x.shape[1]):

@@ -8,18 +8,22 @@ import sys
 import time
 from typing import Any
 
-_PATIENCE = 2.0  # seconds
-_BETWEEN_LINES = 15.0  # seconds
+_PATIENCE = 2.0  # seconds before a bar appears unasked
+_BETWEEN_LINES = 15.0  # seconds between the plain lines
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} left"
 
 
 class Progress:
-    """One bar on stderr for some `steps`, such as models or sets of groups. Each can say how far along it is."""
+    """One bar on stderr for a number of `steps`, such as models or sets of groups. Each can report its own progress.
+
+    `wanted` is the user's `progress` argument: True shows the bar at once, False never, and None after a delay.
+    """
 
     def __init__(self, title: str, steps: int, wanted: bool | None) -> None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self.wanted, self._title, self._steps = wanted, title, steps
-        self._shown_from = time.monotonic() + (0 if wanted else _PATIENCE if wanted is None and watched else 1e9)
+        delay = _PATIENCE if wanted is None and watched else float("inf")
+        self._shown_from = time.monotonic() + (0 if wanted else delay)
         self._bar: Any = None
         self._finished, self._size, self._is_rerun = 0, 0, False
         self._may_print_lines = wanted is None and not watched and sys.stderr is not None
@@ -34,7 +38,7 @@ class Progress:
             self._bar.close()
 
     def begin(self, size: int, *, is_slow: bool = False) -> None:
-        """The present step has `size` units of work. If it is begun again, the bar goes back and says why.
+        """Begins a step that has `size` units of work. If the same step is begun again, the bar goes back and says why.
 
         Where no bar would be drawn, a step that `is_slow` prints a line now and then, so that it does not seem to hang.
         """
@@ -43,6 +47,7 @@ class Progress:
         self._show(0)
 
     def reached(self, units: int) -> None:
+        """Reports that this many units of the present step are done."""
         share = units / self._size
         if self._next_line_at is not None and time.monotonic() >= self._next_line_at:
             self._next_line_at = time.monotonic() + _BETWEEN_LINES
@@ -57,6 +62,7 @@ class Progress:
         return self._title + (", again with more care" if self._is_rerun else "")
 
     def _show(self, share: float) -> None:
+        """Updates the bar, if it is time to show one. `share` is how much of the present step is done."""
         if time.monotonic() < self._shown_from:
             return
         done = min(self._finished + share, self._steps)

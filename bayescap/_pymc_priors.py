@@ -9,17 +9,20 @@ import numpy as np
 from bayescap._imports import import_pymc
 from bayescap.errors import ModelError, unknown
 
+# A prior's density must be 0 at each of these distances outside the parameter's range.
 _NEAR_TO_FAR = np.array([1e-6, 1e-3, 0.1, 0.5, 2.0, 10.0, 100.0])
 
 
 def is_distribution(value: object) -> bool:
+    """Whether a value is a PyMC distribution, as `.dist()` returns. PyMC need not be imported to tell."""
     return hasattr(getattr(getattr(value, "owner", None), "op", None), "ndim_supp")
 
 
 def by_name(name: object, parameters: Mapping[str, Any]) -> Any:
+    """The continuous PyMC distribution of that name, with the given parameters."""
     pm = import_pymc()
     known: dict[str, Any] = {
-        key: one for key, one in vars(pm).items() if inspect.isclass(one) and issubclass(one, pm.Continuous)
+        key: member for key, member in vars(pm).items() if inspect.isclass(member) and issubclass(member, pm.Continuous)
     }
     if not isinstance(name, str) or name not in known:
         raise ModelError(unknown("distribution", name, known))
@@ -30,6 +33,7 @@ def by_name(name: object, parameters: Mapping[str, Any]) -> Any:
 
 
 def name_and_description(distribution: Any) -> tuple[str, str]:
+    """A PyMC distribution's name, and a text that also shows its parameters."""
     op = distribution.owner.op
     name = getattr(op, "_print_name", (type(op).__name__,))[0]
     try:
@@ -40,7 +44,7 @@ def name_and_description(distribution: Any) -> tuple[str, str]:
 
 
 def fault(distribution: Any, lower: float, upper: float, is_vector: bool) -> str:
-    """Why it cannot be the prior on something that lies between these bounds, if it cannot."""
+    """The reason why a distribution cannot be the prior on a parameter between these bounds, or "" if it can."""
     pm = import_pymc()
     if distribution.name is not None:
         return "it belongs to a model; make it with .dist(), and no name"

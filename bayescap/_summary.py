@@ -11,7 +11,8 @@ import pandas as pd
 
 from bayescap.errors import BayescapWarning
 
-WIDTH = 100
+WIDTH = 100  # of wrapped text, in characters
+# The columns that are always shown with a set number of decimals.
 _DECIMALS = {"r_hat": 3, "ess": 0, "weight": 3, "probability": 3, "p_value": 3}
 
 
@@ -48,7 +49,7 @@ class Summary:
 
 
 class Summarised:
-    """Prints as its `summary()`."""
+    """A base class for results that print as their `summary()`."""
 
     def summary(self) -> Summary:
         raise NotImplementedError
@@ -74,7 +75,7 @@ def warning_html(warning: BayescapWarning) -> str:
 
 
 def number(value: float, decimals: int | None = None) -> str:
-    """A figure with enough digits to read and no more."""
+    """A number as text, with enough digits to read and no more. NaN is shown as a dash."""
     if math.isnan(value):
         return "-"
     if math.isinf(value) or abs(value) >= 1e10:
@@ -87,6 +88,7 @@ def number(value: float, decimals: int | None = None) -> str:
 
 
 def _formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its floats as text. A column's entries share their decimals where their sizes allow that."""
     shown = table.astype(object)
     for position, (name, column) in enumerate(table.items()):
         if column.dtype.kind != "f":

@@ -11,7 +11,7 @@ from typing import Any
 
 
 class BayescapError(Exception):
-    """Base of every error that a user can cause."""
+    """The base class of every error that a user can cause."""
 
 
 class DataError(BayescapError):
@@ -52,14 +52,14 @@ def emit(found: Iterable[BayescapWarning]) -> None:
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """For inner steps, whose warnings are stored and raised with the final result."""
+    """Hides bayescap's warnings during an inner step. They are stored, and raised with the final result."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BayescapWarning)
         yield
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """Quoted items for a message, cut short when there are many."""
+    """The items quoted and joined for a message, cut short after the first `most`."""
     names = [quoted(item) for item in items]
     if len(names) > most:
         return ", ".join(names[:most]) + f" and {len(names) - most} more"
@@ -67,6 +67,7 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 
 def quoted(item: object) -> str:
+    """An item in quotes for a message, cut short if it is long."""
     text = str(item)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
@@ -82,24 +83,30 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def check_choice(kind: str, value: Any, known: Iterable[str]) -> None:
+    """Raises ModelError unless `value` is one of the `known` names. `kind` says what is being chosen."""
     names = list(known)
     if not isinstance(value, str) or value not in names:
         raise ModelError(unknown(kind, value, names))
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
+    """The value as an int. It raises ModelError unless that is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
 def check_level(level: Any) -> None:
+    """Raises ModelError unless a confidence level lies strictly between 0 and 1."""
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise ModelError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
 
 
 def of_groups(groups: Iterable[Any]) -> str:
-    """' in group 'a'' for a message, or nothing when the data have no groups. Each may also be a (group, period)."""
+    """A phrase such as " in group 'a'" for a message, or "" when the data have no groups.
+
+    The entries may also be (group, period) pairs, and the phrase then names the periods too.
+    """
     names = list(groups)
     if names and isinstance(names[0], tuple):
         periods = sorted({period for _, period in names})
@@ -109,4 +116,5 @@ def of_groups(groups: Iterable[Any]) -> str:
 
 
 def joined(words: Sequence[str], last: str = "and") -> str:
+    """The words as a list in prose, such as "a, b and c"."""
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)

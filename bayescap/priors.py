@@ -11,7 +11,7 @@ from typing import Any
 from bayescap import _pymc_priors
 from bayescap.errors import ModelError, check_choice, check_count, listing
 
-# PyMC's names, with each distribution's parameters and support.
+# The built-in distributions, by their names in PyMC, each with its parameters and its support.
 DISTRIBUTIONS = {
     "Normal": (("mu", "sigma"), "real"),
     "Logistic": (("mu", "s"), "real"),
@@ -28,6 +28,7 @@ DISTRIBUTIONS = {
     "Uniform": (("lower", "upper"), "bounded"),
     "Dirichlet": (("a",), "simplex"),
 }
+# For each field of Priors, the supports that its distribution may have.
 _SUPPORTS = {
     "intercept": ("real", "bounded", "unit"),
     "effects": ("real", "bounded"),
@@ -49,21 +50,31 @@ _SUPPORTS = {
     "covariate_sd": ("positive", "bounded"),
     "covariate_levels": ("real", "bounded"),
 }
-ON_LOGIT = ("intercept", "survival", "emigration")  # for which a Beta prior is on the probability itself
+# These parameters are logits, but a Beta prior on one applies to the probability itself.
+ON_LOGIT = ("intercept", "survival", "emigration")
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Prior:
     """One prior distribution: by its PyMC name and parameters, or as what a PyMC distribution's `.dist()` returns.
 
+    Parameters
+    ----------
+    distribution
+        A name such as "Normal", or an unnamed PyMC distribution such as `pm.Normal.dist(0, 1)`.
+    **parameters
+        With a name, the distribution's parameters as PyMC names them. In the common distributions `mu` defaults to 0.
+
+    Examples
+    --------
     >>> Prior("Normal", mu=0, sigma=1)
     Prior('Normal', mu=0, sigma=1)
     """
 
     distribution: str
     _parameters: tuple[tuple[str, float], ...]
-    _description: str = ""  # of one that was made by .dist()
-    _made: Any = None  # that one itself, until it is saved
+    _description: str = ""  # set only for a distribution that was made by .dist()
+    _made: Any = None  # that PyMC distribution itself, which is lost on saving
 
     def __init__(self, distribution: Any, **parameters: float) -> None:
         if _pymc_priors.is_distribution(distribution) and not parameters:
@@ -81,9 +92,9 @@ class Prior:
         if set(parameters) != set(names):
             raise ModelError(f"A {distribution} prior takes {listing(names)}, not {listing(parameters) or 'nothing'}.")
         for name, value in parameters.items():
-            free = name in ("mu", "lower", "upper") or (distribution, name) == ("Cauchy", "alpha")
-            if not isinstance(value, numbers.Real) or not math.isfinite(value) or not (free or value > 0):
-                kind = "a finite number" if free else "a positive number"
+            any_sign = name in ("mu", "lower", "upper") or (distribution, name) == ("Cauchy", "alpha")
+            if not isinstance(value, numbers.Real) or not math.isfinite(value) or not (any_sign or value > 0):
+                kind = "a finite number" if any_sign else "a positive number"
                 raise ModelError(f"In a {distribution} prior, {name} must be {kind}, not {value!r}.")
         if support == "bounded" and parameters["lower"] >= parameters["upper"]:
             raise ModelError("In a Uniform prior, lower must be less than upper.")
@@ -92,6 +103,7 @@ class Prior:
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The distribution's parameters by name. They are empty for one that was made by `.dist()`."""
         return dict(self._parameters)
 
     def __str__(self) -> str:
@@ -104,11 +116,12 @@ class Prior:
 
 
 def is_built_in(prior: Prior) -> bool:
-    """Whether it is in the table above, whose compiled code is kept and takes any values of the parameters."""
+    """Whether a prior is in DISTRIBUTIONS. Compiled code for those is cached, and serves any parameter values."""
     return prior.distribution in DISTRIBUTIONS and not prior._description
 
 
 def pymc_distribution(prior: Prior) -> Any:
+    """A prior as an unnamed PyMC distribution."""
     if not prior._description:
         return _pymc_priors.by_name(prior.distribution, prior.parameters)
     if prior._made is None:
@@ -120,6 +133,7 @@ def pymc_distribution(prior: Prior) -> Any:
 
 
 def _is_only_described(prior: Prior) -> bool:
+    """Whether a prior was made by `.dist()` and then saved and loaded, which keeps only its description."""
     return bool(prior._description) and prior._made is None
 
 
@@ -197,7 +211,7 @@ class Priors:
             if _pymc_priors.is_distribution(prior := getattr(self, name)):
                 object.__setattr__(self, name, prior := Prior(prior))
             if isinstance(prior, Prior) and not is_built_in(prior):
-                _check_users(name, prior)
+                _check_custom_prior(name, prior)
                 continue
             allowed = [key for key, (_, support) in DISTRIBUTIONS.items() if support in supports]
             if not isinstance(prior, Prior) or prior.distribution not in allowed:
@@ -210,7 +224,8 @@ class Priors:
                     raise ModelError(f"{prior} reaches values that {name} cannot take. Narrow it.")
 
 
-def _check_users(name: str, prior: Prior) -> None:
+def _check_custom_prior(name: str, prior: Prior) -> None:
+    """Raises ModelError if a prior that is not built in does not suit the parameter called `name`."""
     if _is_only_described(prior):
         return
     supports = _SUPPORTS[name]
@@ -220,37 +235,42 @@ def _check_users(name: str, prior: Prior) -> None:
 
 
 def checked_priors(priors: Priors | None) -> Priors:
+    """The user's `priors` argument once it is checked, or the default priors for None."""
     if priors is not None and not isinstance(priors, Priors):
         raise ModelError(f"priors must be a bayescap.Priors, such as Priors(abundance='uniform'), not {priors!r}.")
     return priors or Priors()
 
 
 def prior_inputs(used: Mapping[str, Prior]) -> dict[str, float]:
-    """Their parameters, by the names that they have as data in a model."""
+    """The parameters of the priors in use, keyed by the names that they have as data in a PyMC model."""
     return {f"{name}_prior_{key}": value for name, prior in used.items() for key, value in prior.parameters.items()}
 
 
 def prior_structure(used: Mapping[str, Prior]) -> tuple[tuple[str, str | Prior], ...]:
-    """What a model's graph depends on: each one's distribution, or all of it if it is not built in."""
+    """What a model's graph depends on in each prior: a built-in distribution's name, or else the whole prior."""
     return tuple((name, prior.distribution if is_built_in(prior) else prior) for name, prior in used.items())
 
 
 def priors_to_dict(priors: Priors) -> dict[str, Any]:
+    """The priors as plain values, ready to save."""
     values = {field.name: getattr(priors, field.name) for field in fields(priors)}
     return {name: _saved(value) if isinstance(value, Prior) else value for name, value in values.items()}
 
 
 def _saved(prior: Prior) -> dict[str, Any]:
+    """One prior as plain values. Of one that was made by `.dist()`, only the description is kept."""
     rest = {"description": prior._description} if prior._description else prior.parameters
     return {"distribution": prior.distribution, **rest}
 
 
 def priors_from_dict(saved: dict[str, Any]) -> Priors:
+    """The priors that `priors_to_dict` saved."""
     values: dict[str, Any] = {k: _restored(v) if isinstance(v, dict) else v for k, v in saved.items()}
     return Priors(**values)
 
 
 def _restored(saved: dict[str, Any]) -> Prior:
+    """The prior that `_saved` turned into plain values."""
     if "description" not in saved:
         return Prior(**saved)
     prior = object.__new__(Prior)
