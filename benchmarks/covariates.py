@@ -35,7 +35,7 @@ def with_heterogeneity(folder: Path, jags_seconds: float) -> list[dict[str, obje
     run = process(*BAYESCAP, "fit", folder / "data.csv", *options, repeats=3)
     ours = json.loads(run.output)["abundance"][0]["ess"] / run.seconds
 
-    frame, rule = data.to_frame(), answer_of(post).plan.rule
+    frame, rule = data.to_frame(), answer_of(post).setup.arrangement.rule
     y = np.array([list(map(int, history)) for history in frame["ch"]])
     x, (n, occasions) = ((frame["x"] - frame["x"].mean()) / frame["x"].std(ddof=0)).tolist(), y.shape
     given = {"n": n, "T": occasions, "K": len(rule.nodes), "x": x, "times": y.sum(axis=1), "caught": y.sum(axis=0)}

@@ -33,7 +33,7 @@ def data_sets() -> dict[str, bc.CaptureData]:
 
 def peer_input(data: bc.CaptureData, post: bc.Posterior) -> dict[str, Any]:
     """Stan gets our quadrature rule and acceptance rate, and JAGS the smallest M that does not bind."""
-    frame, rule, total = data.to_frame(), answer_of(post).plan.rule, post.total().draws
+    frame, rule, total = data.to_frame(), answer_of(post).setup.arrangement.rule, post.total().draws
     assert total is not None
     y = np.repeat([list(map(int, history)) for history in frame["ch"]], frame["freq"], axis=0)
     marked = y.cumsum(axis=1) - y > 0

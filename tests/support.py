@@ -6,7 +6,11 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 import bayescap as bc
+from bayescap.data.capture_data import captures_of
+from bayescap.inference.plan import Plan
+from bayescap.inference.protocol import Options
 from bayescap.results.answer import answer_of
+from bayescap.workflow.kinds import set_up
 
 ROOT = Path(__file__).parent.parent
 
@@ -23,6 +27,11 @@ def only(result, *arguments, **options):
 
 def draws(post, group=0, name="N"):
     return answer_of(post).abundances[name][..., group]
+
+
+def plan_for(data, model, priors=None, **options):
+    """The Bayesian model as `fit` sets it up, before any sampling."""
+    return Plan(set_up(captures_of(data), model, Options(priors or bc.Priors(), **options)))
 
 
 def mean_error(values):

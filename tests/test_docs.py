@@ -55,5 +55,8 @@ def test_every_public_name_and_warning_is_documented():
     ] == []
     source = "".join(path.read_text(encoding="utf-8") for path in SOURCES)
     raised = set(re.findall(r'(?:BayescapWarning|\badd|\.warn)\(\s*"([a-z-]+)",', source))
+    raised |= set(
+        re.findall(r'^ +"([a-z-]+)": \(\n', (ROOT / "bayescap/inference/maximum.py").read_text(), re.MULTILINE)
+    )
     rows = "".join(re.findall(r"^\| (`.*?) \|", warnings, re.MULTILINE))
     assert raised == set(re.findall(r"`([a-z-]+)`", rows))

@@ -9,9 +9,9 @@ from scipy.special import binom
 
 import bayescap as bc
 from bayescap import Model, Prior, Priors
-from bayescap.closed.bayes.abundance import Draws
 from bayescap.engines.bayes.native.cache import program_for
 from bayescap.engines.bayes.native.program import Density
+from bayescap.parameters.points import Points
 from tests.support import assert_same_distribution, draws
 
 PLAIN = pytensor.compile.Mode("py", None)  # PyTensor's reference implementation, with no rewrites
@@ -84,8 +84,8 @@ def test_numpy_and_pytensor_likelihoods_agree(data, model):
     by_animal, potential, *values = evaluate(
         built.replace_rvs_by_values([observed, *(built[name] for name in ["likelihood", *names])]), random_point(built)
     )
-    sample = Draws(
-        built.bayescap_origin.plan, {name: value[None, None] for name, value in zip(names, values, strict=True)}
+    sample = built.bayescap_origin.plan.setup.fitted(
+        Points({name: value[None] for name, value in zip(names, values, strict=True)})
     )
     each = sample.design.animals
     total = sum(

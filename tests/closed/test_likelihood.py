@@ -11,12 +11,13 @@ from scipy.special import expit, logit
 
 import bayescap as bc
 from bayescap.closed.expected import count_probabilities
+from bayescap.closed.fitted import Fitted
 from bayescap.closed.labels import reported
 from bayescap.closed.likelihood import Likelihood
 from bayescap.closed.making import make_design
 from bayescap.closed.ml.objective import Objective
 from bayescap.data.capture_data import captures_of
-from bayescap.engines.ml.information import INVERSE_LINKS
+from bayescap.parameters.points import Points
 from bayescap.variation.conjugate import Conjugate
 
 T = 6
@@ -40,8 +41,8 @@ def at_random(data, model, seed):
     if isinstance(design.variation, Conjugate):
         theta[-1] = 0.2 + abs(theta[-1])
     parameters = objective.layout.unpack(theta)
-    shown = reported(design, parameters, 0)
-    return design, objective.likelihood, parameters, {r.name: float(INVERSE_LINKS[r.link](r.value[0])) for r in shown}
+    shown = reported(Fitted(objective.likelihood, design.rule(level=3), Points(theta=theta[..., None])), None)
+    return design, objective.likelihood, parameters, {row.label.name: float(row.natural[0]) for row in shown}
 
 
 def brute_force(history, lost, values, held_c=None):

@@ -25,7 +25,7 @@ def curved(origin):
     "formula", ["~ w + I(w**2)", "~ I(w**3) + I(w**2) + w", "~ (w + I(w**2)) * behaviour", "~ w + z + I(w * z)"]
 )
 def test_a_covariates_origin_does_not_change_the_model(formula):
-    near, far = (bc.build(curved(origin), formula).bayescap_origin.plan.design.x.table for origin in (0, 70))
+    near, far = (bc.build(curved(origin), formula).bayescap_origin.plan.setup.design.x.table for origin in (0, 70))
     assert far == pytest.approx(near, abs=1e-6)
 
 

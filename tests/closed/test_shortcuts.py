@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from bayescap.closed.bayes.plan import Plan, make_plan
-from bayescap.closed.sampled import Sampled
 from scipy import integrate, stats
 from scipy.special import expit, log_expit, logsumexp
 
 import bayescap as bc
 from bayescap.closed.additive import additive_layout
+from bayescap.closed.bayes.arrangement import Arrangement
 from bayescap.closed.hazards import ByCell, ByProduct
 from bayescap.closed.likelihood import Likelihood
 from bayescap.closed.making import make_design
@@ -18,8 +17,9 @@ from bayescap.data.capture_data import captures_of
 from bayescap.engines.bayes.native.cache import program_for
 from bayescap.engines.bayes.native.program import Density
 from bayescap.engines.ml.information import by_differences
+from bayescap.parameters.points import Points
 from bayescap.results.answer import answer_of
-from tests.support import assert_mean, codes, draws
+from tests.support import assert_mean, codes, draws, plan_for
 
 
 def messy(size=150, occasions=6):
@@ -63,10 +63,11 @@ def by_hand(data, intercept, slope, sigma, rule):
 @pytest.mark.parametrize("intercept", [-45.0, -20.0, -1.0, 30.0, 120.0])
 def test_p_near_0_or_1_and_many_occasions(occasions, intercept):
     data = bc.simulate(N=80, occasions=occasions, p=2 / occasions, covariates={"x": (0, 1)}, seed=1)
-    plan = make_plan(captures_of(data), bc.Model("~ trend + x", heterogeneity="logit-normal"), nodes=15)
-    assert plan.structure.additive == (occasions < 1000)
-    expected = by_hand(data, intercept, 0.7, np.log(2), plan.rule)
-    objective = Objective(Likelihood(plan.design), plan.rule, False)
+    plan = plan_for(data, bc.Model("~ trend + x", heterogeneity="logit-normal"), nodes=15)
+    assert plan.graph.form.additive == (occasions < 1000)
+    rule = plan.setup.arrangement.rule
+    expected = by_hand(data, intercept, 0.7, np.log(2), rule)
+    objective = Objective(Likelihood(plan.setup.design), rule, False)
     assert objective(np.array([[intercept, 0, 0.7, np.log(2)]]).T, np.array([0]))[0] == pytest.approx(expected, 1e-9)
     # The compiled sigma is the softplus of its position.
     with_animals, without = (Density(program_for(plan), one) for one in (plan, plan.without_data()))
@@ -116,7 +117,7 @@ def test_large_counts_are_sampled_on_few_nodes():
     data = bc.simulate(N=200, rate=20, sigma=2, seed=1)
     post, fit = bc.fit(data, "Mh", seed=1), bc.fit_ml(data, "Mh", nodes=None)
     assert data.to_frame()["times_seen"].max() > 1000
-    assert (codes(post), len(answer_of(post).plan.rule.nodes) < 200) == ([], True)
+    assert (codes(post), len(answer_of(post).setup.arrangement.rule.nodes) < 200) == ([], True)
     sigma = post.parameters().loc[("all", "sigma")]
     assert fit.parameters().loc[("all", "sigma"), "estimate"] == pytest.approx(sigma["estimate"], abs=0.4 * sigma["se"])
 
@@ -188,27 +189,27 @@ STACKED = {
 @pytest.mark.parametrize("case", STACKED)
 def test_stacked_blocks_give_the_same_density_and_n(case, monkeypatch):
     make, model, priors = STACKED[case]
-    data = captures_of(make())
-    stacked = make_plan(data, model, priors)
-    assert stacked.structure.stacked
+    data = make()
+    stacked = plan_for(data, model, priors)
+    assert stacked.graph.form.stacked
     quick = Density(program_for(stacked), stacked)
     positions = np.random.default_rng(1).uniform(-1, 1, (5, quick.size))
     at = [quick.values_at(position) for position in positions]
     values = {name: np.array([[one[name] for one in at]]) for name in at[0]}
-    drawn = Sampled(stacked, values).abundance(np.random.default_rng(1))
+    drawn = stacked.setup.abundance(Points.of_chains(values), np.random.default_rng(1))
 
-    monkeypatch.setattr(Plan, "stacked", None)
-    whole = make_plan(data, model, priors)
-    assert not whole.structure.stacked
+    monkeypatch.setattr(Arrangement, "stacked", None)
+    whole = plan_for(data, model, priors)
+    assert not whole.graph.form.stacked
     plain = Density(program_for(whole), whole)
     for position in positions:
         assert np.hstack(quick(position)) == pytest.approx(np.hstack(plain(position)), rel=1e-9, abs=1e-9)
-    expected = Sampled(whole, values).abundance(np.random.default_rng(1))
+    expected = whole.setup.abundance(Points.of_chains(values), np.random.default_rng(1))
     for name in ("N_expected", "p_star"):
         assert drawn[name] == pytest.approx(expected[name], nan_ok=True)
 
 
 def test_work_grows_in_proportion_to_the_sites():
     model = bc.Model("Mh", pooling="partial", abundance="~ 1")
-    few, many = (make_plan(captures_of(sites_with_own_effort(count)), model).work for count in (20, 200))
+    few, many = (plan_for(sites_with_own_effort(count), model).graph.work for count in (20, 200))
     assert many < 12 * few

@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pymc as pm
 import pytest
-from bayescap.closed.bayes.plan import Plan
 
 import bayescap as bc
 from bayescap.engines.bayes import sampler
 from bayescap.engines.bayes.native import _nutpie, cache, lowering, probe
+from bayescap.inference.plan import Plan
 from tests.support import assert_same_distribution, draws
 
 SHORT = {"seed": 1, "draws": 400, "tune": 200, "chains": 2, "progress": False, "checks": False}

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from bayescap.open.screening import Screen
 
 import bayescap as bc
 from bayescap.data.capture_data import captures_of
+from bayescap.workflow.kinds import search_for
 from tests.support import assert_mean, assert_rate, codes, read
 
 SEASONS = {"N": 300, "periods": 6, "phi": 0.75, "p": 0.45}
@@ -42,10 +42,12 @@ def test_both_engines_agree_and_find_the_truth(model, truth):
     assert codes(ml) == codes(post) == []
     for ours, theirs in ((post.abundance(), ml.abundance()), (post.parameters(), ml.parameters())):
         assert ours.index.equals(theirs.index)
-        assert not ((ours["estimate"] - theirs["estimate"]).abs() > 0.8 * theirs["se"]).any()
-    table = post.abundance()
-    assert not ((table["estimate"] - data.truth["N_by_period"]["all"]).abs() > 3.5 * table["se"]).any()
-    assert table["estimate"].notna().sum() == 6 - isinstance(model, bc.CJS)
+        known = ours["estimate"].notna()
+        assert known.equals(theirs["estimate"].notna())
+        assert ((ours["estimate"] - theirs["estimate"]).abs() <= 0.8 * theirs["se"])[known].all()
+    first = int(isinstance(model, bc.CJS))  # which has no p, and so no N, in the first period
+    table = post.abundance().iloc[first:]
+    assert ((table["estimate"] - data.truth["N_by_period"]["all"][first:]).abs() <= 3.5 * table["se"]).all()
 
 
 def test_contrasts_between_periods_and_groups(herd, posterior):
@@ -283,7 +285,8 @@ def test_analyse_by_maximum_likelihood_and_its_report():
 def test_analyse_samples_both_sides_of_what_moves_n():
     """These data have no response and no emigration, so a model with either is at most about 2 AICc behind."""
     truth = {"N": dict.fromkeys("ab", 60), "periods": 3, "occasions": 3, "phi": 0.8, "p": 0.4, "effects": {"p": 0.0}}
-    screen = Screen(captures_of(bc.simulate("seasons", **truth, seed=1)))
+    screen = search_for(captures_of(bc.simulate("seasons", **truth, seed=1)))
+    screen.run()
     sampled = list(screen.plausible())
     assert {"behaviour" in model.formulas["p"] for model in sampled} == {True, False}
     assert {model.emigration == "none" for model in sampled} == {True, False}

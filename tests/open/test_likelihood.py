@@ -4,15 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
-from bayescap.open.algebra import evaluate, log_animals
-from bayescap.open.classes import classes_of
-from bayescap.open.values import Layout
 from scipy.special import expit, logit, roots_hermitenorm
 
 import bayescap as bc
 from bayescap.data.capture_data import captures_of
 from bayescap.open import abundance
 from bayescap.open.design import Design
+from bayescap.open.likelihood import declare
 from tests.open import brute_force
 from tests.open.brute_force import Animal
 
@@ -40,11 +38,11 @@ def test_history_probabilities_sum_to_one(model, intervals, dot):
     # A second group is sampled throughout, so that every term has something to vary over.
     data = bc.CaptureData.from_histories([*histories, "1" * len(marks)], groups=[0] * len(histories) + [1])
     design = Design(captures_of(data.with_intervals(intervals)), model)
-    layout = Layout(design)
-    values = layout.values(np.random.default_rng(1).normal(size=(layout.size, 1)))
-    at = evaluate(design, classes_of(model, NODES, design.first_levels), values, design.by_animal)
-    chance = np.exp(log_animals(design, at))[:-1, 0]
-    sums = np.bincount(design.first[:-1] * design.is_given_first_period, chance)
+    declaration, among = declare(design, by_animal=True), design.among_animals
+    theta = np.random.default_rng(1).normal(size=(declaration.layout.size, 1))
+    at = declaration.at_vector(theta, among.classes(among.first_levels, NODES))
+    chance = np.exp(at.log_animals())[:-1, 0]
+    sums = np.bincount(design.first[:-1] * design.form.is_given_first_period, chance)
     np.testing.assert_allclose(sums[sums > 0], 1, rtol=1e-10)
 
 
@@ -130,10 +128,12 @@ def test_the_number_present_is_drawn_from_its_exact_distribution():
     """A robust design with classes and Markovian emigration has every kind of path."""
     data, model = field_data([0, 1, 0, 1, 0], N=25), bc.RobustDesign(emigration="markovian", heterogeneity="mixture")
     design = Design(captures_of(data), model)
-    layout, count = Layout(design), 20_000
+    declaration, count = declare(design), 20_000
+    layout = declaration.layout
     theta = np.zeros((layout.size, count))
-    for name, value in {"phi": 1.0, "p": -1.0, "gamma": -0.5, "gamma_prime": 0.4, "shift_p": 1.5, "pi": -0.3}.items():
-        theta[layout.part[name]] = value
+    for name, value in {"phi": 1.0, "p": -1.0, "gamma": -0.5, "gamma_prime": 0.4}.items():
+        theta[layout.part["beta", name]] = value
+    theta[layout.part["shift", "p"]], theta[layout.part["pi"]] = 1.5, -0.3
     entry = np.exp([0, -1, -1]) / np.exp([0, -1, -1]).sum()
     classes = [
         Animal(expit(odds), [expit(1.0)] * 2, lambda *_, p=p: expit(p), entry, expit(-0.5), expit(0.4))
@@ -150,7 +150,7 @@ def test_the_number_present_is_drawn_from_its_exact_distribution():
         own, geometric = seen / chance, missed / (1 - never)
         mean += n * (own + geometric)
         variance += n * (own * (1 - own) + geometric * (1 + geometric))
-    at = evaluate(design, classes_of(model, None, ()), layout.values(theta))
+    at = declaration.at_vector(theta, design.among_animals.classes(()))
     np.testing.assert_allclose(abundance.realised(design, at, None)[0, :, 0], mean, rtol=1e-9)
     (drawn,) = abundance.realised(design, at, np.random.default_rng(1))
     assert (np.abs(drawn.mean(axis=1) - mean) < 4 * np.sqrt(variance / count)).all()

@@ -10,7 +10,7 @@ from bayescap.results.answer import answer_of
 
 def p_values(**truth):
     fit = bc.fit_ml(bc.simulate("seasons", **truth), bc.CJS(), checks=False)
-    return {check.name: check.p_value for check in answer_of(fit).fitted.checks()}
+    return {check.name: check.p_value for check in answer_of(fit).checks()}
 
 
 def test_the_inflation_of_a_distance_is_hotellings_for_normal_values():

@@ -92,7 +92,7 @@ def test_partly_aliased_coefficients_are_blank_in_either_order(grids, engine):
 def test_no_prediction_for_a_combination_that_the_data_say_nothing_about(grids):
     fit = bc.fit_ml(grids, bc.Model("M0", abundance="~ bank + grid"))
     assert np.isfinite(fit.predict({"bank": ["left"], "grid": ["B"]}).abundance()["estimate"]).all()
-    with pytest.raises(bc.DataError, match="says nothing about N there"):
+    with pytest.raises(bc.DataError, match="say nothing about N there"):
         fit.predict({"bank": ["left"], "grid": ["D"]})
 
 

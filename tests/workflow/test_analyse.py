@@ -131,7 +131,7 @@ def test_reweighting_agrees_with_refitting(hares, hare_posterior, change):
     priors = replace(Priors(), **change)
     refit = draws(bc.fit(hares, "Mh", priors=priors, draws=10_000, seed=2))
     # The posterior SD is about 10 and there are thousands of effective draws; the priors move the mean by over 4.
-    reweighted = answer_of(hare_posterior).draws.reweighted(draws(hare_posterior).reshape(-1, 1), priors)
+    reweighted = answer_of(hare_posterior).reweighted(draws(hare_posterior).reshape(-1, 1), priors)
     assert reweighted.mean() == pytest.approx(refit.mean(), abs=0.8)
     assert abs(refit.mean() - draws(hare_posterior).mean()) > 4
 

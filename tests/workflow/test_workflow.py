@@ -48,7 +48,7 @@ def test_heterogeneity_is_not_taken_for_a_lack_of_closure():
 
 
 def test_prior_draws_are_the_prior(hare_posterior):
-    prior = answer_of(hare_posterior).prior_draws.labelled()
+    prior = {key: row.natural for key, row in answer_of(hare_posterior).prior.reported.items()}
     assert stats.kstest(prior["all", "p"][::8], "uniform").pvalue > 0.001
     assert stats.kstest(prior["all", "sigma"][::8], stats.halfnorm(scale=1.5).cdf).pvalue > 0.001
     before, after = (hare_posterior.predictive_check(prior=flag).table for flag in (True, False))
