@@ -7,6 +7,8 @@ from scipy.special import chdtrc, ndtr
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.engines.ml.ratios import boundary_p_value
+from bayescap.errors import of_groups
+from bayescap.open.abundance import by_group
 from bayescap.inference.solver import solve
 from bayescap.open import predictive
 from bayescap.open.design import Design
@@ -25,8 +27,8 @@ _MOST_LEVERAGE = 0.9  # an animal that has an axis to itself would otherwise cou
 
 def check_assumptions(design: Design, at: OpenLikelihood) -> list[Check]:
     simulated = _Simulated(design, at)
-    found = [*_directional(design, simulated), *_against_expected(design, simulated), *_arrivals(design, at)]
-    return found + _emigration(design)
+    checks = [*_directional(design, simulated), *_against_expected(design, simulated), *_arrivals(design, at)]
+    return checks + _emigration(design) + _empty_catches(design, at)
 
 
 class _Simulated:
@@ -178,6 +180,28 @@ def _arrivals(design: Design, at: OpenLikelihood) -> list[Check]:
     failure = "New animals turn up less evenly than this model allows ({p}), so it smooths over real changes in N."
     name = "pent" if design.form.entry == "pent" else "f"
     return [_check("recruitment", p_value, failure, f"Run analyse, or let {name} depend on period.")]
+
+
+def _empty_catches(design: Design, at: OpenLikelihood) -> list[Check]:
+    """Tests whether the model keeps animals in a period in which so many could not all have been missed."""
+    if not (is_judged := design.empty.borrows_p).any():
+        return []
+    released = design.recaught.sum(axis=0)
+    released[design.pieces["end"].place] += design.pieces["end"].total(design.animals.frequency)
+    recaptures = at.averaged(at.releases.there[:, 0] * at.caught("release")) * released[:, None]
+    catch = by_group(design, design.releases, recaptures)
+    if design.form.entry:
+        catch += by_group(design, design.strata, at.first_capture_shares() * design.seen[:, None])
+    chance_of_none = np.where(is_judged, np.exp(-catch).mean(axis=-1), 1.0)
+    where = of_groups(design.data.units.index[chance_of_none.ravel() * is_judged.sum() < _SIZE])
+    failure = (
+        f"Nothing was caught{where}, where this model expects a clear catch ({{p}}). It cannot follow so sudden a "
+        "fall, so its survival and any N there are too high, and the animals may all be gone."
+    )
+    terms = "period" if len(design.data.groups) == 1 else "group * period"
+    rates = " and ".join(name for name in ("phi", "pent", "f") if name in design.model.formulas)
+    p_value = min(chance_of_none.min() * is_judged.sum(), 1.0)
+    return [_check("empty periods", p_value, failure, f"Run analyse, or let {rates} depend on {terms}.")]
 
 
 def _emigration(design: Design) -> list[Check]:

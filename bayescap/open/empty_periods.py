@@ -30,6 +30,7 @@ class EmptyPeriods:
     borrows_p: BoolArray  # the capture probability is known, so the empty catch bears on N
     were_missed: BoolArray  # too many survivors were missed for that probability to have held
     known_present: FloatArray  # the marked animals that must have been there
+    has_own_p: BoolArray  # the formula lets capture probability be 0 in just this period
 
 
 def empty_periods(data: Captures, model: OpenModel, animals: Animals, p: CellsInTime, conventions: int) -> EmptyPeriods:
@@ -39,31 +40,44 @@ def empty_periods(data: Captures, model: OpenModel, animals: Animals, p: CellsIn
     can_be_caught = np.bincount(p.states.period, p.fixed != 0, data.n_periods) > 0
     is_empty = (catch == 0) & (_by_group(data, animals, sampled) > 0) & can_be_caught & (conventions >= 4)
     if not is_empty.any():
-        return EmptyPeriods(is_empty, is_empty, is_empty, np.zeros(catch.shape))
+        return EmptyPeriods(is_empty, is_empty, is_empty, np.zeros(catch.shape), is_empty)
 
     known_alive = caught_before(animals.caught) & caught_after(animals.caught) & sampled
     survivors = _by_group(data, animals, known_alive)
     # This is Manly and Parr's estimate of p from the other periods, with one capture and one miss added.
     recaught = _by_group(data, animals, known_alive & animals.caught)
     rough_p = (recaught.sum(axis=1) + 1) / ((survivors * ~is_empty).sum(axis=1) + 2)
+    were_missed = is_empty & ((1 - rough_p[:, None]) ** survivors < _TOO_UNLIKELY)
     # With temporary emigration, an animal that was alive may have been away.
-    known_present = survivors * is_empty * (model.emigration == "none")
-    were_missed = (1 - rough_p[:, None]) ** known_present < _TOO_UNLIKELY
-    borrows_p = is_empty & ~were_missed & _has_known_p(data, animals, p, catch > 0)
-    return EmptyPeriods(is_empty, borrows_p, were_missed, known_present)
+    known_present = np.where(is_empty & (model.emigration == "none"), survivors, 0.0)
+    has_own_p = is_empty & ~_has_known_p(data, animals, p, catch > 0)
+    return EmptyPeriods(is_empty, is_empty & ~were_missed & ~has_own_p, were_missed, known_present, has_own_p)
 
 
-def about_empty_periods(data: Captures, empty: EmptyPeriods, has_n: BoolArray) -> list[BayescapWarning]:
+def about_empty_periods(
+    data: Captures, model: OpenModel, empty: EmptyPeriods, has_n: BoolArray
+) -> list[BayescapWarning]:
     """One warning that names every empty period, and says what became of its N."""
-    outcomes = {
+    estimated = empty.borrows_p & has_n
+    failed = (
+        "Marked animals were caught both before and after, so capture failed, or they were all away. Any N there is "
+        "only carried over from other periods."
+    )
+    few = (
         "N there takes capture probability from the rest of the study, so the empty catch counts as evidence of few "
-        "animals.": empty.borrows_p & has_n,
-        "Marked animals were caught both before and after, so capture failed, or they were away. Any N there is only "
-        "carried over from other periods; let p depend on period, or allow for emigration.": empty.were_missed,
+        "animals."
+    )
+    if model.emigration != "none":
+        few += " This model may take animals that died to be only away, and survival is then too high."
+    unknown = (
         "This model cannot tell whether the animals were gone or only missed, so N there is left blank, and it may "
-        "have been 0. For an estimate, let p be constant or follow a covariate such as effort.": empty.is_empty
-        & ~empty.were_missed
-        & ~(empty.borrows_p & has_n),
+        "have been 0. For an estimate, let p be constant or follow a covariate such as effort."
+    )
+    outcomes = {
+        few: estimated,
+        failed: empty.were_missed & empty.has_own_p,
+        f"{failed} Let p depend on period, or that one drags it down in all.": empty.were_missed & ~empty.has_own_p,
+        unknown: empty.is_empty & ~empty.were_missed & ~estimated,
     }
     sentences = [
         f"Nothing was caught{of_groups(data.units.index[where.ravel()])}. {outcome}"

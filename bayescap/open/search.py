@@ -143,12 +143,15 @@ def _terms_to_try(data: Captures, is_robust: bool) -> dict[str, list[Term]]:
     general: list[Term] = [_PERIOD] if data.n_periods <= _MOST_COLUMNS else []
     if 1 < n_groups <= _MOST_COLUMNS:
         general.append(("group",))
+    crossed: list[Term] = [("group", "period")] if n_groups > 1 and n_groups * data.n_periods <= _MOST_COLUMNS else []
+    # One group can die out while the others go on only if its survival is free in each period.
+    has_empty_period = (data.units.to_numpy().reshape(len(data.groups), -1)[data.observed > 0] == 0).any()
+    of_phi = [*general, *crossed] if has_empty_period else general
     if is_robust:
-        crossed: list[Term] = [("period", "time")] if len(data.occasions) <= _MOST_COLUMNS else []
-        return {"phi": general, "p": [*general, _BEHAVIOUR, ("time",), *crossed], "pent": []}
-    crossed = [("group", "period")] if n_groups > 1 and n_groups * data.n_periods <= _MOST_COLUMNS else []
+        by_occasion: list[Term] = [("period", "time")] if len(data.occasions) <= _MOST_COLUMNS else []
+        return {"phi": of_phi, "p": [*general, _BEHAVIOUR, ("time",), *by_occasion], "pent": []}
     response: list[Term] = [_BEHAVIOUR] if data.n_periods >= _ENOUGH_FOR_A_RESPONSE else []
-    return {"phi": general, "p": [*general, *response], "pent": [*general, *crossed]}
+    return {"phi": of_phi, "p": [*general, *response], "pent": [*general, *crossed]}
 
 
 def _is_of_intervals(data: Captures, name: str) -> bool:

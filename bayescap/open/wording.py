@@ -63,7 +63,7 @@ def cautions(design: Design, has_n: BoolArray) -> list[BayescapWarning]:
         warnings.append(BayescapWarning("few-recaptures", message))
     if design.model.emigration == "markovian":
         warnings += uneven_intervals(np.diff(data.period_times))
-    return warnings + about_empty_periods(data, design.empty, has_n)
+    return warnings + about_empty_periods(data, design.model, design.empty, has_n)
 
 
 def _effects(fit: Any) -> list[str]:

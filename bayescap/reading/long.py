@@ -30,10 +30,16 @@ def read_long(table: Table, options: Options) -> Captures:
     animals = _Animals(columns, np.flatnonzero(tagged), timeline)
     doubtful_ids.point_out_similar(table, animals.tag)
     doubtful_ids.point_out_placeholders(table, animals.tag, animals.of_row, animals.occasion)
-    groups = grouping([animals.group_column(column) for column in columns.groups], animals.count)
+    of_animals = [animals.group_rows(column) for column in columns.groups]
+    groups = grouping(
+        [column.take(rows) for column, rows in zip(columns.groups, of_animals, strict=True)], animals.count
+    )
     marks = columns.marks()[animals.rows]
     matrix, labels, notes = _histories(table, columns, animals, marks, groups, timeline, options)
     lost = _losses(table, columns, animals, marks, options)
+    schedule = None
+    if (empty := _empty_groups(columns.groups, of_animals, tagged)) is not None:
+        groups, schedule = _with_empty_groups(columns.groups, of_animals, empty, timeline, matrix, bool(labels))
     repeats = int((marks == 1).sum() - (matrix == 1).sum())
     layout = [f"a row per capture ({len(animals.rows):,} rows), occasions in {name_list(columns.when)}"]
     layout += [*columns.roles.describe(), *notes]
@@ -41,13 +47,55 @@ def read_long(table: Table, options: Options) -> Captures:
     data = assemble(
         matrix,
         np.where(lost, -1, 1),
-        groups.of(),
+        groups.of(slice(animals.count)),
         _covariates(table, columns, animals, options),
         labels=labels,
         layout="; ".join(layout),
         place=lambda animal: table.place(int(animals.rows[animals.first[animal]])),
     )
-    return groups.onto(data)
+    return replace(groups.onto(data), schedule=schedule)
+
+
+def _empty_groups(columns: list[Column], of_animals: list[IntArray], tagged: BoolArray) -> list[IntArray] | None:
+    """For each grouping column, the rows that name the groups whose traps were set and caught nothing.
+
+    An empty trap has no species or sex, so such a site or year is taken as empty of every one that was caught elsewhere.
+    """
+    sites = [column for column in columns if column.stem not in names.TRAIT]
+    if not sites or tagged.all():
+        return None
+    site = combinations(sites)[1]
+    is_named = ~np.any([column.missing for column in sites], axis=0)
+    if not len(rows := np.flatnonzero(is_named & ~np.isin(site, site[tagged]))):
+        return None
+    traits = [column.codes[own] for column, own in zip(columns, of_animals, strict=True) if column not in sites]
+    one_of_each = distinct_rows(traits)[0] if traits else [0]
+    return [
+        np.repeat(rows, len(one_of_each)) if column in sites else np.tile(own[one_of_each], len(rows))
+        for column, own in zip(columns, of_animals, strict=True)
+    ]
+
+
+def _with_empty_groups(
+    columns: list[Column],
+    of_animals: list[IntArray],
+    of_empty: list[IntArray],
+    timeline: Timeline,
+    matrix: IntArray,
+    has_common_occasions: bool,
+) -> tuple[Grouping, BoolArray | None]:
+    """The groups of the animals and then of the empty rows; and if occasions differ, each group's schedule."""
+    named = [column.take(np.append(*rows)) for column, *rows in zip(columns, of_animals, of_empty, strict=True)]
+    groups = grouping(named, len(matrix) + len(of_empty[0]))
+    if (matrix != NOT_SAMPLED).all() and has_common_occasions:
+        return groups, None
+    rows = next(own for column, own in zip(columns, of_empty, strict=True) if column.stem not in names.TRAIT)
+    schedule = np.zeros((len(groups.names), len(timeline.labels)), dtype=bool)
+    schedule[groups.codes[len(matrix) :], timeline.occasion[rows]] = True
+    if not has_common_occasions:
+        schedule = np.arange(matrix.shape[1]) < schedule.sum(axis=1, keepdims=True)
+    np.logical_or.at(schedule, groups.codes[: len(matrix)], matrix != NOT_SAMPLED)
+    return groups, schedule
 
 
 def _dated_rows(table: Table, options: Options) -> tuple[Table, LongColumns, BoolArray]:
@@ -110,8 +158,8 @@ class _Animals:
         example = f"{quoted(self.tag.text_at(differing[0]))} has {earlier} and {later}"
         return self.rows[source], f"{column.name!r} differs between the captures of {n_animals:,} animal(s): {example}"
 
-    def group_column(self, column: Column) -> Column:
-        """A grouping column with one row for each animal. An animal whose rows disagree is an error."""
+    def group_rows(self, column: Column) -> IntArray:
+        """The row that gives each animal's value in a grouping column. An animal whose rows disagree is an error."""
         source, conflict = self.earliest(column)
         if conflict:
             ids = [column.name, *(tag.name for tag in self._columns.tags)]
@@ -119,7 +167,7 @@ class _Animals:
             if self._columns.group_by_name:
                 remedy = f"If it does not divide the animals into populations, give ignore={[column.name]!r}. {remedy}"
             raise DataError(f"{conflict}. {remedy}")
-        return column.take(source)
+        return source
 
 
 def _histories(

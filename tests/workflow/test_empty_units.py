@@ -194,3 +194,62 @@ def test_an_average_takes_an_empty_groups_n_from_the_models_that_have_one():
     assert 0 < comparison.table.loc["M0", "weight"] < 0.9
     assert comparison.average().abundance().loc["2023", "estimate"] == 0
     assert "other groups" in message(comparison, "empty-group")
+
+
+def one_grid_dies_out(occasions):
+    """Grid b has no animals from the fifth of six periods on."""
+    truth = {"periods": 6, "occasions": occasions, "phi": 0.75, "p": 0.45 if occasions == 1 else 0.3}
+    data = bc.simulate("seasons", N={"a": 120, "b": 120}, **truth, seed=1)
+    frame = data.to_frame()
+    frame.loc[frame["group"] == "b", "ch"] = frame["ch"].str[: 4 * occasions] + "00" * occasions
+    frame = frame[frame["ch"].str.contains("1")]
+    return bc.CaptureData.from_histories(frame["ch"], frame["freq"], groups=frame["group"]).with_intervals(
+        data.intervals
+    )
+
+
+@pytest.mark.parametrize(
+    ("occasions", "model", "can_follow"),
+    [
+        (1, bc.POPAN(), False),
+        (1, bc.CJS(), False),
+        (3, bc.RobustDesign(p="Mh"), False),
+        (1, bc.POPAN("~ group * period", pent="~ group * period"), True),
+        (3, bc.RobustDesign("~ group * period"), True),
+    ],
+    ids=str,
+)
+def test_a_model_that_keeps_animals_on_an_extinct_grid_is_flagged(occasions, model, can_follow):
+    fit = bc.fit_ml(one_grid_dies_out(occasions), model)
+    is_flagged = any("periods 5, 6 of group 'b', where this model expects" in one.message for one in fit.warnings)
+    assert (is_flagged, fit.abundance().loc[("b", 5), "estimate"] < 0.5) == (not can_follow, can_follow)
+
+
+def test_failed_traps_are_not_an_extinction_when_animals_may_be_away():
+    frame = bc.simulate("seasons", N=150, periods=5, occasions=NIGHTS, phi=0.8, p=0.3, gamma=0.2, seed=1).to_frame()
+    frame["ch"] = frame["ch"].str[: 2 * NIGHTS] + "0" * NIGHTS + frame["ch"].str[3 * NIGHTS :]
+    frame = frame[frame["ch"].str.contains("1")]
+    data = robust_design(frame["ch"], frame["freq"], 5)
+    constant, by_period = (ml(data, bc.RobustDesign(p=p, emigration="random")) for p in ("~ 1", "~ period"))
+    for fit in (constant, by_period):
+        assert np.isnan(fit.abundance()["estimate"].iloc[2]) and "before and after" in message(fit, "empty-period")
+    assert ["depend on period" in message(fit, "empty-period") for fit in (constant, by_period)] == [True, False]
+
+
+@pytest.mark.parametrize("by_sex", [False, True])
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_year_of_empty_traps_is_a_group_with_no_animals(by_sex, dated):
+    rng, rows = np.random.default_rng(1), []
+    for year, size in ((2021, 80), (2022, 40), (2023, 0)):
+        for night in range(1, 5 if size else 4):
+            when = f"{year}-06-0{night}" if dated else night
+            rows += [(year, when, f"t{tag}", "fm"[tag % 2]) for tag in np.flatnonzero(rng.random(size) < 0.4)]
+            rows.append((year, when, None, None))
+    frame = pd.DataFrame(rows, columns=["year", "night", "tag", "sex"])
+    options = {"group": ["year", "sex"] if by_sex else "year", "occasion": "night", "own_occasions": dated}
+    data = bc.CaptureData.from_frame(frame, **options)
+    table = ml(data, bc.Model("M0", pooling="complete")).abundance()
+    empty = table[table.index.str.startswith("2023")]
+    assert empty["estimate"].tolist() == [0] * (1 + by_sex)
+    # So many animals would all be missed 2.5% of the time, on its own three nights or on the common four.
+    assert empty["upper"].iloc[0] == pytest.approx(np.log(0.025) / ((3 if dated else 4) * np.log(0.6)), rel=0.15)
