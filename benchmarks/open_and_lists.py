@@ -1,6 +1,5 @@
 """Open models beside state-space JAGS models; and the times of larger open and list analyses."""
 
-import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,16 +8,9 @@ import numpy as np
 
 import bayescap as bc
 from bayescap.engines.bayes.convergence import ess_and_r_hat
+from benchmarks.cases import OPEN_AND_LISTS, reference
 from benchmarks.covariates import in_jags
 from benchmarks.measure import BAYESCAP, agree, call, process
-
-SPARSE = [0.03, 0.01, 0.02, 0.005, 0.01, 0.02, 0.008, 0.015]
-
-
-def _reference(name: str) -> Path:
-    if not (folder := os.environ.get("BAYESCAP_REFERENCE_DATA")):
-        raise SystemExit("These cases need BAYESCAP_REFERENCE_DATA.")
-    return Path(folder) / name
 
 
 def _ess(draws: Any) -> float:
@@ -42,7 +34,7 @@ def _for_jags(data: bc.CaptureData, name: str) -> dict[str, Any]:
 
 
 def beside_state_space(folder: Path, jags_seconds: float) -> list[dict[str, object]]:
-    path, rows = _reference("open/dipper_pooled.inp"), []
+    path, rows = reference("open/dipper_pooled.inp"), []
     for name, quantity in (("CJS", "phi"), ("POPAN", "N in period 4")):
         fit = partial(bc.fit, data := bc.read(path), name, seed=1, progress=False)
         seconds, posterior = call(fit), fit().idata["posterior"]
@@ -58,26 +50,4 @@ def beside_state_space(folder: Path, jags_seconds: float) -> list[dict[str, obje
 
 
 def larger_cases() -> list[dict[str, object]]:
-    fit: Any = partial(bc.fit, seed=1, progress=False)
-    analyse: Any = partial(bc.analyse, seed=1, progress=False)
-    albatrosses = bc.read(_reference("open/albatross.inp"), intervals=[0, 1, 0, 1, 0, 1, 0])
-    robust = bc.RobustDesign("~ period", "Mt", "markovian")
-    both = bc.CJS(heterogeneity={"p": "logit-normal", "phi": "logit-normal"})
-    dippers = bc.read(_reference("open/dipper_pooled.inp"))
-    few, many = (bc.simulate("seasons", N=size, periods=8, phi=0.8, p=0.4, seed=1) for size in (1000, 1_000_000))
-    eight, twelve = (bc.simulate("lists", N=4000, p=(SPARSE * 2)[:count], pair_sd=0.5, seed=1) for count in (8, 12))
-    cases = {
-        "the 4,637 albatrosses, Markovian robust design, full likelihood": partial(
-            bc.fit_ml, albatrosses, robust, likelihood="full"
-        ),
-        "the dippers, CJS with both random effects, maximum likelihood": partial(bc.fit_ml, dippers, both),
-        "the same, Bayesian": partial(fit, dippers, both),
-        "POPAN, N = 1,000, maximum likelihood": partial(bc.fit_ml, few, "POPAN"),
-        "the same, N = 1,000,000": partial(bc.fit_ml, many, "POPAN"),
-        "POPAN, N = 1,000, Bayesian": partial(fit, few, "POPAN"),
-        "the same, N = 1,000,000 ": partial(fit, many, "POPAN"),
-        "`analyse`, the dippers": partial(analyse, dippers.with_intervals(1)),
-        "`analyse`, eight sparse lists": partial(analyse, eight),
-        "`analyse`, twelve sparse lists": partial(analyse, twelve),
-    }
-    return [{"case": name.strip(), "seconds": f"{call(one, repeats=1):.2f}"} for name, one in cases.items()]
+    return [{"case": title, "seconds": f"{call(make(), repeats=1):.2f}"} for title, make in OPEN_AND_LISTS.items()]

@@ -1,4 +1,4 @@
-"""The cases in `cases.py`, beside the first release."""
+"""The cases in `cases.py`, beside the first release and beside the last."""
 
 import json
 import os
@@ -7,9 +7,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from benchmarks.cases import OPEN_AND_LISTS
 from experiments.common import ROOT
 
-FIRST_RELEASE = "d84ae17"
+FIRST_RELEASE, LAST_RELEASE = "d84ae17", "7c34e02"
 # Each case's title, its arguments, and whether the first release can finish it in reasonable time.
 CASES = [
     ("`~ time + x`, logit-normal, 400 animals, 8 occasions", "heterogeneity", 400, True),
@@ -24,6 +25,11 @@ CASES = [
     ("the same by maximum likelihood", "sites by ML", 500, False),
     ("the report on the voles", "voles", 0, True),
     ("the report on the mice", "mice", 0, True),
+]
+_SMALL_CASES = [
+    ("Mh on the hares, printed", "hares", 0),
+    ("Mh on the hares by maximum likelihood, printed", "hares by ML", 0),
+    ("Mth on a million animals by maximum likelihood", "millions by ML", 1_000_000),
 ]
 # For each case that compiles, a small size that gets the same program.
 _WARM_UP = {"heterogeneity": 400, "groups": 2, "removals": 2, "animals": 500, "sightings": 20, "sites": 500}
@@ -52,12 +58,37 @@ class Release:
         return self.timed(case, size)
 
 
-def beside_the_first_release(folder: Path, patience: float) -> list[dict[str, object]]:
-    (source := folder / FIRST_RELEASE).mkdir()
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "bayescap"], cwd=ROOT, capture_output=True, check=True)
+def _checked_out(commit: str, folder: Path) -> Path:
+    (source := folder / commit).mkdir()
+    archive = subprocess.run(["git", "archive", commit, "bayescap"], cwd=ROOT, capture_output=True, check=True)
     subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
     subprocess.run([sys.executable, "-m", "compileall", "-q", source], check=True)
-    then, now = Release(source, folder / "then", patience), Release(ROOT, folder / "now", 3600)
+    return source
+
+
+def beside_the_last_release(folder: Path, repeats: int = 3) -> list[dict[str, object]]:
+    """Each case's time and peak memory, over those of the last release. The two take turns, and each keeps its best."""
+    subprocess.run([sys.executable, "-m", "compileall", "-q", ROOT / "bayescap"], check=True)
+    sources = {"last": _checked_out(LAST_RELEASE, folder), "current": ROOT}
+    releases = [Release(source, folder / name, 3600) for name, source in sources.items()]
+    cases = [*(case[:3] for case in CASES), *_SMALL_CASES, *((title, title, 0) for title in OPEN_AND_LISTS)]
+    rows: list[dict[str, object]] = []
+    for title, case, size in cases:
+        for release in releases:
+            release.timed(case, _WARM_UP.get(case, size), "--briefly")  # this compiles its models
+        turns = [[release.timed(case, size) for release in releases] for _ in range(repeats)]
+        then, now = ({key: min(run[key] for run in runs) for key in runs[0]} for runs in zip(*turns, strict=True))
+        ratios = {
+            f"{name} ratio": f"{now[key] / then[key]:.2f}" for name, key in (("time", "seconds"), ("memory", "memory"))
+        }
+        rows.append({"case": title, "seconds": f"{now['seconds']:.3g}", **ratios})
+        print(rows[-1], file=sys.stderr)
+    return rows
+
+
+def beside_the_first_release(folder: Path, patience: float) -> list[dict[str, object]]:
+    then = Release(_checked_out(FIRST_RELEASE, folder), folder / "then", patience)
+    now = Release(ROOT, folder / "now", 3600)
     rows = []
     for title, case, size, compared in CASES:
         if not size:

@@ -11,12 +11,12 @@ from bayescap import BayescapWarning
 from benchmarks.covariates import with_heterogeneity
 from benchmarks.latency import latency
 from benchmarks.open_and_lists import beside_state_space, larger_cases
-from benchmarks.releases import beside_the_first_release
+from benchmarks.releases import beside_the_first_release, beside_the_last_release
 from benchmarks.samplers import beside_jags_and_stan
 from benchmarks.scaling import scaling
 from experiments.common import show
 
-PARTS = ("samplers", "covariate", "releases", "latency", "scaling", "open")
+PARTS = ("samplers", "covariate", "releases", "regressions", "latency", "scaling", "open")
 PACKAGES = "jags r-cran-rjags r-cran-vgam r-cran-rstan r-cran-jsonlite r-cran-bh r-cran-rcppeigen"
 
 
@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help="replace the tables in docs/")
     given = parser.parse_args()
     parts, publish = given.only or PARTS, partial(show, page="performance.md", write=given.write)
-    if set(parts) - {"releases", "scaling"} and not shutil.which("Rscript"):
+    if set(parts) - {"releases", "regressions", "scaling"} and not shutil.which("Rscript"):
         raise SystemExit(f"The peers are missing. On Debian: apt-get install {PACKAGES}")
     warnings.simplefilter("ignore", BayescapWarning)
     with tempfile.TemporaryDirectory() as scratch:
@@ -40,6 +40,8 @@ def main() -> None:
             publish(with_heterogeneity(Path(scratch), 4 * given.jags_seconds), name="covariate")
         if "releases" in parts:
             publish(beside_the_first_release(Path(scratch), given.patience), name="releases")
+        if "regressions" in parts:
+            publish(beside_the_last_release(Path(scratch)), name="regressions")
         if "latency" in parts:
             publish(latency(Path(scratch)), name="latency")
         if "open" in parts:

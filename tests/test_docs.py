@@ -11,6 +11,7 @@ import pytest
 import bayescap as bc
 from bayescap.cli import main
 from bayescap.variation import DISTRIBUTIONS
+from bayescap.workflow.kinds import KINDS
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -24,8 +25,12 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 @pytest.mark.slow
 def test_python_examples(page):
-    with mock.patch.dict(DISTRIBUTIONS):  # one page adds to it
-        exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+    registered = list(KINDS)
+    try:
+        with mock.patch.dict(DISTRIBUTIONS):  # one page adds to this, and to the kinds
+            exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": __name__})
+    finally:
+        KINDS[:] = registered
 
 
 @pytest.mark.slow

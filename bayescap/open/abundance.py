@@ -1,24 +1,31 @@
-"""N in each period. The arrays that come out are (group, period, batch)."""
+"""N in each period, and the other numbers of animals that follow from a fit.
+
+Unless a function says otherwise, the arrays that come out are (group, period, batch).
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logit, softmax
 
 from bayescap._arrays import FloatArray, carried_forward
 from bayescap.inference.algebra import added_up
 from bayescap.open.design import Design, Rows
 from bayescap.open.likelihood import OpenLikelihood, Paths
+from bayescap.open.model import POPAN
+from bayescap.parameters.labels import FIXED, Label, Reported, qualifier
 from bayescap.results.unseen import HUGE, JEFFREYS, poisson
 
 
 def by_group(design: Design, rows: Rows, values: FloatArray) -> FloatArray:
-    """From (period, row, batch)."""
+    """Add up some (period, row, batch) values within each group, as (group, period, batch)."""
     return added_up(values.swapaxes(0, 1), design.group_of(rows), len(design.data.groups))
 
 
 def caught(design: Design) -> FloatArray:
+    """The number of animals caught in each (group, period), with an axis for the batch."""
     return design.data.units.to_numpy().reshape(-1, design.n_periods, 1) * 1.0
 
 
@@ -44,10 +51,14 @@ def super_population(design: Design, at: OpenLikelihood) -> FloatArray:
 
 
 def recruits_and_size(design: Design, at: OpenLikelihood, ever: FloatArray, losses: bool = True) -> tuple[Any, Any]:
-    """As expected in each (period, stratum, batch), of `ever` animals in all. MARK's POPAN reports these."""
+    """The expected recruits and N in each (period, stratum, batch), if there were `ever` animals in all.
+
+    These are what MARK's POPAN reports. With `losses`, the animals that were lost on capture are taken out.
+    """
     recruits, survives = ever * at.entries[:, :, 0], at.survives("stratum")[:, :, 0]
     change = recruits.copy()
-    change[1:] -= (design.losses[..., None] * survives)[:-1] * losses
+    if losses:
+        change[1:] -= (design.losses[..., None] * survives)[:-1]
     return recruits, carried_forward(survives[:, None, None], change[:, None])[:, 0]
 
 
@@ -58,25 +69,27 @@ def gross_recruits(at: OpenLikelihood, recruits: FloatArray) -> FloatArray:
 
 
 def expected(design: Design, at: OpenLikelihood) -> FloatArray:
+    """N as the parameters alone would have it, with no regard to who was caught when."""
     if design.form.is_given_first_period:
         return horvitz_thompson(design, at)
     return by_group(design, design.strata, recruits_and_size(design, at, super_population(design, at))[1])
 
 
 def capture_probability(design: Design, at: OpenLikelihood) -> FloatArray:
-    """Within each period, averaged over the animals seen in the study."""
+    """The probability of being caught within each period, averaged over the animals seen in the study."""
     total = by_group(design, design.strata, at.averaged(at.caught("stratum")) * design.seen[:, None])
     return total / np.maximum(design.data.observed.to_numpy(), 1)[:, None, None]
 
 
 def realised(design: Design, at: OpenLikelihood, rng: np.random.Generator | None) -> FloatArray:
-    """Those caught, and a draw of those that were there and were missed; with no `rng`, its mean.
+    """N as the number caught, plus a draw of the number that were there and were missed. With no `rng` it is the mean.
 
     Each case draws its classes, which gives the count of every piece in every class. The paths of those pieces are
     then drawn backwards from their ends, as counts, so that the time does not depend on the number of animals.
     """
     group = design.group_of(design.strata)
-    prior_count = JEFFREYS * design.seen / design.data.observed.to_numpy()[group] * (rng is not None)
+    share_of_group = design.seen / design.data.observed.to_numpy()[group]
+    prior_count = np.zeros_like(share_of_group) if rng is None else JEFFREYS * share_of_group
     if design.is_closed_within_periods:
         marked = _beside_those_caught(rng, design.recaught, at.averaged(at.caught("release")))
         count = design.newly_caught + prior_count * design.empty.is_empty[group].T
@@ -90,9 +103,9 @@ def realised(design: Design, at: OpenLikelihood, rng: np.random.Generator | None
         members = rng.multinomial(frequency, shares.transpose(0, 2, 1)).transpose(0, 2, 1) * 1.0
 
     def count_of(name: str, *shape: int) -> FloatArray:
-        given = design.cases
-        entries = given[f"{name}_count"][:, None, None] * members[given[f"{name}_case"]]
-        place = given[f"{name}_place"][given[f"{name}_piece"]]
+        cases = design.cases
+        entries = cases[f"{name}_count"][:, None, None] * members[cases[f"{name}_case"]]
+        place = cases[f"{name}_place"][cases[f"{name}_piece"]]
         return added_up(entries, place, int(np.prod(shape))).reshape(*shape, *members.shape[1:])
 
     shape = design.recaught.shape
@@ -110,6 +123,7 @@ def realised(design: Design, at: OpenLikelihood, rng: np.random.Generator | None
 
 
 def _with_those_caught(design: Design, marked: FloatArray, unmarked: FloatArray) -> FloatArray:
+    """Add the marked and the unmarked animals that were missed to those that were caught."""
     return caught(design) + by_group(design, design.releases, marked) + by_group(design, design.strata, unmarked)
 
 
@@ -146,14 +160,16 @@ def _missed(paths: Paths, arriving: FloatArray, never: FloatArray, split: Callab
 
 
 def _splitter(rng: np.random.Generator | None) -> Callable[..., FloatArray]:
+    """A function that thins a count binomially; or with no `rng`, in proportion."""
+
     def split(count: FloatArray, part: FloatArray, whole: FloatArray) -> FloatArray:
         """How many of `count` fall into a part of the whole."""
         share = np.clip(part / np.maximum(whole, 1e-300), 0, 1)
         if rng is None:
             return count * share
         count, share = np.broadcast_arrays(count, share)
-        drawn, open_ = count * share, (count > 0) & (count < HUGE) & (share > 0) & (share < 1)
-        drawn[open_] = rng.binomial(np.rint(count[open_]).astype(np.int64), share[open_])
+        drawn, is_random = count * share, (count > 0) & (count < HUGE) & (share > 0) & (share < 1)
+        drawn[is_random] = rng.binomial(np.rint(count[is_random]).astype(np.int64), share[is_random])
         return drawn
 
     return split
@@ -165,3 +181,56 @@ def _gamma(rng: np.random.Generator | None, count: FloatArray, shape: tuple[int,
 
 def _poisson(rng: np.random.Generator | None, mean: FloatArray) -> FloatArray:
     return mean if rng is None else poisson(rng, np.maximum(mean, 0))
+
+
+def derived(design: Design, at: OpenLikelihood, rng: np.random.Generator | None) -> list[Reported]:
+    """What follows from a model's entries: the super-population, the recruits, and the shares entering or the growth.
+
+    With an `rng` the super-population is drawn, and otherwise it is as expected.
+    """
+    ever = super_population(design, at)
+    if rng is not None:
+        seen = design.seen[:, None]
+        ever = seen + poisson(rng, rng.standard_gamma(seen, at.p_star.shape) * np.maximum(1 / at.p_star - 1, 0))
+    # Growth is what it would have been with no losses on capture.
+    recruits, size = recruits_and_size(design, at, ever, losses=False)
+    size_with_losses = recruits_and_size(design, at, ever)[1]
+    gross = gross_recruits(at, recruits)
+    # Each count is a sum over strata of multiples of n / p_star, whose squared CV is (1 - p_star) / n. The full
+    # likelihood has that variance in its f0 already.
+    squared_cv = (1 - at.p_star[:, 0]) / design.seen if at.values.log_f0 is None else np.zeros(len(design.seen))
+    intervals, rows = np.diff(design.data.period_times)[:, None], list[Reported]()
+
+    for place in np.flatnonzero(design.data.observed):
+        group, in_group = design.data.groups[place], design.group_of(design.strata) == place
+        seen_in_group, group_recruits = float(design.data.observed.iloc[place]), recruits[:, in_group].sum(axis=1)
+
+        def count(label: Label, by_stratum: FloatArray, strata: np.ndarray = in_group) -> Reported:
+            variance = float(by_stratum[strata, 0] ** 2 @ squared_cv[strata])
+            return Reported(label, "log", np.log(by_stratum[strata].sum(axis=0)), sampling_variance=variance)
+
+        total = replace(count(Label(group, "N_super"), recruits.sum(axis=0)), floor=seen_in_group)
+        rows.append(total if rng is None else replace(total, link="identity", values=total.natural.round()))
+        if isinstance(design.model, POPAN):
+            rows.append(replace(count(Label(group, "N_gross"), gross.sum(axis=0)), floor=seen_in_group, is_minor=True))
+            rows += _series(group, "pent", "logit", logit(group_recruits / group_recruits.sum(axis=0)), 1)
+        else:
+            growth = np.diff(np.log(size[:, in_group].sum(axis=1)), axis=0) / intervals
+            seniority = 1 - group_recruits[1:] / size_with_losses[1:, in_group].sum(axis=1)
+            rows += _series(group, "lambda", "log", growth, 1, FIXED if "lambda" in design.model.fixed else "")
+            rows += _series(group, "seniority", "logit", logit(seniority), 2)
+        for period, by_stratum in enumerate(recruits[1:], 2):
+            rows.append(replace(count(_in_period(group, "B", period), by_stratum), is_minor=True))
+    return rows
+
+
+def _in_period(group: str, symbol: str, period: int) -> Label:
+    return Label(group, symbol, (qualifier("period", period),))
+
+
+def _series(group: str, symbol: str, link: str, values: FloatArray, first: int, status: str = "") -> list[Reported]:
+    """A row for each of some (period, batch) values, the first of which is for period `first`."""
+    return [
+        Reported(_in_period(group, symbol, period), link, value, status, is_minor=True)
+        for period, value in enumerate(values, first)
+    ]

@@ -8,14 +8,14 @@ from scipy.special import chdtrc, ndtr
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.engines.ml.ratios import boundary_p_value
 from bayescap.errors import of_groups
-from bayescap.open.abundance import by_group
 from bayescap.inference.solver import solve
 from bayescap.open import predictive
+from bayescap.open.abundance import by_group
 from bayescap.open.design import Design
 from bayescap.open.goodness import Seasons
 from bayescap.open.likelihood import OpenLikelihood, declare
 from bayescap.open.model import RobustDesign
-from bayescap.open.redraw import redrawn
+from bayescap.open.replicates import redrawn
 from bayescap.records.values import NOT_SAMPLED
 from bayescap.results.check import NOT_POSSIBLE, Check, judged
 
@@ -26,12 +26,15 @@ _MOST_LEVERAGE = 0.9  # an animal that has an axis to itself would otherwise cou
 
 
 def check_assumptions(design: Design, at: OpenLikelihood) -> list[Check]:
+    """Run every check that suits the design, at the estimate or at some draws."""
     simulated = _Simulated(design, at)
     checks = [*_directional(design, simulated), *_against_expected(design, simulated), *_arrivals(design, at)]
     return checks + _emigration(design) + _empty_catches(design, at)
 
 
 class _Simulated:
+    """Many simulated animals that stand for the real ones, and so say what the model expects of them."""
+
     def __init__(self, design: Design, at: OpenLikelihood) -> None:
         animals, seen, rng = design.animals, design.data.n_observed, np.random.default_rng(0)
         size = min(_COPIES * seen, max(_MOST_MARKS // animals.history[0].size, _LEAST_ANIMALS))
@@ -41,23 +44,23 @@ class _Simulated:
         self.weight = seen / size  # the real animals that each stands for
         self._design = design
 
-    def p_value(self, real: FloatArray, own: FloatArray) -> float:
-        """Compare the totals of some (animal, cell) values, `real` and simulated, by their Mahalanobis distance.
+    def p_value(self, real: FloatArray, simulated: FloatArray) -> float:
+        """Compare the totals of some real and some simulated (animal, cell) values, by their Mahalanobis distance.
 
         No degrees of freedom are given up for the fitted parameters, which errs on the side of passing.
         """
-        expected = self.weight * own.sum(axis=0)
+        expected = self.weight * simulated.sum(axis=0)
         if not (kept := expected >= _LEAST_EXPECTED).any():
             return np.nan
         excess = (self._design.animals.frequency @ real - expected)[kept]
-        deviations = self._within_cohorts(own[:, kept].astype(float))
-        squares, axes = np.linalg.eigh(deviations.T @ deviations)
+        deviations = self._within_cohorts(simulated[:, kept].astype(float))
+        eigenvalues, eigenvectors = np.linalg.eigh(deviations.T @ deviations)
         # The real totals vary, and so does the simulation's estimate of what they should be.
-        variance = self.weight * (1 + self.weight) * squares
+        variance = self.weight * (1 + self.weight) * eigenvalues
         if not (usable := variance > _LEAST_VARIANCE).any():
             return np.nan
-        distance = ((excess @ axes)[usable] ** 2 / variance[usable]).sum()
-        inflation = _inflation(deviations @ axes[:, usable] / np.sqrt(squares[usable]))
+        distance = ((excess @ eigenvectors)[usable] ** 2 / variance[usable]).sum()
+        inflation = _inflation(deviations @ eigenvectors[:, usable] / np.sqrt(eigenvalues[usable]))
         return float(chdtrc(usable.sum(), distance / inflation))
 
     def _within_cohorts(self, values: FloatArray) -> FloatArray:
@@ -91,11 +94,17 @@ def _check(name: str, p_value: float, failure: str, remedy: str) -> Check:
 
 
 def _against_expected(design: Design, simulated: _Simulated) -> list[Check]:
-    real, own = (predictive.features(design, history) for history in (design.animals.history, simulated.history))
+    """Tests for differences between periods, between animals and between groups that the model leaves out."""
+    real, redrawn_features = (
+        predictive.features(design, history) for history in (design.animals.history, simulated.history)
+    )
 
     def p_value(*names: str) -> float:
         return simulated.p_value(
-            *(np.hstack([one[name].values for name in names if name in one]) for one in (real, own))
+            *(
+                np.hstack([features[name].values for name in names if name in features])
+                for features in (real, redrawn_features)
+            )
         )
 
     in_time = "Capture or survival changes through time more than this model allows ({p}), so any N may be off."
@@ -106,7 +115,7 @@ def _against_expected(design: Design, simulated: _Simulated) -> list[Check]:
         for_time, how_often = "Run analyse, or add period to p or phi, or time or behaviour to p.", predictive.WITHIN
     for_animals = "Run analyse, or add heterogeneity='logit-normal'."
     by_occasion = predictive.CATCH if design.animals.has_secondaries else predictive.RECAPTURES
-    found = [
+    checks = [
         _check("differences in time", p_value(by_occasion, predictive.AGAIN), in_time, for_time),
         _check("differences between animals", p_value(how_often), unequal, for_animals),
     ]
@@ -122,8 +131,8 @@ def _against_expected(design: Design, simulated: _Simulated) -> list[Check]:
             by_group(design.animals.history, group), by_group(simulated.history, group[simulated.animal])
         )
         failure = "The groups differ in capture or survival ({p}), which would show as a false difference in N."
-        found.append(_check("differences between groups", p, failure, "Run analyse, or add group to p or phi."))
-    return found
+        checks.append(_check("differences between groups", p, failure, "Run analyse, or add group to p or phi."))
+    return checks
 
 
 def _directional(design: Design, simulated: _Simulated) -> list[Check]:
@@ -131,9 +140,9 @@ def _directional(design: Design, simulated: _Simulated) -> list[Check]:
     animals, z = design.animals, {}
     real = _seasons(design, animals.history, animals.lost, animals.frequency, animals.group)
     ones, group = np.ones(len(simulated.animal), dtype=np.int64), animals.group[simulated.animal]
-    own = _seasons(design, simulated.history, simulated.lost, ones, group)
+    expected_tables = _seasons(design, simulated.history, simulated.lost, ones, group)
     for test in ("3.SR", "2.CT"):
-        (excess, variance), (expected, _) = (_pooled(one.two_by_two(test)) for one in (real, own))
+        (excess, variance), (expected, _) = (_pooled(seasons.two_by_two(test)) for seasons in (real, expected_tables))
         spread = np.sqrt(variance * (1 + simulated.weight)) if variance > _LEAST_VARIANCE else np.nan
         z[test] = (excess - simulated.weight * expected) / spread
     transience = "Newly marked animals were seen again more often than this model allows ({p})."
@@ -150,11 +159,11 @@ def _directional(design: Design, simulated: _Simulated) -> list[Check]:
     )
     for_residents = "For the residents' survival, fit CJS(phi='~ transient')."
     response = "emigration='markovian'" if design.animals.has_secondaries else "p='~ behaviour'"
-    found = [
+    checks = [
         _check("transience", 2 * ndtr(-abs(z["3.SR"])), transience, for_residents),
         _check("trap dependence", 2 * ndtr(-abs(z["2.CT"])), dependence, f"Try heterogeneity, or {response}."),
     ]
-    return [replace(check, is_beyond_analyse=True) for check in found]
+    return [replace(check, is_beyond_analyse=True) for check in checks]
 
 
 def _seasons(design: Design, history: IntArray, lost: BoolArray, frequency: IntArray, group: IntArray) -> Seasons:
@@ -170,6 +179,7 @@ def _pooled(tables: FloatArray) -> tuple[float, float]:
 
 
 def _arrivals(design: Design, at: OpenLikelihood) -> list[Check]:
+    """Tests whether the numbers first caught in each period fit the model's recruitment."""
     if design.form.is_given_first_period:
         return []
     groups = design.group_of(design.strata)[:, None] == np.arange(len(design.data.groups))
@@ -205,7 +215,10 @@ def _empty_catches(design: Design, at: OpenLikelihood) -> list[Check]:
 
 
 def _emigration(design: Design) -> list[Check]:
-    """By likelihood ratio. Heterogeneity looks much like it, so a model that has that is not tested."""
+    """Tests for temporary emigration by likelihood ratio.
+
+    Heterogeneity looks much like it, so a model that has heterogeneity is not tested.
+    """
     model, maxima = design.model, []
     if (
         not design.animals.has_secondaries

@@ -44,6 +44,8 @@ class Form:
 
 @dataclass(frozen=True)
 class Rows:
+    """Sets of alike animals that are followed through the periods together: the releases, or the strata."""
+
     animal: IntArray  # one that stands for the row
     start: IntArray  # the period of release; -1 for the unmarked
     cohort: IntArray  # (period, row); the unmarked have the period itself
@@ -58,10 +60,13 @@ class Pieces:
     animal: IntArray
 
     def total(self, frequency: IntArray) -> FloatArray:
+        """How many animals have each distinct piece."""
         return np.bincount(self.piece, frequency[self.animal], len(self.place))
 
 
 class Design:
+    """An open model's data, as releases, strata, visits and pieces."""
+
     def __init__(self, data: Captures, model: OpenModel, conventions: int = FORMAT) -> None:
         """`conventions` is the format that the fit was first saved in, or the current one."""
         self.data, self.model, self.conventions = (data := as_open(data)), model, conventions
@@ -80,8 +85,10 @@ class Design:
         self.first = animals.first
         sampled = (animals.history != NOT_SAMPLED).reshape(len(self.first), -1)
         alike = [animals.group, *(cells.profiles.of_animal for cells in self.cells.values()), *sampled.T]
-        standing, self.stratum = distinct_rows(alike)
-        self.strata = Rows(standing, np.full(len(standing), -1), np.indices((self.n_periods, len(standing)))[0])
+        representative, self.stratum = distinct_rows(alike)
+        self.strata = Rows(
+            representative, np.full(len(representative), -1), np.indices((self.n_periods, len(representative)))[0]
+        )
         self.seen = np.bincount(self.stratum, animals.frequency)
         self.releases, self.pieces = self._releases()
         if self.size * animals.history.shape[2] > _MOST_CELLS:
@@ -93,6 +100,7 @@ class Design:
 
     @property
     def size(self) -> int:
+        """The number of rows times the number of periods, which sets the cost of a forward pass."""
         return self.n_periods * (len(self.releases.animal) + len(self.strata.animal) * bool(self.form.entry))
 
     @property
@@ -104,30 +112,35 @@ class Design:
         return self.animals.group[rows.animal]
 
     def _releases(self) -> tuple[Rows, dict[str, Pieces]]:
+        """Find the releases, and cut each history into its gaps, its end and any arrival."""
         animals, last = self.animals, self.n_periods - 1
         following = next_capture(animals.caught)
         animal, period = np.nonzero(animals.caught & ((following <= last) | ~animals.lost[:, None]))
         animal, period = animal[period < last], period[period < last]
         by_cohort = any(marked_terms(self.data, self.model, name) for name in self.model.formulas)
-        standing, row = distinct_rows([self.stratum[animal], period, self.first[animal] * by_cohort])
-        cohort = np.tile(self.first[animal[standing]], (self.n_periods, 1))
+        representative, row = distinct_rows([self.stratum[animal], period, self.first[animal] * by_cohort])
+        cohort = np.tile(self.first[animal[representative]], (self.n_periods, 1))
         ends = following[animal, period]
         again = ends <= last
         pieces = {
-            "gap": _pieces(ends[again] * len(standing) + row[again], animal[again]),
+            "gap": _pieces(ends[again] * len(representative) + row[again], animal[again]),
             "end": _pieces(row[~again], animal[~again]),
         }
         if self.form.entry:
             pieces["arrival"] = _pieces(self.first * len(self.seen) + self.stratum, np.arange(len(self.first)))
-        return Rows(animal[standing], period[standing], cohort), pieces
+        return Rows(animal[representative], period[representative], cohort), pieces
 
     def _visits(self) -> dict[str, Array]:
         """Each row's visit if it is missed in each period, and each animal's where it was caught."""
-        animals, visits, found = self.animals, _Visits(self.animals, self.cells["p"]), {}
+        animals, visits, asked_for_rows = self.animals, _Visits(self.animals, self.cells["p"]), {}
         for name, rows in (("release", self.releases), ("stratum", self.strata)):
             period, row = np.nonzero(np.arange(self.n_periods)[:, None] > rows.start)
             follows = (period == rows.start[row] + 1) & (rows.start[row] >= 0)
-            found[name] = period, row, visits.ask(rows.animal[row], period, rows.cohort[period, row], follows, False)
+            asked_for_rows[name] = (
+                period,
+                row,
+                visits.ask(rows.animal[row], period, rows.cohort[period, row], follows, False),
+            )
         described = animals.caught if self.form.has_first_visit else animals.caught & caught_before(animals.caught)
         animal, period = np.nonzero(described)
         follows = (period > 0) & animals.caught[animal, period - 1]
@@ -141,7 +154,7 @@ class Design:
         informative = slice(None if animals.has_secondaries else 0)
         inputs |= {"recorded_visits": recorded.place[informative], "missed_visits": missed_instead[informative]}
         for name, rows in (("release", self.releases), ("stratum", self.strata)):
-            period, row, asked = found[name]
+            period, row, asked = asked_for_rows[name]
             inputs[f"{name}_visit"] = np.zeros((self.n_periods, self.n_states, len(rows.animal)), dtype=np.int64)
             inputs[f"{name}_visit"][period, 0, row] = number[asked]
         if self.is_closed_within_periods:
@@ -164,8 +177,8 @@ class Design:
             step = np.minimum(period, self.n_periods - 2)
             goes_on = (period >= rows.start) & (period < self.n_periods - 1)
             at = {
-                name: one.at(one.profiles.of_animal[rows.animal], step, rows.cohort) * goes_on
-                for name, one in cells.items()
+                name: its_cells.at(its_cells.profiles.of_animal[rows.animal], step, rows.cohort) * goes_on
+                for name, its_cells in cells.items()
                 if name != "p"
             }
             inputs |= {f"{kind}_{name}": at[name] for name in ("phi", "f") if name in at}
@@ -179,37 +192,40 @@ class Design:
     @cached_property
     def by_animal(self) -> dict[str, Array]:
         """The pieces, as inputs in which each distinct animal is a case."""
-        found: dict[str, Array] = {"case_weight": self.animals.frequency * 1.0, "stratum_seen": self.seen}
-        found |= {"animal_first": self.first, "animal_stratum": self.stratum}
-        for name, one in self.pieces.items():
-            found |= _piece_inputs(name, one.place, one.piece, one.animal, np.ones(len(one.piece)))
-        return found
+        inputs: dict[str, Array] = {"case_weight": self.animals.frequency * 1.0, "stratum_seen": self.seen}
+        inputs |= {"animal_first": self.first, "animal_stratum": self.stratum}
+        for name, pieces in self.pieces.items():
+            inputs |= _piece_inputs(name, pieces.place, pieces.piece, pieces.animal, np.ones(len(pieces.piece)))
+        return inputs
 
     @cached_property
     def cases(self) -> dict[str, Array]:
-        """With no classes to sum over, all the animals are one case, and only each piece's count matters."""
+        """The pieces, as inputs with as few cases as possible.
+
+        With no classes to sum over, all the animals are one case, and only each piece's count matters.
+        """
         if self.among_animals.varies:
             return self.by_animal
-        found: dict[str, Array] = {"case_weight": np.ones(1), "stratum_seen": self.seen}
-        for name, one in self.pieces.items():
-            each = np.arange(len(one.place))
-            found |= _piece_inputs(name, one.place, each, 0 * each, one.total(self.animals.frequency))
-        return found
+        inputs: dict[str, Array] = {"case_weight": np.ones(1), "stratum_seen": self.seen}
+        for name, pieces in self.pieces.items():
+            each = np.arange(len(pieces.place))
+            inputs |= _piece_inputs(name, pieces.place, each, 0 * each, pieces.total(self.animals.frequency))
+        return inputs
 
     @cached_property
     def recaught(self) -> FloatArray:
-        """The m-array: (period, release)."""
+        """The m-array: how many of each release were next caught in each period, (period, release)."""
         gaps, shape = self.pieces["gap"], (self.n_periods, len(self.releases.animal))
         return np.bincount(gaps.place, gaps.total(self.animals.frequency), shape[0] * shape[1]).reshape(shape)
 
     @cached_property
     def newly_caught(self) -> FloatArray:
-        """(period, stratum)."""
+        """How many animals were first caught in each (period, stratum)."""
         return self._by_stratum(self.first, self.animals.frequency)
 
     @cached_property
     def losses(self) -> FloatArray:
-        """(period, stratum)."""
+        """How many animals were lost on capture in each (period, stratum)."""
         last = self.n_periods - 1 - self.animals.caught[:, ::-1].argmax(axis=1)
         return self._by_stratum(last, self.animals.frequency * self.animals.lost)
 
@@ -219,7 +235,10 @@ class Design:
 
     @cached_property
     def has_n(self) -> BoolArray:
-        """(group, period). CJS has one only if the unmarked can be taken to be as catchable as the marked."""
+        """Whether each (group, period) has an N.
+
+        CJS has one only if the unmarked can be taken to be as catchable as the marked.
+        """
         known = np.repeat(self.data.observed.to_numpy()[:, None] > 0, self.n_periods, axis=1)
         if not self.form.entry:
             known &= (self.data.units.to_numpy().reshape(known.shape) > 0) | self.empty.borrows_p
@@ -239,7 +258,10 @@ class _Visits:
         self._animals, self._cells, self._asked, self._count = animals, cells, list[list[Array]](), 0
 
     def ask(self, animal: IntArray, period: IntArray, cohort: IntArray, follows: BoolArray, caught: bool) -> slice:
-        """`follows` says that it was caught in the period before. The result is their place among all asked for."""
+        """Ask for one visit for each animal and period, and return their places among all those asked for.
+
+        `follows` says which animals were caught in the period before. Unless `caught`, every occasion is a miss.
+        """
         record, (_, n_cohorts, responses) = self._animals.history[animal, period], self._cells.states.number.shape
         follows = follows & (responses > 1) & (not self._animals.has_secondaries)
         profile, record = self._cells.profiles.of_animal[animal], record if caught else np.minimum(record, 0)
@@ -248,7 +270,7 @@ class _Visits:
         return slice(self._count - len(animal), self._count)
 
     def tabulated(self) -> tuple[IntArray, dict[str, Array]]:
-        """Each one's number; and the inputs that add up a visit's log probability from each cell's two."""
+        """The number of each visit that was asked for, and the inputs that add up a visit's log probability."""
         *keys, record = (np.concatenate(column) for column in zip(*self._asked, strict=True))
         first, number = distinct_rows([*keys, *record.T])
         (profile, period, cohort, follows), record = (key[first] for key in keys), record[first]
@@ -269,6 +291,7 @@ def _piece_inputs(name: str, place: IntArray, piece: IntArray, case: IntArray, c
 
 
 def _form(data: Captures, model: OpenModel, most_moves: int) -> Form:
+    """Decide how the unmarked enter the likelihood, and refuse terms that are unknown for them."""
     parameters = [name for name in model.formulas if name != "f" or "lambda" not in model.fixed]
     if isinstance(model, RobustDesign) and model.heterogeneity:
         # The easily caught are marked first, so an animal's class depends on how long it went unmarked.
@@ -284,6 +307,7 @@ def _form(data: Captures, model: OpenModel, most_moves: int) -> Form:
 
 
 def _among_animals(model: OpenModel, animals: Animals) -> AmongAnimals:
+    """The model's heterogeneity, with a first quadrature rule that suits the number of occasions."""
     normal, mixed, fixed = varying(model, NORMAL), varying(model, MIXTURE), model.fixed
     most_trials = int((animals.history != NOT_SAMPLED).sum(axis=(1, 2)).max())
     levels = raised(tuple(level_for(most_trials if name == "p" else 1) for name in normal))

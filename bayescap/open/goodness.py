@@ -31,36 +31,41 @@ class Seasons:
 
     def by_next_capture(self, first: BoolArray, second: BoolArray) -> FloatArray:
         """Two sets of animals in each period, counted by when they were next caught: (group, period, set, next)."""
-        count, following = self.caught.shape[1], next_capture(self.caught)
-        shape = self.n_groups, count, 2, count + 1
+        n_periods, following = self.caught.shape[1], next_capture(self.caught)
+        shape = self.n_groups, n_periods, 2, n_periods + 1
         animal, period = np.nonzero(first | second)
         where = self.group[animal], period, second[animal, period] * 1, following[animal, period]
         return np.bincount(np.ravel_multi_index(where, shape), self.frequency[animal], np.prod(shape)).reshape(shape)
 
     @property
     def released(self) -> BoolArray:
+        """Whether each animal was caught in each period and then let go: (animal, period)."""
         return self.caught & ((next_capture(self.caught) < self.caught.shape[1]) | ~self.lost[:, None])
 
     def test_3(self) -> FloatArray:
-        """The newly marked, and those marked before."""
+        """Test 3's tables, which set the newly marked against those marked before."""
         old = caught_before(self.caught)
         return self.by_next_capture(self.released & ~old, self.released & old)
 
     def test_2(self) -> FloatArray:
-        """The marked that were missed, and those that were caught."""
+        """Test 2's tables, which set the marked that were missed against those that were caught."""
         return self.by_next_capture(~self.caught & self.sampled & caught_before(self.caught), self.released)
 
     def two_by_two(self, test: str) -> FloatArray:
-        """(group, period, 2, 2). An excess in the first cell means transience for 3.SR, and trap-shyness for 2.CT."""
+        """One test's (group, period, 2, 2) tables.
+
+        An excess in the first cell means transience for 3.SR, and trap-shyness for 2.CT.
+        """
         if test == "3.SR":
             table = self.test_3()
             return np.stack([table[..., -1], table[..., :-1].sum(axis=-1)], axis=-1)
-        table, count = self.test_2()[..., :-1], self.caught.shape[1]
-        at_once = (table * np.eye(count, k=1)[:, None]).sum(axis=-1)
+        table, n_periods = self.test_2()[..., :-1], self.caught.shape[1]
+        at_once = (table * np.eye(n_periods, k=1)[:, None]).sum(axis=-1)
         return np.stack([at_once, table.sum(axis=-1) - at_once], axis=-1)
 
 
 def seasons_of(data: Captures) -> Seasons:
+    """The data's histories, with the occasions of each period pooled."""
     tally = data.tally
     caught, sampled = (data.in_periods(marks) for marks in (tally.histories == 1, tally.histories != NOT_SAMPLED))
     return Seasons(caught, sampled, tally.lost, tally.frequency, tally.group, len(data.groups))
@@ -100,8 +105,19 @@ class GoodnessOfFit(Summarised):
 
 
 def m_array(data: CaptureData) -> pd.DataFrame:
-    """For each group and period: the animals `released`, how many were next caught in each later period, and `never`.
+    """Count the animals that were released in each period by when they were next caught.
 
+    Parameters
+    ----------
+    data
+        Capture histories. Secondary occasions are pooled.
+
+    Returns
+    -------
+    A row for each group and period, with the number `released`, a column for each later period, and `never`.
+
+    Examples
+    --------
     >>> m_array(CaptureData.from_histories(["111", "101", "010"])).loc["all", 1].tolist()
     [2, 1, 1, 0]
     """
@@ -109,8 +125,15 @@ def m_array(data: CaptureData) -> pd.DataFrame:
 
 
 def cjs_tests(data: CaptureData) -> GoodnessOfFit:
-    """Tests 2 and 3, for transience and trap dependence, with c-hat. Secondary occasions are pooled.
+    """Run tests 2 and 3, which look for transience and trap dependence, and estimate c-hat.
 
+    Parameters
+    ----------
+    data
+        Capture histories. Secondary occasions are pooled.
+
+    Examples
+    --------
     >>> import bayescap as bc
     >>> list(bc.cjs_tests(bc.datasets.load("beetles")).tests.index)
     ['3.SR', '3.SM', '2.CT', '2.CL', 'overall']
@@ -119,34 +142,37 @@ def cjs_tests(data: CaptureData) -> GoodnessOfFit:
 
 
 def _m_array(data: Captures) -> pd.DataFrame:
-    count = data.n_periods
-    table = seasons_of(data).test_3().sum(axis=2)[:, :-1, 1:].reshape(-1, count).astype(np.int64)
-    index = pd.MultiIndex.from_product([data.groups, range(1, count)], names=["group", "period"])
-    return pd.DataFrame(np.column_stack([table.sum(axis=1), table]), index, ["released", *range(2, count + 1), "never"])
+    n_periods = data.n_periods
+    table = seasons_of(data).test_3().sum(axis=2)[:, :-1, 1:].reshape(-1, n_periods).astype(np.int64)
+    index = pd.MultiIndex.from_product([data.groups, range(1, n_periods)], names=["group", "period"])
+    return pd.DataFrame(
+        np.column_stack([table.sum(axis=1), table]), index, ["released", *range(2, n_periods + 1), "never"]
+    )
 
 
 def goodness_of_fit(data: Captures) -> GoodnessOfFit:
-    seasons, count = seasons_of(data), data.n_periods
+    """Work out each test in each group and period, and add them up."""
+    seasons, n_periods = seasons_of(data), data.n_periods
     three, two = seasons.test_3(), seasons.test_2()
     square = {test: seasons.two_by_two(test) for test in ("3.SR", "2.CT")}
     rows = {}
     for place, group in enumerate(data.groups):
-        for t in range(1, count - 1):
+        for t in range(1, n_periods - 1):
             tables = square["3.SR"][place, t], three[place, t, :, t + 1 : -1]
             tables += square["2.CT"][place, t], two[place, t, :, t + 2 : -1]  # type: ignore[assignment]
-            for test, table, spare in zip(TESTS, tables, (1, 1, 2, 3), strict=True):
-                if t < count - spare:
+            for test, table, periods_needed_after in zip(TESTS, tables, (1, 1, 2, 3), strict=True):
+                if t < n_periods - periods_needed_after:
                     rows[test, group, t + 1] = _component(table)
     index = pd.MultiIndex.from_tuples(rows, names=["test", "group", "period"])
-    parts = pd.DataFrame(list(rows.values()), index, ["statistic", "df", "z"], dtype=float)
-    parts.loc[~index.isin(square, "test"), "z"] = np.nan
-    tests = parts.groupby("test").sum().reindex(TESTS, fill_value=0.0)
+    components = pd.DataFrame(list(rows.values()), index, ["statistic", "df", "z"], dtype=float)
+    components.loc[~index.isin(square, "test"), "z"] = np.nan
+    tests = components.groupby("test").sum().reindex(TESTS, fill_value=0.0)
     tests["z"] = (tests["z"] / np.sqrt(tests["df"].where(tests["df"] > 0))).where(tests.index.isin(square))
     tests.loc["overall"] = tests["statistic"].sum(), tests["df"].sum(), np.nan
-    for table in (tests, parts):
+    for table in (tests, components):
         table.insert(2, "p_value", np.where(table["df"] > 0, chdtrc(table["df"].clip(lower=1), table["statistic"]), 1))
     statistic, df = tests.loc["overall", ["statistic", "df"]]
-    return GoodnessOfFit(tests, parts.sort_index(), _m_array(data), statistic / df if df else np.nan)
+    return GoodnessOfFit(tests, components.sort_index(), _m_array(data), statistic / df if df else np.nan)
 
 
 def _component(table: FloatArray) -> tuple[float, int, float]:

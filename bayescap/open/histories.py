@@ -22,6 +22,8 @@ _GIVE_WAY = ("age", "Age", "cohort", "transient")  # to a covariate of the same 
 
 @dataclass(frozen=True)
 class Animals:
+    """The distinct animals of a study. Those that the model cannot tell apart share a row, with a frequency."""
+
     history: IntArray  # (animal, period, occasion within it); NOT_SAMPLED pads the shorter periods
     frequency: IntArray
     lost: BoolArray
@@ -31,20 +33,22 @@ class Animals:
 
     @property
     def caught(self) -> BoolArray:
-        """(animal, period)."""
+        """Whether each animal was caught at least once in each period: (animal, period)."""
         return (self.history == 1).any(axis=2)
 
     @property
     def first(self) -> IntArray:
+        """The period in which each animal was first caught, counted from 0."""
         return self.caught.argmax(axis=1)
 
     @property
     def has_secondaries(self) -> bool:
+        """Whether any period has more than one occasion, as in a robust design."""
         return self.history.shape[2] > 1
 
 
 def as_open(data: Captures) -> Captures:
-    """With an N in each period; and intervals of 1, if it has none."""
+    """The data with an N for each period. If they have no intervals, each is taken as 1."""
     if data.kind != "histories":
         raise ModelError(
             f"An open model follows each animal through time, and these data are {data.kind}. Use a closed model."
@@ -54,15 +58,17 @@ def as_open(data: Captures) -> Captures:
 
 
 def names_in(model: OpenModel, parameter: str) -> set[str]:
+    """The covariates and built-in terms that one parameter's formula uses."""
     return formula.names_in_terms(terms_of(model, parameter))
 
 
 def marked_terms(data: Captures, model: OpenModel, parameter: str) -> set[str]:
-    """Those in a formula that depend on when an animal was marked."""
+    """The terms in one parameter's formula that depend on when an animal was marked, such as its age."""
     return names_in(model, parameter) & set(OF_MARKED) - {*data.covariates, *group_table(data)}
 
 
 def check_design(data: Captures, model: OpenModel) -> None:
+    """Refuse data that have too few periods, occasions or recaptures for the model."""
     if isinstance(model, RobustDesign) and data.n_periods == len(data.occasions):
         raise ModelError(
             "A robust design needs secondary occasions, and here each occasion is its own period. Join them with "
@@ -78,6 +84,7 @@ def check_design(data: Captures, model: OpenModel) -> None:
 
 
 def individual_covariates(data: Captures, model: OpenModel) -> list[str]:
+    """The individual covariates that the model uses. Unknown and ambiguous names are refused."""
     used = set().union(*(names_in(model, parameter) for parameter in model.formulas))
     covariates = [*data.covariates, *data.occasion_covariates, *group_table(data)]
     for name in sorted(used - {*BUILT_IN, *covariates}):
@@ -93,6 +100,7 @@ def is_factor(model: OpenModel, name: str) -> bool:
 
 
 def animals_of(data: Captures, model: OpenModel) -> Animals:
+    """Tally the data's rows into distinct animals, with the covariates that the model uses."""
     individual = individual_covariates(data, model)
     for name in individual:
         check_column(data.covariates[name], "row", is_factor(model, name))
@@ -111,6 +119,7 @@ def animals_of(data: Captures, model: OpenModel) -> Animals:
 
 
 def animal_of_row(data: Captures, model: OpenModel) -> IntArray:
+    """For each row of the data, the distinct animal that `animals_of` makes of it."""
     columns = [data.covariates[name].to_numpy() for name in individual_covariates(data, model)]
     return distinct_rows(data.records.columns(*columns))[1]
 

@@ -15,16 +15,15 @@ from bayescap.inference.declared import Declared
 from bayescap.inference.likelihood import Declaration
 from bayescap.inference.optimum import Optimum
 from bayescap.inference.protocol import Heterogeneity, Kind, Options
-from bayescap.open import abundance, arrays, predictive, wording
+from bayescap.open import abundance, predictive, replicates, wording
 from bayescap.open.checks import check_assumptions
-from bayescap.open.derived import derived
 from bayescap.open.design import Design
+from bayescap.open.full_likelihood import Unseen
 from bayescap.open.goodness import goodness_of_fit
 from bayescap.open.histories import animal_of_row
 from bayescap.open.likelihood import declare
 from bayescap.open.model import CJS, MODELS, OpenModel, RobustDesign, homogeneous, options_of
 from bayescap.open.search import OpenSearch
-from bayescap.open.unseen import Unseen
 from bayescap.parameters.labels import Reported
 from bayescap.parameters.points import Points
 from bayescap.predictive import Statistic
@@ -78,7 +77,7 @@ class Open(Declared):
         return _by_unit(abundance.capture_probability(self.design, at))
 
     def derived(self, at: Any, rng: np.random.Generator | None) -> list[Reported]:
-        return [] if self.design.form.is_given_first_period else derived(self.design, at, rng)
+        return [] if self.design.form.is_given_first_period else abundance.derived(self.design, at, rng)
 
     def least_size(self) -> FloatArray:
         """MARK's POPAN gives the number expected, which can lie below the number caught."""
@@ -124,11 +123,11 @@ class Open(Declared):
         return predictive.statistics(self.design, self.likelihoods(chosen), rng)
 
     def simulate(self, points: Points, rng: np.random.Generator) -> tuple[IntArray, Arrays]:
-        kept, which = points.of_each_chain(arrays.room_for_replicates(self.design, points.chains))
-        return kept, arrays.replicates(self.design, self.likelihoods(points.take(which)), rng)
+        kept, which = points.of_each_chain(replicates.room_for_replicates(self.design, points.chains))
+        return kept, replicates.labelled_replicates(self.design, self.likelihoods(points.take(which)), rng)
 
     def arrays(self, group: str, points: Points, most: int) -> Arrays | None:
-        return None if group == "posterior" else arrays.of_data(self.design, most).get(group)
+        return None if group == "posterior" else replicates.labelled_data(self.design, most).get(group)
 
     def detection(self, points: Points, group: str | None, shares: FloatArray) -> tuple[str, FloatArray]:
         """It is at average covariates, and averaged over the occasions."""

@@ -64,7 +64,7 @@ class OpenModel:
         return {name: dict(value) if isinstance(value, tuple) else value for name, value in self._fixed}
 
     def __str__(self) -> str:
-        """In MARK's manner, with a dot for a constant."""
+        """The model's name as MARK would write it, with a dot for a parameter that is constant."""
         parts = []
         for name, text in self._formulas:
             terms = "." if text == "~ 1" else text[2:]
@@ -72,8 +72,8 @@ class OpenModel:
                 continue
             family = self.heterogeneity.get(name, "").replace(MIXTURE, f"{self.classes} classes")
             parts.append(f"{name}({terms}{f'; {family}' if family else ''})")
-        held = [f"{name}={f'{value:g}' if isinstance(value, float) else value}" for name, value in self.fixed.items()]
-        return " ".join([type(self).__name__, *parts, *held])
+        fixed = [f"{name}={f'{value:g}' if isinstance(value, float) else value}" for name, value in self.fixed.items()]
+        return " ".join([type(self).__name__, *parts, *fixed])
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in options_of(self).items())})"
@@ -92,7 +92,7 @@ class CJS(OpenModel):
     classes
         The number of classes in a mixture.
     fixed
-        Values to hold: {"p": 1}, or for some periods {"p": {3: 0}}; also "sigma_p", "sigma_phi" and "pi".
+        Values to fix: {"p": 1}, or for some periods {"p": {3: 0}}; also "sigma_p", "sigma_phi" and "pi".
 
     Examples
     --------
@@ -111,9 +111,21 @@ class CJS(OpenModel):
 class POPAN(OpenModel):
     """Jolly-Seber in Schwarz and Arnason's form: N in each period, the recruits, and the super-population.
 
-    `pent` is a formula for the log odds of entering in each later period, against being there from the first. The
-    other arguments are as for `CJS`, with heterogeneity on p alone.
+    Parameters
+    ----------
+    phi, p
+        Formulas for the logits of survival and of capture, as for `CJS`.
+    pent
+        A formula for the log odds of entering in each later period, against being there from the first.
+    heterogeneity
+        "mixture" or "logit-normal", for differences between animals in p.
+    classes
+        The number of classes in a mixture.
+    fixed
+        Values to fix, as for `CJS`.
 
+    Examples
+    --------
     >>> POPAN(pent="~ period")
     POPAN(pent='~ period')
     """
@@ -134,9 +146,21 @@ class POPAN(OpenModel):
 class Pradel(OpenModel):
     """Pradel's model: recruitment, growth and seniority, and N in each period.
 
-    `f` is a formula for the log of the recruits per animal and unit of time, so that growth is phi + f.
-    ``fixed={"lambda": 1}`` holds that in its place. The other arguments are as for `POPAN`.
+    Parameters
+    ----------
+    phi, p
+        Formulas for the logits of survival and of capture, as for `CJS`.
+    f
+        A formula for the log of the recruits per animal and unit of time. Growth is phi + f.
+    heterogeneity
+        "mixture" or "logit-normal", for differences between animals in p.
+    classes
+        The number of classes in a mixture.
+    fixed
+        Values to fix, as for `CJS`. ``{"lambda": 1}`` fixes growth, and f then follows from phi.
 
+    Examples
+    --------
     >>> print(Pradel(fixed={"lambda": 1}))
     Pradel phi(.) p(.) lambda=1
     """
@@ -204,23 +228,24 @@ MODELS = (CJS, POPAN, Pradel, RobustDesign)
 
 
 def options_of(model: OpenModel) -> dict[str, Any]:
-    """The arguments that make it again."""
+    """The arguments that would make the model again, leaving out those at their defaults."""
     options: dict[str, Any] = {name: text for name, text in model.formulas.items() if text != "~ 1"}
     defaults = {"emigration": "none", "heterogeneity": {}, "classes": 2, "fixed": {}}
     return options | {name: getattr(model, name) for name, usual in defaults.items() if getattr(model, name) != usual}
 
 
 def terms_of(model: OpenModel, name: str) -> tuple[Term, ...]:
+    """The terms of one parameter's formula."""
     return parse(model.formulas.get(name, "~ period * group"))  # for the entries that a robust design may need
 
 
 def varying(model: OpenModel, family: str) -> tuple[str, ...]:
     """The parameters that have this kind of heterogeneity."""
-    return tuple(name for name, own in model.heterogeneity.items() if own == family)
+    return tuple(name for name, its_family in model.heterogeneity.items() if its_family == family)
 
 
 def homogeneous(model: OpenModel) -> OpenModel:
-    """The same with all animals alike."""
+    """The same model with all animals alike."""
     options = options_of(model)
     for name in model.heterogeneity:
         terms = [":".join(term) or "1" for term in terms_of(model, name) if MIXTURE not in term]
@@ -229,8 +254,8 @@ def homogeneous(model: OpenModel) -> OpenModel:
     return type(model)(**options | {"heterogeneity": None, "classes": 2, "fixed": fixed})
 
 
-def _checked_heterogeneity(given: Any, allowed: tuple[str, ...]) -> dict[str, str]:
-    by_name = {"p": given} if isinstance(given, str) else given or {}
+def _checked_heterogeneity(heterogeneity: Any, allowed: tuple[str, ...]) -> dict[str, str]:
+    by_name = {"p": heterogeneity} if isinstance(heterogeneity, str) else heterogeneity or {}
     if not isinstance(by_name, Mapping):
         raise ModelError("Give heterogeneity as a dict, such as {'p': 'logit-normal'}.")
     if "phi" in by_name and "phi" not in allowed:
@@ -243,28 +268,30 @@ def _checked_heterogeneity(given: Any, allowed: tuple[str, ...]) -> dict[str, st
 
 
 def _checked_fixed(model: OpenModel, fixed: Any) -> dict[str, Any]:
-    """A value for some periods is kept as pairs, so that the model can be hashed."""
+    """The fixed values, checked. Those for single periods are kept as pairs, so that the model can be hashed."""
     if not isinstance(fixed, Mapping):
         raise ModelError("Give fixed as a dict, such as {'phi': 1} or {'p': {3: 0}}.")
-    reach = dict.fromkeys(model.formulas, (0.0, 1.0))
-    reach |= {"f": (0.0, 1e3), "lambda": (1.0, 1e3)} if "f" in reach else {}
-    reach |= {"pent": (0.0, 0.0)} if "pent" in reach else {}
-    reach |= {f"sigma_{name}": (0.0, 20.0) for name in varying(model, NORMAL)}
-    reach |= {"pi": (1e-6, 1 - 1e-6)} if varying(model, MIXTURE) and model.classes == 2 else {}
-    held: dict[str, Any] = {}
-    for name, given in fixed.items():
-        check_choice("parameter to fix", name, reach)
-        by_period = isinstance(given, Mapping) and name in model.formulas
-        low, high = reach[name]
-        values = given.values() if by_period else [given]
+    ranges = dict.fromkeys(model.formulas, (0.0, 1.0))
+    ranges |= {"f": (0.0, 1e3), "lambda": (1.0, 1e3)} if "f" in ranges else {}
+    ranges |= {"pent": (0.0, 0.0)} if "pent" in ranges else {}
+    ranges |= {f"sigma_{name}": (0.0, 20.0) for name in varying(model, NORMAL)}
+    ranges |= {"pi": (1e-6, 1 - 1e-6)} if varying(model, MIXTURE) and model.classes == 2 else {}
+    checked: dict[str, Any] = {}
+    for name, value_given in fixed.items():
+        check_choice("parameter to fix", name, ranges)
+        by_period = isinstance(value_given, Mapping) and name in model.formulas
+        low, high = ranges[name]
+        values = value_given.values() if by_period else [value_given]
         if not all(isinstance(value, numbers.Real) and low <= float(value) <= high for value in values):
             span = f"from {low:g} to {high:g}" if high > low else "of 0"
-            raise ModelError(f"Fix {name} at a value {span}, not at {given!r}.")
-        if by_period and not all(str(period).isdecimal() for period in given):
+            raise ModelError(f"Fix {name} at a value {span}, not at {value_given!r}.")
+        if by_period and not all(str(period).isdecimal() for period in value_given):
             raise ModelError(f"Fix {name} by the periods' numbers, as in {{'{name}': {{3: 0}}}}.")
         if not by_period and (model.formulas.get(name, "~ 1") != "~ 1" or name in model.heterogeneity):
             raise ModelError(f"{name} is fixed, so it can have no formula or heterogeneity. Drop one of the two.")
-        held[name] = tuple(sorted((int(k), float(v)) for k, v in given.items())) if by_period else float(given)
-    if "lambda" in held and ("f" in held or model.formulas["f"] != "~ 1"):
+        checked[name] = (
+            tuple(sorted((int(k), float(v)) for k, v in value_given.items())) if by_period else float(value_given)
+        )
+    if "lambda" in checked and ("f" in checked or model.formulas["f"] != "~ 1"):
         raise ModelError("With lambda fixed, f is lambda - phi. Leave f out.")
-    return held
+    return checked

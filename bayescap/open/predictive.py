@@ -8,7 +8,7 @@ import numpy as np
 from bayescap._arrays import Array, FloatArray, IntArray
 from bayescap.open.design import Design
 from bayescap.open.likelihood import OpenLikelihood
-from bayescap.open.redraw import at_each_draw
+from bayescap.open.replicates import at_each_draw
 from bayescap.predictive import Statistic
 from bayescap.records.statistics import caught_after, caught_before, next_capture
 
@@ -20,6 +20,8 @@ _MOST_CELLS = 8
 
 @dataclass(frozen=True)
 class Feature:
+    """What each animal adds to one statistic, with the words that describe it."""
+
     values: Array  # (animal, cell)
     cells: list[str]
     axis: str
@@ -27,7 +29,10 @@ class Feature:
 
 
 def statistics(design: Design, likelihoods: Iterable[OpenLikelihood], rng: np.random.Generator) -> dict[str, Statistic]:
-    """Each simulated data set marks the same animals in the same periods as the real one."""
+    """The statistics of the data, beside those of one data set simulated at each draw.
+
+    Each simulated data set marks the same animals in the same periods as the real one.
+    """
     frequency, real = design.animals.frequency, features(design, design.animals.history)
     animal, arrivals = np.arange(len(frequency)).repeat(frequency), []
     totals: dict[str, list[FloatArray]] = {name: [] for name in real}
@@ -39,8 +44,10 @@ def statistics(design: Design, likelihoods: Iterable[OpenLikelihood], rng: np.ra
             shares = at.first_capture_shares().T
             arrivals.append(rng.multinomial(design.seen.astype(int), shares / shares.sum(2, keepdims=True)).sum(axis=1))
     compared = {
-        name: Statistic(frequency @ own.values * 1.0, np.concatenate(totals[name]), own.cells, own.axis, own.advice)
-        for name, own in real.items()
+        name: Statistic(
+            frequency @ feature.values * 1.0, np.concatenate(totals[name]), feature.cells, feature.axis, feature.advice
+        )
+        for name, feature in real.items()
         if name != RECAPTURES  # the newly marked are given, so these say no more than the catch
     }
     if arrivals:
@@ -51,34 +58,38 @@ def statistics(design: Design, likelihoods: Iterable[OpenLikelihood], rng: np.ra
 
 
 def features(design: Design, history: IntArray) -> dict[str, Feature]:
-    """`history` is laid out as in Animals."""
-    marks, count = history == 1, design.n_periods
-    caught, periods = marks.any(axis=2), [str(t + 1) for t in range(count)]
-    old, again = caught_before(caught), caught & caught_after(caught)
+    """The statistics of some histories, by name. `history` is (animal, period, occasion within it)."""
+    marks, n_periods = history == 1, design.n_periods
+    caught, periods = marks.any(axis=2), [str(t + 1) for t in range(n_periods)]
+    is_marked, is_seen_again = caught_before(caught), caught & caught_after(caught)
     by_occasion = {
         CATCH: Feature(caught, periods, "Period", "Let p depend on period."),
-        RECAPTURES: Feature((caught & old)[:, 1:], periods[1:], "Period", "Let p depend on period."),
+        RECAPTURES: Feature((caught & is_marked)[:, 1:], periods[1:], "Period", "Let p depend on period."),
     }
     if design.animals.has_secondaries:
         in_use = design.animals.occasion >= 0
         advice = "Let p depend on period and time."
         by_occasion = {CATCH: Feature(marks[:, in_use], list(design.data.occasions), "Occasion", advice)}
-    gap = (next_capture(caught) - np.arange(count)) * again
+    gap = (next_capture(caught) - np.arange(n_periods)) * is_seen_again
     unequal = "Allow for differences between animals, with heterogeneity='logit-normal'."
-    found = {
+    by_name = {
         **by_occasion,
-        AGAIN: Feature(again[:, :-1], periods[:-1], "Period of release", "Let phi depend on period."),
-        NEW_AGAIN: Feature((again & ~old)[:, :-1], periods[:-1], "Period of marking", "Try CJS(phi='~ transient')."),
-        GAPS: Feature(*_tally(gap, count - 1), "Periods to next capture", "Allow for trap dependence or emigration."),
-        PERIODS: Feature(*_tally(caught.sum(axis=1, keepdims=True), count), "Periods", unequal),
+        AGAIN: Feature(is_seen_again[:, :-1], periods[:-1], "Period of release", "Let phi depend on period."),
+        NEW_AGAIN: Feature(
+            (is_seen_again & ~is_marked)[:, :-1], periods[:-1], "Period of marking", "Try CJS(phi='~ transient')."
+        ),
+        GAPS: Feature(
+            *_tally(gap, n_periods - 1), "Periods to next capture", "Allow for trap dependence or emigration."
+        ),
+        PERIODS: Feature(*_tally(caught.sum(axis=1, keepdims=True), n_periods), "Periods", unequal),
     }
     if design.animals.has_secondaries:
-        found[WITHIN] = Feature(*_tally(marks.sum(axis=2), marks.shape[2]), "Times caught", unequal)
-    return found
+        by_name[WITHIN] = Feature(*_tally(marks.sum(axis=2), marks.shape[2]), "Times caught", unequal)
+    return by_name
 
 
 def _tally(numbers: IntArray, most: int) -> tuple[IntArray, list[str]]:
-    """How many of each row's numbers are 1, 2, ..."""
+    """How many of each row's numbers are 1, 2 and so on, and the labels of those cells. The last may be open-ended."""
     top = min(most, _MOST_CELLS)
     values = np.column_stack([(np.minimum(numbers, top) == k).sum(axis=1) for k in range(1, top + 1)])
     return values, [str(k) + ("+" if k == top < most else "") for k in range(1, top + 1)]

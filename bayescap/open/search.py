@@ -118,23 +118,23 @@ class OpenSearch(Search[Candidate]):
         close = list(filter(self._has_own_case, self.within(PLAUSIBLE, ranked)))
         # The best few often differ only in terms that leave N alone. A response to capture moves it, so the models
         # with and without one take turns, and emigration too has a model on each side.
-        sides = {side: [one for one in close if _has_response(one) == side] for side in (True, False)}
-        in_turn = sorted(close, key=lambda one: sides[_has_response(one)].index(one))
+        sides = {side: [candidate for candidate in close if _has_response(candidate) == side] for side in (True, False)}
+        in_turn = sorted(close, key=lambda candidate: sides[_has_response(candidate)].index(candidate))
         chosen = in_turn[:_MOST_SAMPLED] or ranked[:1]
         if len(set(map(_has_emigration, chosen))) == 1:
-            chosen += [one for one in close if _has_emigration(one) != _has_emigration(chosen[0])][:1]
+            chosen += [candidate for candidate in close if _has_emigration(candidate) != _has_emigration(chosen[0])][:1]
         # A little heterogeneity cannot be seen, and still moves N.
         if self.score(guarded := replace(chosen[0], family=NORMAL)) < np.inf:
             chosen.append(guarded)
         return self.weighted({candidate: self.score(candidate) for candidate in chosen})
 
 
-def _has_response(one: Candidate) -> bool:
-    return _BEHAVIOUR in one.p
+def _has_response(candidate: Candidate) -> bool:
+    return _BEHAVIOUR in candidate.p
 
 
-def _has_emigration(one: Candidate) -> bool:
-    return one.emigration != "none"
+def _has_emigration(candidate: Candidate) -> bool:
+    return candidate.emigration != "none"
 
 
 def _terms_to_try(data: Captures, is_robust: bool) -> dict[str, list[Term]]:

@@ -35,22 +35,25 @@ def seasons(
     losses: float = 0.0,
     effects: Mapping[str, float] | None = None,
 ) -> Sample:
-    given = dict(locals())
+    """Simulate each group apart, and keep the animals that were seen. `bayescap.simulate` documents the arguments."""
+    arguments = dict(locals())
     sizes = {label(name): size for name, size in N.items()} if isinstance(N, Mapping) else {"all": N}
     lengths = _each("intervals", intervals, check_count("periods", periods, 2) - 1, np.inf)
     groups = []
     for place, size in enumerate(sizes.values()):
-        own = {name: _of_group(name, value, list(sizes)[place]) for name, value in given.items() if name != "effects"}
-        groups.append(_Population(rng, own | {"N": check_count("N", size), "intervals": lengths}, effects or {}))
-    seen = [one.history.any(axis=1) for one in groups]
-    truth = {name: value for name, value in given.items() if name != "rng" and value is not None}
-    truth["N"] = {name: len(one.history) for name, one in zip(sizes, groups, strict=True)}
-    truth["N_by_period"] = {name: one.present for name, one in zip(sizes, groups, strict=True)}
+        of_group = {
+            name: _of_group(name, value, list(sizes)[place]) for name, value in arguments.items() if name != "effects"
+        }
+        groups.append(_Population(rng, of_group | {"N": check_count("N", size), "intervals": lengths}, effects or {}))
+    seen = [population.history.any(axis=1) for population in groups]
+    truth = {name: value for name, value in arguments.items() if name != "rng" and value is not None}
+    truth["N"] = {name: len(population.history) for name, population in zip(sizes, groups, strict=True)}
+    truth["N_by_period"] = {name: population.present for name, population in zip(sizes, groups, strict=True)}
     between = np.zeros((periods, occasions))
     between[:-1, -1] = lengths
 
     def joined(name: str) -> Any:
-        return np.concatenate([getattr(one, name)[kept] for one, kept in zip(groups, seen, strict=True)])
+        return np.concatenate([getattr(population, name)[kept] for population, kept in zip(groups, seen, strict=True)])
 
     group = np.repeat(np.arange(len(sizes)), [kept.sum() for kept in seen])
     return Sample(
@@ -64,44 +67,48 @@ def seasons(
 
 
 def _of_group(name: str, value: Any, group: str) -> Any:
+    """One group's value of an argument, which may be a dict by group or one value for all."""
     if not isinstance(value, Mapping):
         return value
-    if group not in (by_label := {label(key): one for key, one in value.items()}):
+    if group not in (by_label := {label(key): its_value for key, its_value in value.items()}):
         raise ModelError(f"{name} has no value for group {group!r}. Give one for each.")
     return by_label[group]
 
 
 def _each(name: str, value: Any, shape: Any, most: float = 1.0) -> FloatArray:
+    """An argument's values in this shape, checked to lie between 0 and `most`."""
     try:
-        found = np.broadcast_to(np.asarray(value, dtype=float), shape)
+        values = np.broadcast_to(np.asarray(value, dtype=float), shape)
     except (TypeError, ValueError):
         raise ModelError(f"{name} must be one number, or a list of {np.prod(shape)}; not {value!r}.") from None
-    if not ((found >= 0) & (found <= most)).all():
+    if not ((values >= 0) & (values <= most)).all():
         raise ModelError(f"{name} must be {'from 0 to 1' if most == 1 else '0 or more'}, not {value!r}.")
-    return found
+    return values
 
 
 class _Population:
-    def __init__(self, rng: np.random.Generator, given: dict[str, Any], effects: Mapping[str, float]) -> None:
-        periods, occasions, lengths = given["periods"], check_count("occasions", given["occasions"]), given["intervals"]
-        phi, gamma = (_each(name, given[name], periods - 1) for name in ("phi", "gamma"))
-        stays_away = gamma if given["gamma_prime"] is None else _each("gamma_prime", given["gamma_prime"], periods - 1)
-        moves = np.ones(periods - 1, dtype=int) if given["gamma_prime"] is None else emigration_steps(lengths)
-        by_occasion = np.size(given["p"]) == periods * occasions
-        p = _each("p", np.ravel(given["p"]), periods * occasions if by_occasion else periods).reshape(periods, -1)
-        replacing = given["N"] * (1 - phi**lengths)
-        recruits = _each("recruits", replacing if given["recruits"] is None else given["recruits"], periods - 1, np.inf)
-        check_size(int(given["N"] + recruits.sum()), periods * occasions)
-        entry = np.repeat(np.arange(periods), np.append(given["N"], recruits.round()).astype(int))
+    """One group's animals, followed through all the periods, whether they are ever caught or not."""
+
+    def __init__(self, rng: np.random.Generator, truth: dict[str, Any], effects: Mapping[str, float]) -> None:
+        periods, occasions, lengths = truth["periods"], check_count("occasions", truth["occasions"]), truth["intervals"]
+        phi, gamma = (_each(name, truth[name], periods - 1) for name in ("phi", "gamma"))
+        stays_away = gamma if truth["gamma_prime"] is None else _each("gamma_prime", truth["gamma_prime"], periods - 1)
+        moves = np.ones(periods - 1, dtype=int) if truth["gamma_prime"] is None else emigration_steps(lengths)
+        by_occasion = np.size(truth["p"]) == periods * occasions
+        p = _each("p", np.ravel(truth["p"]), periods * occasions if by_occasion else periods).reshape(periods, -1)
+        replacing = truth["N"] * (1 - phi**lengths)
+        recruits = _each("recruits", replacing if truth["recruits"] is None else truth["recruits"], periods - 1, np.inf)
+        check_size(int(truth["N"] + recruits.sum()), periods * occasions)
+        entry = np.repeat(np.arange(periods), np.append(truth["N"], recruits.round()).astype(int))
         size = len(entry)
         self.x = rng.standard_normal(size)
-        own = {name: effects.get(name, 0.0) * self.x for name in ("p", "phi")}
-        own["p"] += _each("sigma", given["sigma"], (), np.inf) * rng.standard_normal(size)
-        own["phi"] += _each("sigma_phi", given["sigma_phi"], (), np.inf) * rng.standard_normal(size)
-        if given["pi"] is not None or given["offsets"] is not None:
-            shares = _each("pi", given["pi"], np.size(given["offsets"]))
-            own["p"] += rng.choice(np.ravel(given["offsets"]), size, p=shares / shares.sum())
-        stays = rng.random(size) >= _each("transients", given["transients"], ())
+        shift = {name: effects.get(name, 0.0) * self.x for name in ("p", "phi")}
+        shift["p"] += _each("sigma", truth["sigma"], (), np.inf) * rng.standard_normal(size)
+        shift["phi"] += _each("sigma_phi", truth["sigma_phi"], (), np.inf) * rng.standard_normal(size)
+        if truth["pi"] is not None or truth["offsets"] is not None:
+            shares = _each("pi", truth["pi"], np.size(truth["offsets"]))
+            shift["p"] += rng.choice(np.ravel(truth["offsets"]), size, p=shares / shares.sum())
+        stays = rng.random(size) >= _each("transients", truth["transients"], ())
         history = np.zeros((size, periods, occasions), dtype=bool)
         alive, away, self.lost, caught = np.zeros((4, size), dtype=bool)
         self.present: list[int] = []
@@ -110,13 +117,13 @@ class _Population:
             self.present.append(int((alive & ~away).sum()))
             responds = caught & (occasions == 1)
             for j, base in enumerate(logit(np.broadcast_to(p[t], occasions))):
-                chance = expit(base + own["p"] + given["behaviour"] * responds)
+                chance = expit(base + shift["p"] + truth["behaviour"] * responds)
                 history[:, t, j] = alive & ~away & (rng.random(size) < chance)
                 responds = responds | history[:, t, j]
             caught = history[:, t].any(axis=1)
-            self.lost |= caught & (rng.random(size) < _each("losses", given["losses"], ()))
+            self.lost |= caught & (rng.random(size) < _each("losses", truth["losses"], ()))
             if t < periods - 1:
-                alive &= stays & ~self.lost & (rng.random(size) < expit(logit(phi[t]) + own["phi"]) ** lengths[t])
+                alive &= stays & ~self.lost & (rng.random(size) < expit(logit(phi[t]) + shift["phi"]) ** lengths[t])
                 for _ in range(moves[t]):
                     away = alive & (rng.random(size) < np.where(away, stays_away[t], gamma[t]))
         self.history = history.reshape(size, -1).astype(np.int8)

@@ -78,14 +78,14 @@ def _effects(fit: Any) -> list[str]:
 
 
 def _findings(evidence: Evidence) -> tuple[list[str], list[str]]:
-    found = sorted_by_evidence(evidence.considered, evidence.behind, evidence.averaged, evidence.weights, _effects)
+    supported = sorted_by_evidence(evidence.considered, evidence.behind, evidence.averaged, evidence.weights, _effects)
     data = next(iter(evidence.averaged.values())).data
     is_robust = data.n_periods < len(data.occasions)
     has_response = is_robust or any("behaviour" in names_in(fit.model, "p") for fit in evidence.averaged.values())
     assumed = ["closure within each period" if is_robust else "no temporary emigration"]
     assumed += ["no lasting response to capture" if has_response else "no response to capture"]
     assumed += ["marks kept and read correctly", "no hidden class of animals that are all but never caught"]
-    return found, [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]
+    return supported, [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]
 
 
 SENTENCES = Sentences(

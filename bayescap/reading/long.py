@@ -59,7 +59,7 @@ def read_long(table: Table, options: Options) -> Captures:
 def _empty_groups(columns: list[Column], of_animals: list[IntArray], tagged: BoolArray) -> list[IntArray] | None:
     """For each grouping column, the rows that name the groups whose traps were set and caught nothing.
 
-    An empty trap has no species or sex, so such a site or year is taken as empty of every one that was caught elsewhere.
+    An empty trap has no species or sex, so such a site or year is empty of every one that was caught elsewhere.
     """
     sites = [column for column in columns if column.stem not in names.TRAIT]
     if not sites or tagged.all():

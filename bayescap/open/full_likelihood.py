@@ -37,17 +37,19 @@ class Unseen:
         return at.p_star, at.averaged(at.strata.ends.sum(axis=(0, 1)))
 
     def log_likelihood(self, at: Any) -> Any:
+        """The sum of the binomial terms: (batch,)."""
         (seen, missed), xp, log_gamma = self._chances(at), at.xp, at.algebra.log_gamma
         f0, n = xp.exp(at.values.log_f0), self.seen[:, None]
         terms = log_gamma(n + f0 + 1) - log_gamma(f0 + 1) + f0 * xp.log(missed + 1e-300) + n * xp.log(seen)
         return terms.sum(axis=0) + self._constant
 
     def rough_f0(self, at: OpenLikelihood) -> FloatArray:
+        """The numbers never seen that one estimate of the other parameters implies, as starting values."""
         seen, missed = self._chances(at)
         return self.seen * (missed / seen)[:, 0] + 1e-3
 
     def size(self, at: OpenLikelihood) -> FloatArray:
-        """N as the f0 have it: (group, period, batch)."""
+        """N as the estimates of f0 give it: (group, period, batch)."""
         design = self._design
         if not self._by_period:
             return abundance.expected(design, at)

@@ -1,0 +1,256 @@
+"""What every kind of model must do. The kind that docs/architecture.md adds is held to the same."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayescap as bc
+from bayescap.data.capture_data import captures_of
+from bayescap.results.answer import answer_of
+from bayescap.workflow.kinds import KINDS, kind_of
+from tests.support import ROOT, assert_mean, codes, mean_error
+
+SIZES = {"east": 300, "west": 500}
+
+
+@dataclass
+class Case:
+    """Simulated data with two models that are both true of them. The second has a term that is not needed."""
+
+    data: bc.CaptureData
+    model: Any
+    rival: Any
+    truth: list  # N in each row of the abundance table
+    prior: str = "intercept"  # a field of Priors that the model uses
+    judged: str = "N"
+
+    @cached_property
+    def ml(self):
+        return bc.fit_ml(self.data, self.model)
+
+    @cached_property
+    def posterior(self):
+        return bc.fit(self.data, self.model, seed=1)
+
+
+def closed():
+    data = bc.simulate(N=SIZES, occasions=5, p=0.25, seed=1)
+    return Case(data, bc.Model("~ 1"), bc.Model("~ behaviour"), list(SIZES.values()))
+
+
+def sites():
+    truth = {"group_covariates": {"cover": (0, 1)}, "abundance_effects": {"cover": 0.4}}
+    data = bc.simulate("sites", sites=8, mean=90, occasions=3, p=0.4, removal=True, **truth, seed=1)
+    models = (bc.Model(formula, abundance="~ cover") for formula in ("~ 1", "~ cover"))
+    return Case(data, *models, list(data.truth["N"].values()))
+
+
+def popan():
+    data = bc.simulate("seasons", N=SIZES, periods=5, phi=0.75, p=0.45, seed=1)
+    truth = [size for sizes in data.truth["N_by_period"].values() for size in sizes]
+    return Case(data, bc.POPAN(), bc.POPAN(p="~ trend"), truth)
+
+
+def without_n():
+    data = bc.simulate("seasons", N=500, periods=6, phi=0.75, p=0.45, behaviour=0.8, seed=1)
+    models = (bc.CJS(phi, "~ behaviour") for phi in ("~ 1", "~ trend"))
+    return Case(data, *models, [np.nan] * 6, "survival", "survival")
+
+
+def lists():
+    data = bc.simulate("lists", N=1500, p=[0.3, 0.2, 0.25, 0.3], seed=1)
+    first, second, *_ = data.occasions
+    return Case(data, bc.LogLinear(f". + {first}:{second}"), bc.LogLinear(".^2"), [1500], "interactions")
+
+
+def from_the_manual():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    source = re.search(r"## Add a kind of model.*?```python\n(.*?)```", page, re.DOTALL)[1]
+    assert len(source.splitlines()) < 150
+    exec(source, namespace := {"__name__": __name__})
+    rng = np.random.default_rng(1)
+    counts = {group: rng.geometric(0.45, size) - 1 for group, size in SIZES.items()}
+    frame = pd.concat(pd.DataFrame({"group": group, "times_seen": seen[seen > 0]}) for group, seen in counts.items())
+    data = bc.CaptureData.from_sightings(frame["times_seen"], groups=frame["group"])
+    return Case(data, namespace["Geometric"](), namespace["Geometric"]("~ group"), list(SIZES.values()))
+
+
+CASES = [closed, sites, popan, without_n, lists, from_the_manual]
+
+
+@pytest.fixture(scope="module", params=CASES)
+def case(request):
+    registered = list(KINDS)
+    yield request.param()
+    KINDS[:] = registered
+
+
+def known(case, table):
+    """The rows of an abundance table that have an N; which must be just those that have a true one."""
+    assert table["estimate"].notna().tolist() == list(np.isfinite(case.truth))
+    return table[np.isfinite(case.truth)]
+
+
+def test_every_kind_has_a_case():
+    covered = {kind_of(make().model).name for make in CASES if make is not from_the_manual}
+    assert covered == {kind.name for kind in KINDS} - {"geometric"}
+
+
+def test_both_engines_agree_and_find_the_truth(case):
+    ml, posterior = (known(case, fit.abundance()) for fit in (case.ml, case.posterior))
+    assert ((ml["estimate"] - np.array(case.truth)[np.isfinite(case.truth)]).abs() < 3.5 * ml["se"]).all()
+    assert case.posterior.parameters().index.equals(case.ml.parameters().index)
+    for ours, theirs in ((posterior, ml), (case.posterior.parameters(), case.ml.parameters())):
+        # With this many animals the posterior is nearly normal about the maximum.
+        assert ((ours["estimate"] - theirs["estimate"]).abs() < 0.5 * theirs["se"]).all()
+        assert (ours["se"] / theirs["se"]).between(0.85, 1.2).all()
+        assert ((ours["upper"] - ours["lower"]) / (theirs["upper"] - theirs["lower"])).between(0.8, 1.2).all()
+
+
+def test_good_data_get_no_warning_and_the_datas_own_reach_every_result(case):
+    assert codes(case.ml) == codes(case.posterior) == []
+    captures = captures_of(case.data)
+    doubt = bc.BayescapWarning("similar-ids", "Two tags differ only in case.")
+    doubtful = bc.CaptureData(replace(captures, warnings=(doubt,)))
+    for make in (
+        bc.fit_ml,
+        lambda *given: bc.fit(*given, seed=1, draws=500),
+        lambda data, one: bc.compare(data, [one]),
+    ):
+        with pytest.warns(bc.BayescapWarning, match="differ only in case"):
+            assert "similar-ids" in codes(make(doubtful, case.model))
+
+
+def test_c_hat_multiplies_every_variance(case):
+    inflated = bc.fit_ml(case.data, case.model, c_hat=2.5)
+    for ours, plain in (
+        (known(case, inflated.abundance()), known(case, case.ml.abundance())),
+        (inflated.parameters(), case.ml.parameters()),
+    ):
+        np.testing.assert_allclose(ours["estimate"], plain["estimate"], rtol=1e-9, equal_nan=False)
+        np.testing.assert_allclose(ours["se"], np.sqrt(2.5) * plain["se"], rtol=1e-6, equal_nan=False)
+    # The penalty is the same, so only the deviance's part of the score shrinks.
+    assert inflated.qaicc() == pytest.approx(case.ml.aicc - case.ml.neg2loglik * (1 - 1 / 2.5))
+    assert 0 < case.ml.aicc - case.ml.neg2loglik - 2 * case.ml.n_parameters < 1
+
+
+def test_the_average_by_maximum_likelihood_is_burnham_and_andersons(case):
+    fits = [case.ml, bc.fit_ml(case.data, case.rival)]
+    comparison = bc.compare(fits)
+    weights = np.exp(-(np.array([fit.aicc for fit in fits]) - case.ml.aicc) / 2)
+    weights /= weights.sum()
+    np.testing.assert_allclose(comparison.table.loc[[str(fit.model) for fit in fits], "weight"], weights)
+    estimates, ses = (np.array([known(case, fit.abundance())[name] for fit in fits]) for name in ("estimate", "se"))
+    average = known(case, comparison.average().abundance())
+    np.testing.assert_allclose(average["estimate"], weights @ estimates)
+    np.testing.assert_allclose(average["se"] ** 2, weights @ (ses**2 + (estimates - weights @ estimates) ** 2))
+
+
+def test_the_bayesian_average_mixes_the_draws_and_loo_is_near_aic(case):
+    fits = [case.posterior, bc.fit(case.data, case.rival, seed=1)]
+    comparison = bc.compare(fits)
+    weights = comparison.table.loc[[str(fit.model) for fit in fits], "weight"].to_numpy()
+    assert weights.sum() == pytest.approx(1)
+    assert (weights[0] > weights[1]) == (fits[0].loo().elpd > fits[1].loo().elpd)
+    average = known(case, comparison.average().abundance())
+    expected = weights @ np.array([known(case, fit.abundance())["mean"] for fit in fits])
+    assert ((average["mean"] - expected).abs() < 4 * average["se"] / np.sqrt(1000)).all()
+    by_aic = bc.fit_ml(case.data, case.rival).aicc - case.ml.aicc
+    assert -2 * (fits[1].loo().elpd - fits[0].loo().elpd) == pytest.approx(by_aic, abs=1.5)
+
+
+def test_a_strong_prior_is_seen_to_drive_the_answer(case):
+    strong = bc.Priors(**{case.prior: bc.Prior("Normal", mu=1.5 if case.judged == "N" else -1.5, sigma=0.05)})
+    sensitivity = case.posterior.prior_sensitivity({"strong": strong})
+    assert (sensitivity.subject, codes(sensitivity)[0]) == (case.judged, "prior-driven")
+    assert case.posterior.prior_sensitivity({"the same": bc.Priors()}).prior_driven == ()
+
+
+def test_reweighting_for_another_prior_gives_what_a_refit_does(case):
+    run = answer_of(case.posterior)
+    name = next(name for name in run.plan.graph.priors[case.prior] if name in run.points.draws)
+    coefficient = run.points.draws[name].reshape(run.points.count, -1)[:, 0]
+    # This prior is as sharp as the posterior and lies to one side of it, so it moves the answer by about half an SD.
+    prior = bc.Prior("Normal", mu=coefficient.mean() + 1.5 * coefficient.std(), sigma=1.3 * coefficient.std())
+    if case.prior == "interactions":
+        prior = bc.Prior("Normal", sigma=coefficient.std())
+    priors, symbol = bc.Priors(**{case.prior: prior}), "N_expected" if case.judged == "N" else "phi"
+    before = run.quantity(symbol).draws
+    reweighted = run.reweighted(before, priors).sum(axis=1)
+    refit = answer_of(bc.fit(case.data, case.model, priors=priors, seed=2)).quantity(symbol).draws.sum(axis=1)
+    error = mean_error(refit.reshape(4, -1)) * 2
+    assert abs(reweighted.mean() - refit.mean()) < 4 * error
+    assert reweighted.std() == pytest.approx(refit.std(), rel=0.1)
+    assert (
+        reweighted.std() < 0.95 * before.sum(axis=1).std() or abs(before.sum(axis=1).mean() - refit.mean()) > 4 * error
+    )
+
+
+def test_saved_fits_come_back_whole(case):
+    for fit in (case.posterior, bc.fit_ml(case.data, case.rival, c_hat=1.5)):
+        fit.save("fit.nc")
+        again = bc.load("fit.nc")
+        assert (again.model, repr(again)) == (fit.model, repr(fit))
+        pd.testing.assert_frame_equal(again.abundance(), fit.abundance())
+        pd.testing.assert_frame_equal(again.parameters(), fit.parameters())
+
+
+def test_arviz_gets_n_and_each_animals_log_likelihood(case):
+    tree = case.posterior.to_arviz()
+    size = tree["posterior"]["N"].median(["chain", "draw"]).to_numpy().ravel()
+    np.testing.assert_array_equal(size, case.posterior.abundance()["estimate"])
+    pointwise = tree["log_likelihood"]
+    assert pointwise["history"].sizes["animal"] == case.data.n_observed
+    total = sum(values.sum(values.dims[2:]) for values in pointwise.data_vars.values()).to_numpy()
+    # On average a draw's deviance lies above the least by the number of parameters, and AIC lies twice as far.
+    loo = case.posterior.loo()
+    assert -2 * total.mean() + loo.p_loo == pytest.approx(-2 * loo.elpd, abs=0.3 * loo.p_loo)
+
+
+@pytest.mark.parametrize("bayesian", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_report_gives_the_answer_and_the_models(case, bayesian):
+    analysis = bc.analyse(case.data, models=[case.model, case.rival], bayesian=bayesian, seed=1)
+    page = analysis.report("page.html").read_text(encoding="utf-8")
+    assert page.count("<img") >= 2 and "Methods" in page and not re.search(r"\bnan\b", re.sub(r'src=".*?"', "", page))
+    shown = [float(text.replace(",", "")) for text in re.findall(r">([\d,]+\.?\d*)</td>", page)]
+    for estimate in known(case, analysis.abundance())["estimate"]:
+        assert np.abs(np.array(shown) - estimate).min() <= 0.5
+    analysis.save("analysis.nc")
+    assert repr(bc.load("analysis.nc")) == repr(analysis)
+
+
+def test_each_predictor_gives_its_own_columns_at_the_datas_values(case):
+    for predictor in answer_of(bc.fit_ml(case.data, case.rival, checks=False)).setup.predictors.values():
+        profile, state = (
+            index.ravel() for index in np.indices((len(predictor.profiles.weights), len(predictor.states.weights)))
+        )
+        table = pd.DataFrame(
+            {name: values[profile] for name, values in predictor.profiles.table.items()}
+            | {name: values[state] for name, values in predictor.states.table.items()},
+            index=range(len(profile)),
+        )
+        half = np.arange(len(table)) >= len(table) // 2  # so that new rows would have another mean than the data's
+        np.testing.assert_allclose(
+            predictor.at(table[half]).x, predictor.basis.rows(profile[half], state[half]), atol=1e-9
+        )
+
+
+def test_the_manuals_kind_has_its_exact_answers():
+    registered = list(KINDS)
+    try:
+        case = from_the_manual()
+        seen = case.data.n_observed
+        sightings = case.data.to_frame().eval("times_seen * freq").sum()
+        assert case.ml.total().estimate == pytest.approx(seen / (1 - seen / sightings))
+        # Under the default prior q is uniform, so its posterior is a beta distribution.
+        q = case.posterior.idata["posterior"]["q"].to_numpy()
+        assert_mean(q, stats.beta(sightings - seen + 1, seen + 1).mean())
+        assert bc.plot.prior_posterior(case.posterior).get_xlabel() == "q"
+    finally:
+        KINDS[:] = registered
