@@ -16,9 +16,10 @@ def open_population(size: int, p: Any, phi: Any, births: Any) -> tuple[FloatArra
 
     They are each class's capture probability, each interval's survival, and the number entering before each occasion.
     """
+    check_count("N", size)
     try:
         p, phi = np.atleast_1d(np.asarray(p, dtype=float)), np.asarray(phi, dtype=float)
-        entering = check_count("N", size) * (1 - phi) if births is None else np.broadcast_to(births, phi.shape) * 1.0
+        entering = size * (1 - phi) if births is None else np.broadcast_to(births, phi.shape) * 1.0
         valid = p.ndim == phi.ndim == 1 and len(phi) and np.all((p > 0) & (p <= 1)) and np.all((phi > 0) & (phi <= 1))
     except (TypeError, ValueError):
         valid = False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from bayescap._arrays import FloatArray, IntArray
 from bayescap._files import PathLike
 from bayescap._summary import Summarised, Summary
 from bayescap.data.description import describe
-from bayescap.errors import BayescapWarning, DataError, emit
+from bayescap.errors import BayescapWarning, DataError, emit, listing
 from bayescap.records import batch_marks, periods, sites, values
 from bayescap.records.assemble import assemble
 from bayescap.records.captures import Captures
@@ -187,7 +187,13 @@ class CaptureData(Summarised):
         if not isinstance(lists, Mapping):
             raise DataError("Give the lists as a dict, such as {'clinic': [1, 2], 'court': [2, 3]}.")
         rows = [(values.label(person), str(name)) for name, people in lists.items() for person in people]
-        return cls.from_frame(pd.DataFrame(rows, columns=["person", "list"]), layout="lists")
+        from bayescap.reading.read import read_frame
+
+        captures = read_frame(pd.DataFrame(rows, columns=["person", "list"]), layout="lists")
+        if empty := sorted({str(name) for name in lists} - {name for _, name in rows}):
+            message = f"Nobody is on {listing(empty)}. An empty list says nothing about N, so it was left out."
+            captures = replace(captures, warnings=(*captures.warnings, BayescapWarning("empty-list", message)))
+        return announced(captures)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> CaptureData:

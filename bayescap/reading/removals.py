@@ -145,7 +145,7 @@ def _row_per_pass(table: Table, options: Options, catch: Column, order: Column |
     rest = table.other_than(catch, order)
     columns = _series_columns(table, options, rest, order)
     groups = grouping(columns, table.rows)
-    pass_number = _pass_numbers(table, order, groups)
+    pass_number = _pass_numbers(table, order, groups, options.dayfirst)
     if len(distinct_rows([groups.codes, pass_number])[0]) < table.rows and not options.ignore:
         others = [column.name for column in rest if column not in columns and len(column.texts) > 1]
         remedy = f", or add up the rows that differ only in {listing(others)} with ignore=." if others else "."
@@ -205,12 +205,12 @@ def _is_label(column: Column) -> bool:
     return bool({column.stem, column.key} & names.LABEL) and not column.missing.any()
 
 
-def _pass_numbers(table: Table, order: Column | None, groups: Grouping) -> IntArray:
+def _pass_numbers(table: Table, order: Column | None, groups: Grouping, dayfirst: bool | None) -> IntArray:
     """Each row's pass, counted from 0."""
     if order is None:
         return groups.ranks_within(None)
     table.use([order], "pass")
-    dates = None if order.numeric else times_of(order.texts, None)
+    dates = None if order.numeric else times_of(order.texts, dayfirst)
     if dates or (order.whole and order.key in names.YEAR):
         times = np.array([date.toordinal() for date in dates])[order.codes] if dates else order.numbers
         return groups.ranks_within(times)
@@ -259,7 +259,7 @@ def _row_per_animal(table: Table, options: Options, order: Column) -> Captures:
     assigned = roles.assign(table, options, [column for column in rest if column not in (*columns, *efforts)])
     _check_each_is_an_animal(table, assigned, columns, order)
     table.use(columns, "group")
-    pass_number = _pass_numbers(table, order, groups)
+    pass_number = _pass_numbers(table, order, groups, options.dayfirst)
     shape = len(groups.names), max(int(pass_number.max()) + 1, options.n_occasions or 0)
     check_size(table.rows, shape[1])
     made = _up_to_last(_passes_made(columns, groups, pass_number, shape))

@@ -74,8 +74,8 @@ def _with_empty_groups(data: Captures, added: list[str]) -> Captures:
             "them rows with catches of 0 in the data; if not, drop them."
         )
     message = (
-        f"{listing(added)} are not in the data, and were added as groups that were sampled and gave no animal. If "
-        "they were not sampled, drop their rows, and use predict for them."
+        f"The data have no animals for {listing(added)}, so each was added as a group that was sampled and was empty. "
+        "If one was not sampled, drop its row, and use predict for it."
     )
     added_schedule = np.tile(data.sampled.any(axis=0), (len(added), 1))
     parts = [name.split(values.JOINT, len(data.group_labels) - 1) + [""] * len(data.group_labels) for name in added]

@@ -100,6 +100,10 @@ def generator_for(scenario: Mapping[str, Any]) -> Callable[[np.random.Generator]
     if known.pop("detection", None):  # the "sites" generator passes its other arguments on to "closed"
         known |= {key: argument for key, argument in _arguments(closed).items() if key != "N"}
     for stray in parameters.keys() - known.keys():
+        if others := [other for other, generator in _GENERATORS.items() if stray in _arguments(generator)]:
+            raise ModelError(
+                f"The {name!r} generator has no parameter {stray!r}. For that, give generator={others[0]!r}."
+            )
         raise ModelError(unknown(f"parameter of the {name!r} generator", stray, known))
     required = [key for key, argument in known.items() if argument.default is argument.empty]
     if missing := [key for key in required if key not in parameters]:

@@ -119,3 +119,10 @@ def test_what_batch_marks_cannot_give():
     ):
         with pytest.raises(bc.BayescapError):
             refused()
+
+
+@pytest.mark.parametrize(("dayfirst", "catches"), [(True, [9, 20]), (False, [20, 9])])
+def test_passes_that_are_dated_follow_dayfirst(dayfirst, catches):
+    frame = pd.DataFrame({"pass": ["01/02/2024", "02/01/2024"], "catch": [20, 9]})
+    data = bc.CaptureData.from_frame(frame, dayfirst=dayfirst)
+    assert data.to_frame().equals(bc.CaptureData.from_removals(catches).to_frame())

@@ -253,3 +253,9 @@ def test_a_year_of_empty_traps_is_a_group_with_no_animals(by_sex, dated):
     assert empty["estimate"].tolist() == [0] * (1 + by_sex)
     # So many animals would all be missed 2.5% of the time, on its own three nights or on the common four.
     assert empty["upper"].iloc[0] == pytest.approx(np.log(0.025) / ((3 if dated else 4) * np.log(0.6)), rel=0.15)
+
+
+def test_an_empty_list_is_not_dropped_silently():
+    with pytest.warns(bc.BayescapWarning, match="Nobody is on 'police'"):
+        data = bc.CaptureData.from_lists({"clinic": [1, 2, 3], "police": [], "court": [3, 4]})
+    assert data.n_occasions == 2 and "empty-list" in codes(bc.fit_ml(data, bc.LogLinear()))
