@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bayescap as bc
-from bayescap.closed.batch import fit_each_group
+from bayescap.closed.ml.replicates import fit_each_group
 from bayescap.records.captures import Captures
 from bayescap.records.statistics import frequency_table
 from bayescap.studies.generators import beta_cdf_shares

@@ -3,7 +3,7 @@
 A *block* is a set of groups that share detection. All blocks have the same cells, rows and strata, and their own
 numbers of animals in them. These are the three animals of `reduction.py`, under Mb:
 
->>> from bayescap.closed.making import make_design
+>>> from bayescap.closed.build_design import make_design
 >>> from bayescap.records.assemble import assemble
 >>> design = make_design(assemble(np.array([[0, 1, 0], [1, 0, 1], [1, 1, 0]], dtype=np.int8)), Model("Mb"))
 >>> design.x.dense().tolist()  # (cell, column): unmarked and marked, by intercept and behaviour
@@ -27,9 +27,9 @@ from scipy import sparse
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.closed.across_groups import Sites
+from bayescap.closed.covariate_grid import PopulationGrid
+from bayescap.closed.formula_variables import Variables
 from bayescap.closed.model import Model
-from bayescap.closed.population import PopulationGrid
-from bayescap.closed.variables import Variables
 from bayescap.formulas.aliasing import is_estimable, null_space
 from bayescap.formulas.basis import Basis, Linear
 from bayescap.parameters.predictor import Predictor

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayescap._arrays import BoolArray, IntArray, distinct_rows
+from bayescap.closed.formula_variables import Variables
 from bayescap.closed.model import Model, estimates_alpha, variation_of
-from bayescap.closed.variables import Variables
 from bayescap.errors import DataError, ModelError
 from bayescap.formulas.basis import Basis
 from bayescap.formulas.formula import written_as_factors

@@ -7,28 +7,26 @@ import numpy as np
 from scipy.special import expit
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
-from bayescap.closed import findings, wording
-from bayescap.closed.bayes import arrays, predictive, site_draws
-from bayescap.closed.bayes.abundance import draw_abundance
+from bayescap.closed import wording
+from bayescap.closed.bayes import arviz_arrays, predictive
+from bayescap.closed.bayes.abundance import at_new_sites, at_sampled_sites, draw_abundance
 from bayescap.closed.bayes.arrangement import Arrangement, arrange
+from bayescap.closed.bayes.diagnostics import shape_check
 from bayescap.closed.bayes.draws import Draws
 from bayescap.closed.bayes.graph import ClosedGraph
-from bayescap.closed.bayes.shape import shape_check
 from bayescap.closed.cautions import cautions
 from bayescap.closed.checks.animals import heterogeneity_p_value
 from bayescap.closed.checks.assumptions import check_assumptions
 from bayescap.closed.checks.closure import CAUTIOUS, KEEN
 from bayescap.closed.checks.sites import site_checks
 from bayescap.closed.expected import logits
-from bayescap.closed.fitted import Fitted
-from bayescap.closed.labels import reported
 from bayescap.closed.likelihood import Likelihood
-from bayescap.closed.ml import rules
-from bayescap.closed.ml.maximum import maximise
-from bayescap.closed.ml.site_maximum import maximise_sites
+from bayescap.closed.ml.maximum import corrected_p_value, maximise, ml_design
+from bayescap.closed.ml.sites import maximise_sites
 from bayescap.closed.model import Model, homogeneous, options_of
-from bayescap.closed.search import ClosedSearch
-from bayescap.closed.site_search import SiteSearch, has_many_small_groups
+from bayescap.closed.parameter_values import Fitted
+from bayescap.closed.reported import reported
+from bayescap.closed.search import ClosedSearch, SiteSearch, has_many_small_groups
 from bayescap.engines.bayes.loo import Pointwise
 from bayescap.errors import BayescapWarning, check_choice
 from bayescap.inference.optimum import Optimum
@@ -53,7 +51,7 @@ class Closed(Setup):
     def __init__(self, data: Captures, model: Model, options: Options) -> None:
         super().__init__(data, model, options)
         if options.priors is None:
-            self.design = rules.ml_design(data, model, options.likelihood, options.nodes, options.conventions)
+            self.design = ml_design(data, model, options.likelihood, options.nodes, options.conventions)
         else:
             vars(self).update(arrange(data, model, options).attributes())
         sites = self.design.sites
@@ -73,7 +71,7 @@ class Closed(Setup):
         return Heterogeneity(
             design.variation.name,
             homogeneous(self.model) if design.variation.n_shape_parameters else None,
-            p_value=lambda statistic, df: rules.corrected_p_value(design, statistic, df),
+            p_value=lambda statistic, df: corrected_p_value(design, statistic, df),
             evidence=lambda: np.nan if self.data.kind == "batch" else heterogeneity_p_value(design),
             runaway_cv=0.5 if is_mixture else 2.0,
             idle_p_value=0.01 if is_mixture else 0.1,
@@ -100,11 +98,7 @@ class Closed(Setup):
         draws, sites = Draws(self.arrangement, points), self.design.sites
         if sites is None:
             return draw_abundance(draws, rng)
-        return (
-            site_draws.at_sampled_sites(draws, sites, rng)
-            if new is None
-            else site_draws.at_new_sites(draws, sites, new, rng)
-        )
+        return at_sampled_sites(draws, sites, rng) if new is None else at_new_sites(draws, sites, new, rng)
 
     def pointwise(self, points: Points) -> Pointwise:
         return Draws(self.arrangement, points).pointwise()
@@ -125,12 +119,12 @@ class Closed(Setup):
         return predictive.statistics(self.fitted(points), rng)
 
     def simulate(self, points: Points, rng: np.random.Generator) -> tuple[IntArray, Arrays]:
-        return arrays.replicates(self.fitted(points), rng)
+        return arviz_arrays.replicates(self.fitted(points), rng)
 
     def arrays(self, group: str, points: Points, most: int) -> Arrays | None:
         if group == "posterior":
-            return arrays.of_parameters(self.fitted(points), most)
-        return arrays.of_data(self.design, most).get(group)
+            return arviz_arrays.of_parameters(self.fitted(points), most)
+        return arviz_arrays.of_data(self.design, most).get(group)
 
     def detection(self, points: Points, group: str | None, shares: FloatArray) -> tuple[str, FloatArray]:
         """It is for a first capture, at average covariates, and averaged over the occasions."""
@@ -155,4 +149,4 @@ def _arguments(model: Model) -> dict[str, Any]:
     return {"name_or_formula": model.name, **options_of(model)}
 
 
-CLOSED = Kind("closed", (Model,), Closed, findings.SENTENCES, _search, _arguments)
+CLOSED = Kind("closed", (Model,), Closed, wording.SENTENCES, _search, _arguments)

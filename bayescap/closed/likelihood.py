@@ -16,9 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescap._arrays import Array, FloatArray
-from bayescap.closed.additive import Additive, additive_layout
 from bayescap.closed.design import Design, indicator
-from bayescap.closed.hazards import ByCell, ByProduct, Map
+from bayescap.closed.hazards import Additive, ByCell, ByProduct, Map, additive_layout
 from bayescap.variation import peaks
 from bayescap.variation.base import Offsets
 from bayescap.variation.conjugate import Conjugate, Counts

@@ -33,8 +33,8 @@ from scipy.special import gammaln
 
 from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap.closed import estimability
+from bayescap.closed.covariate_grid import PopulationGrid
 from bayescap.closed.model import Model
-from bayescap.closed.population import PopulationGrid
 from bayescap.records.captures import Captures, Records
 from bayescap.records.statistics import after_loss, caught_before
 from bayescap.records.values import NOT_SAMPLED

@@ -10,8 +10,7 @@ from scipy.special import betainc
 
 from bayescap._arrays import FloatArray
 from bayescap.classical.open_bias import open_population
-from bayescap.closed.simulate import closed
-from bayescap.closed.simulate_sites import at_sites
+from bayescap.closed.simulate import at_sites, closed
 from bayescap.data.capture_data import CaptureData
 from bayescap.errors import ModelError, check_choice, check_count, listing, unknown
 from bayescap.lists.simulate import on_lists

@@ -13,7 +13,7 @@ import pandas as pd
 from bayescap.classical import fisheries
 from bayescap.classical.estimators import FROM_FREQUENCIES, estimate_rows
 from bayescap.classical.jolly_seber import JollySeber, jolly_seber
-from bayescap.closed.batch import fit_each_group
+from bayescap.closed.ml.replicates import fit_each_group
 from bayescap.closed.model import Model
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import BayescapError, ModelError, silenced, unknown

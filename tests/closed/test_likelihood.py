@@ -10,12 +10,12 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import bayescap as bc
+from bayescap.closed.build_design import make_design
 from bayescap.closed.expected import count_probabilities
-from bayescap.closed.fitted import Fitted
-from bayescap.closed.labels import reported
 from bayescap.closed.likelihood import Likelihood
-from bayescap.closed.making import make_design
 from bayescap.closed.ml.objective import Objective
+from bayescap.closed.parameter_values import Fitted
+from bayescap.closed.reported import reported
 from bayescap.data.capture_data import captures_of
 from bayescap.parameters.points import Points
 from bayescap.variation.conjugate import Conjugate

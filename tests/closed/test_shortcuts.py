@@ -7,11 +7,10 @@ from scipy import integrate, stats
 from scipy.special import expit, log_expit, logsumexp
 
 import bayescap as bc
-from bayescap.closed.additive import additive_layout
 from bayescap.closed.bayes.arrangement import Arrangement
-from bayescap.closed.hazards import ByCell, ByProduct
+from bayescap.closed.build_design import make_design
+from bayescap.closed.hazards import ByCell, ByProduct, additive_layout
 from bayescap.closed.likelihood import Likelihood
-from bayescap.closed.making import make_design
 from bayescap.closed.ml.objective import Objective
 from bayescap.data.capture_data import captures_of
 from bayescap.engines.bayes.native.cache import program_for

@@ -11,8 +11,8 @@ from scipy.special import expit, logit, logsumexp
 
 import bayescap as bc
 from bayescap import Model
+from bayescap.closed.build_design import make_design
 from bayescap.closed.likelihood import Likelihood
-from bayescap.closed.making import make_design
 from bayescap.closed.ml.sites import SiteObjective
 from bayescap.data.capture_data import captures_of
 from tests.support import assert_mean, assert_rate, codes, draws

@@ -1,5 +1,6 @@
 """Arrangement: how a Bayesian closed model treats the unseen animals, and how its sums are laid out for speed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,15 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray, distinct_rows
-from bayescap.closed.additive import Additive, additive_layout
-from bayescap.closed.bayes import bounds
 from bayescap.closed.bayes.stacked import Stacked, stack
+from bayescap.closed.build_design import make_design
 from bayescap.closed.design import Design
 from bayescap.closed.estimability import check_one_schedule
+from bayescap.closed.hazards import Additive, additive_layout
 from bayescap.closed.likelihood import Likelihood
-from bayescap.closed.making import make_design
 from bayescap.closed.model import Model
-from bayescap.errors import ModelError
+from bayescap.errors import ModelError, check_count, listing
 from bayescap.inference.protocol import Options
 from bayescap.priors import Priors
 from bayescap.records.captures import Captures
@@ -199,9 +199,9 @@ def arrange(data: Captures, model: Model, options: Options) -> Arrangement:
         if design.variables.individual and not is_augmented:
             raise ModelError("With individual covariates, a bound on N needs method='augmentation'.")
         check_one_schedule(design.strata.sampled[design.animals.stratum], design.animals.records.group)
-        sizes = bounds.augmented_sizes(design, options.saved.get("augment") if bound is None else bound)
+        sizes = augmented_sizes(design, options.saved.get("augment") if bound is None else bound)
     elif is_uniform:
-        bounds.check_proper(design, priors)
+        check_proper(design, priors)
     was_chosen, level = sizes is not None and bound is None, options.saved.get("level", 0)
     return Arrangement(design.with_own_nodes(options.nodes), priors, sizes, options.nodes, was_chosen, level)
 
@@ -215,4 +215,37 @@ def _check_options(model: Model, priors: Priors, options: Options) -> None:
         raise ModelError(
             "A model for N across groups is itself the prior on each N, so it takes no uniform prior, bound or "
             "augmentation. Leave those out."
+        )
+
+
+def augmented_sizes(design: Design, bound: int | Mapping[str, int] | None) -> IntArray:
+    observed = design.observed.astype(np.int64)
+    if bound is None:
+        # The indicators are summed out, so a generous M costs nothing.
+        return np.maximum(20 * observed, 1000)
+    given = {str(k): v for k, v in bound.items()} if isinstance(bound, Mapping) else dict.fromkeys(design.groups, bound)
+    if missing := [group for group in design.groups if group not in given]:
+        raise ModelError(f"augment has no size for group {listing(missing)}. Give one for each, or one number.")
+    sizes = np.array([check_count("augment", given[group]) for group in design.groups])
+    for group, size, seen in zip(design.groups, sizes, observed, strict=True):
+        if size <= seen:
+            raise ModelError(
+                f"The bound on N, {size}, must exceed the {seen} animals seen in group {group!r}: it is the total "
+                "size of the augmented list. Raise it."
+            )
+    return sizes
+
+
+def check_proper(design: Design, priors: Priors) -> None:
+    """A flat prior on N multiplies the density by 1 / p_star, and the likelihood must overcome that as p falls."""
+    records = design.animals.records
+    recaptures = np.bincount(design.animals.block, (records.captures - 1.0) * records.frequency, len(design.blocks))
+    groups_per_block = len(design.groups) / len(design.blocks)
+    if design.model.pooling == "partial":
+        recaptures, groups_per_block = recaptures.sum(keepdims=True), len(design.groups)
+    tame = design.variation.allows_flat_prior(priors, shared=groups_per_block > 1)
+    if not tame or design.variables.by_depletion or np.any(recaptures < groups_per_block):
+        raise ModelError(
+            f"With {design.model} and these data, a uniform prior on N can leave the posterior improper. Bound it, "
+            "as in Priors(abundance='uniform', max_abundance=1000), or keep the default 1/N."
         )

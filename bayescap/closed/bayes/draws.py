@@ -8,10 +8,10 @@ from scipy.special import gammaln, softmax
 
 from bayescap._arrays import FloatArray, IntArray, slices
 from bayescap.closed.across_groups import log_counts
-from bayescap.closed.animals import animal_of_row
+from bayescap.closed.animal_records import animal_of_row
 from bayescap.closed.bayes.arrangement import Arrangement
-from bayescap.closed.fitted import Fitted
 from bayescap.closed.likelihood import Likelihood
+from bayescap.closed.parameter_values import Fitted
 from bayescap.engines.bayes.loo import Pointwise
 from bayescap.parameters.points import Points
 

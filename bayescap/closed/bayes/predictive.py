@@ -6,8 +6,8 @@ from scipy.special import expit
 from bayescap._arrays import BoolArray, FloatArray, IntArray, slices
 from bayescap.closed.design import Design
 from bayescap.closed.expected import count_probabilities, first_capture_probabilities, logits
-from bayescap.closed.fitted import Fitted
 from bayescap.closed.likelihood import Parameters
+from bayescap.closed.parameter_values import Fitted
 from bayescap.predictive import Statistic
 from bayescap.records.statistics import caught_after, caught_before
 from bayescap.results.check import CLOSURE, FREQUENCIES

@@ -13,7 +13,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayescap.closed import redraw
+from bayescap.closed.animal_records import draw_conjugate_histories, draw_histories, draw_sightings
 from bayescap.engines.bayes.builder import log_sum_exp
 from bayescap.variation.conjugate import Conjugate
 
@@ -40,7 +40,7 @@ def sightings(name: str, log_rate: Any, log_weight: Any, **options: Any) -> Any:
         by_class = y[..., None] * log_rate - pt.exp(log_rate) - pt.gammaln(y[..., None] + 1.0)
         return _if_seen(y, log_sum_exp(log_weight + by_class) - pt.log(p_star_of(pt.exp(log_rate), log_weight)))
 
-    return _variable(name, (log_rate, log_weight), "(k),(k)->()", log_p, redraw.draw_sightings, **options)
+    return _variable(name, (log_rate, log_weight), "(k),(k)->()", log_p, draw_sightings, **options)
 
 
 def conjugate(name: str, variation: Conjugate, record: str, *parameters: Any, c: float | None, **options: Any) -> Any:
@@ -58,7 +58,7 @@ def conjugate(name: str, variation: Conjugate, record: str, *parameters: Any, c:
     def draw(rng: np.random.Generator, eta: Any, tau: Any, sampled: Any, followed: Any) -> Any:
         if record == "sightings":
             return variation.draw_sightings(rng, np.exp(eta), tau)
-        drawn = redraw.draw_conjugate_histories(variation, rng, eta, tau, sampled > 0, c != 0)
+        drawn = draw_conjugate_histories(variation, rng, eta, tau, sampled > 0, c != 0)
         return drawn if record == "history" else drawn.sum(axis=-1)
 
     chosen: Any = {"history": log_p, "captures": partial(_log_of_count, log_p), "sightings": log_of_sightings}[record]
@@ -117,7 +117,7 @@ def _log_of_varying_count(y: Any, logit_p: Any, logit_c: Any, log_weight: Any, s
 def _draw_history(
     rng: np.random.Generator, p: Any, c: Any, weight: Any, sampled: Any, followed: Any, alpha: Any
 ) -> Any:
-    return redraw.draw_histories(rng, p, c, weight, sampled > 0, alpha)
+    return draw_histories(rng, p, c, weight, sampled > 0, alpha)
 
 
 def _variable(name: str, parameters: tuple[Any, ...], signature: str, log_p: Any, draw: Any, **options: Any) -> Any:

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import fdtrc, ndtri
 
 from bayescap._arrays import FloatArray, IntArray, distinct_rows
+from bayescap.closed.build_design import make_design
 from bayescap.closed.design import Design
 from bayescap.closed.likelihood import Likelihood
-from bayescap.closed.making import make_design
 from bayescap.closed.ml.objective import Objective
 from bayescap.closed.model import Model, estimates_alpha, homogeneous, options_of
 from bayescap.closed.wording import advice

@@ -1,18 +1,24 @@
-"""From the solver's Solution for each block to the Optimum that every kind of model hands back."""
+"""MARK's conventions for reporting a maximum. One fit and a batch of replicates both take them from here."""
 
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from bayescap.closed.design import apart_by_group
-from bayescap.closed.ml import rules
-from bayescap.closed.ml.empty_groups import chance_missed
+from bayescap._arrays import FloatArray, IntArray
+from bayescap._version import FORMAT
+from bayescap.closed.build_design import make_design
+from bayescap.closed.design import Design, apart_by_group
+from bayescap.closed.likelihood import Likelihood
 from bayescap.closed.ml.goodness import goodness_of_fit
 from bayescap.closed.ml.profile import Profiles, can_profile
 from bayescap.closed.ml.solve import QUADRATURE_TOLERANCE, Solution, solve
+from bayescap.closed.model import Model
+from bayescap.engines.ml.ratios import boundary_p_value, variances_p_value
+from bayescap.errors import ModelError
 from bayescap.inference.optimum import Optimum, Score
 from bayescap.inference.protocol import changed
+from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import Estimates
 from bayescap.variation.quadrature import Rule, coarse_warning
 
@@ -21,6 +27,49 @@ _NO_PROFILES = (
     "A profile needs N in the likelihood, and it is not there with individual covariates, misidentification, or '.' "
     "occasions that differ within a group. Use interval='lognormal'."
 )
+
+
+def ml_design(
+    data: Captures, model: Model, likelihood: str, nodes: int | None = None, conventions: int = FORMAT
+) -> Design:
+    if model.abundance and model.pooling != "complete":
+        raise ModelError(
+            "By maximum likelihood, a model for N across groups needs pooling='complete'. Let detection differ by a "
+            "group covariate or by 'group' in its formula, or use fit."
+        )
+    if model.pooling == "partial":
+        raise ModelError("Partial pooling is Bayesian. Use fit, or pooling='none' or 'complete'.")
+    design = make_design(data, model, conventions=conventions)
+    if likelihood == "full" and design.variables.individual and not model.abundance:
+        raise ModelError(
+            "The full likelihood would need the covariates of animals never seen. Use likelihood='conditional'."
+        )
+    return design.with_own_nodes(nodes)
+
+
+def least_abundance(design: Design) -> FloatArray:
+    """For each group: the number seen, unless some of those may be misread animals counted twice."""
+    alpha = design.model.fixed.get("alpha", 0.0 if design.model.misidentification else 1.0)
+    return design.observed * (alpha if alpha == 1 or design.conventions == 1 else 0.0)
+
+
+def sample_sizes(design: Design) -> FloatArray:
+    """For each block's AICc: the number seen times the number of occasions."""
+    return design.strata.seen.sum(axis=0) * (design.data.n_occasions or 1)
+
+
+def parameter_counts(solution: Solution) -> IntArray:
+    """For each block. Those on a boundary are counted, and so is each f0 of the full likelihood."""
+    design = solution.likelihood.design
+    has_f0 = np.zeros((design.unseen_pool.max() + 1, len(design.blocks)), dtype=bool)
+    if solution.full:
+        np.logical_or.at(has_f0, design.unseen_pool, design.strata.seen > 0)
+    return len(solution.theta) + has_f0.sum(axis=0)
+
+
+def corrected_p_value(design: Design, statistic: Any, df: int) -> FloatArray:
+    """Of a likelihood ratio against equal catchability, which lies on the boundary."""
+    return (boundary_p_value if design.variation.has_named_classes else variances_p_value)(statistic, df)
 
 
 def maximise(setup: Any) -> Optimum:
@@ -40,8 +89,8 @@ def maximise(setup: Any) -> Optimum:
         condition_number=float(solution.condition.max()),
         score=Score(
             float(-2 * solution.loglik.sum()),
-            int(rules.parameter_counts(solution).sum()),
-            float(rules.sample_sizes(design).sum()),
+            int(parameter_counts(solution).sum()),
+            float(sample_sizes(design).sum()),
         ),
         abundance=estimates,
         saved=({}, {name: getattr(solution, name) for name in _SAVED} | vars(solution.rule)),
@@ -87,7 +136,26 @@ def _estimates(solution: Solution) -> Estimates:
         _for_all_groups(solution, np.where(solution.infinite, np.inf, solution.abundance), if_empty),
         covariance,
         _for_all_groups(solution, solution.sampling, if_empty),
-        _for_all_groups(solution, rules.least_abundance(design), if_empty),
+        _for_all_groups(solution, least_abundance(design), if_empty),
         _for_all_groups(solution, is_unbounded, False),
         chance_missed=missed,
     )
+
+
+def chance_missed(solution: Solution) -> FloatArray:
+    """For each of the data's groups that is empty and shares detection, the chance that an animal there was missed.
+
+    It is 0 for the other groups. Empty groups add nothing to the likelihood, so they are left out of the fit, and the
+    estimates are then applied to a Design that has them.
+    """
+    fitted = solution.likelihood.design
+    data, missed = fitted.data, np.zeros(len(fitted.data.groups))
+    if data.observed.all() or fitted.model.pooling != "complete" or fitted.conventions < 4:
+        return missed
+    design = make_design(data, fitted.model, keep_empty=True)
+    if design.groups == fitted.groups or design.basis.names != fitted.basis.names:
+        return missed
+    log_p_star = Likelihood(design).log_p_star(solution.parameters)[:, 0]
+    # An empty group has just one stratum.
+    missed[np.array(design.group_places)[design.strata.group[:, 0]]] = np.maximum(-np.expm1(log_p_star), 1e-300)
+    return missed * (data.observed.to_numpy() == 0)

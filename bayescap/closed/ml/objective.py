@@ -15,8 +15,8 @@ from scipy.special import betaln, digamma, gammaln, zeta
 from bayescap._arrays import FloatArray, IntArray, slices
 from bayescap.closed.design import indicator
 from bayescap.closed.likelihood import Likelihood
-from bayescap.closed.ml.curvature import exact_information
-from bayescap.closed.ml.layout import Layout
+from bayescap.closed.ml.information import exact_information
+from bayescap.closed.parameter_values import Layout
 from bayescap.engines.ml.information import by_differences
 from bayescap.variation.quadrature import Rule
 

@@ -7,10 +7,9 @@ from scipy import sparse
 from scipy.special import softmax
 
 from bayescap._arrays import FloatArray, IntArray, slices
-from bayescap.closed.additive import Additive
 from bayescap.closed.design import Design
-from bayescap.closed.hazards import Map, softplus_and_slope
-from bayescap.closed.ml.layout import Layout
+from bayescap.closed.hazards import Additive, Map, softplus_and_slope
+from bayescap.closed.parameter_values import Layout
 
 _MANY_CELLS = 2_000
 _MOST_TERMS = 1_000_000  # cells, by classes, by parameters

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from bayescap.closed.ml import rules
 from bayescap.closed.ml.goodness import deviance, fletcher, frequency_cells, history_statistics
+from bayescap.closed.ml.maximum import corrected_p_value, least_abundance, ml_design, parameter_counts, sample_sizes
 from bayescap.closed.ml.profile import can_profile, profile_limits
 from bayescap.closed.ml.solve import Solution, solve
 from bayescap.closed.model import Model, homogeneous, options_of
@@ -25,13 +25,13 @@ def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool 
     solution = _solved(data, apart, likelihood)
     design = solution.likelihood.design
     layout, table = solution.objective.layout, _abundances(solution, profile)
-    sizes = rules.parameter_counts(solution), rules.sample_sizes(design)
+    sizes = parameter_counts(solution), sample_sizes(design)
     table["aicc"] = information_criterion(-2 * solution.loglik, *sizes)
     table["boundary"] |= layout.animals_alike(solution.theta)
     if design.variation.n_shape_parameters:
         null = _solved(data, homogeneous(apart), likelihood)
         statistic = np.maximum(2 * (solution.loglik - null.loglik), 0)
-        table["p_value"] = rules.corrected_p_value(design, statistic, layout.size - len(null.theta))
+        table["p_value"] = corrected_p_value(design, statistic, layout.size - len(null.theta))
     if "sigma" in design.variation.variables:
         table["sigma"] = np.abs(solution.parameters.spread)
     if data.kind in ("histories", "lists"):
@@ -46,13 +46,13 @@ def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool 
 @lru_cache(maxsize=4)
 def _solved(data: Captures, model: Model, likelihood: str) -> Solution:
     """A model with equal catchability is often both an estimator, and the null of another's test."""
-    return solve(rules.ml_design(data, model, likelihood), likelihood == "full")
+    return solve(ml_design(data, model, likelihood), likelihood == "full")
 
 
 def _abundances(solution: Solution, profile: bool) -> pd.DataFrame:
     """A replicate with no upper limit is a failure, and has no interval."""
     design, estimate, infinite = solution.likelihood.design, solution.abundance[0], solution.infinite[0]
-    floor, unbounded = rules.least_abundance(design), infinite | solution.ridge[0]
+    floor, unbounded = least_abundance(design), infinite | solution.ridge[0]
     variance = solution.abundance_covariance[0, 0] + solution.sampling[0]
     columns = standard_error_and_limits(estimate, variance, floor, unbounded, 0.95)
     at_floor = (estimate <= floor) & ~unbounded

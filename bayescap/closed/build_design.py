@@ -8,10 +8,10 @@ from bayescap._arrays import FloatArray, IntArray, distinct_rows
 from bayescap._version import FORMAT
 from bayescap.closed import estimability, reduction
 from bayescap.closed.across_groups import Sites, make_sites
+from bayescap.closed.covariate_grid import population_grid
 from bayescap.closed.design import Animals, Design, Rows, Strata
+from bayescap.closed.formula_variables import Variables, profile_domain, resolve, state_domain, tallied
 from bayescap.closed.model import Model, variation_of
-from bayescap.closed.population import population_grid
-from bayescap.closed.variables import Variables, profile_domain, resolve, state_domain, tallied
 from bayescap.formulas.basis import Basis, Linear
 from bayescap.parameters.parameter import Parameter
 from bayescap.parameters.predictor import Predictor, make_predictor

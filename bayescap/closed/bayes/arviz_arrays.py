@@ -4,13 +4,18 @@ import numpy as np
 from scipy.special import expit
 
 from bayescap._arrays import FloatArray, IntArray, slices
-from bayescap.closed import redraw
-from bayescap.closed.animals import EachAnimal, each_animal
+from bayescap.closed.animal_records import (
+    EachAnimal,
+    draw_conjugate_histories,
+    draw_histories,
+    draw_sightings,
+    each_animal,
+)
 from bayescap.closed.design import Design
 from bayescap.closed.expected import logits, with_effort
-from bayescap.closed.fitted import Fitted
-from bayescap.closed.labels import detection_symbol, logits_shown, user_coefficients
 from bayescap.closed.likelihood import Parameters
+from bayescap.closed.parameter_values import Fitted
+from bayescap.closed.reported import detection_symbol, logits_shown, user_coefficients
 from bayescap.errors import ModelError
 from bayescap.results.container import Arrays
 from bayescap.variation.conjugate import Conjugate
@@ -102,9 +107,9 @@ def _redrawn(design: Design, animals: EachAnimal, mine: IntArray, at: Parameters
         own, tau = np.broadcast_arrays(eta[:, :, 0, 0, 0], 1 / at.spread[:, None])
         if design.sightings:
             return variation.draw_sightings(rng, np.exp(own), tau)[..., None]
-        return redraw.draw_conjugate_histories(variation, rng, own, tau, sampled, not removed)
+        return draw_conjugate_histories(variation, rng, own, tau, sampled, not removed)
     log_weight = np.moveaxis(at.log_pi[animals.pi_set[mine]], -1, 0)
     if design.sightings:
-        return redraw.draw_sightings(rng, eta[:, :, 0, 0], log_weight)[..., None]
+        return draw_sightings(rng, eta[:, :, 0, 0], log_weight)[..., None]
     matched = np.zeros(1) if removed else at.alpha[:, None]
-    return redraw.draw_histories(rng, eta[:, :, :, 0], eta[:, :, :, 1], log_weight, sampled, matched)
+    return draw_histories(rng, eta[:, :, :, 0], eta[:, :, :, 1], log_weight, sampled, matched)

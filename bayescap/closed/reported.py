@@ -8,8 +8,8 @@ from scipy.special import log_expit
 from bayescap._arrays import FloatArray
 from bayescap.closed.design import Design
 from bayescap.closed.expected import logits
-from bayescap.closed.fitted import Fitted
 from bayescap.closed.likelihood import Parameters
+from bayescap.closed.parameter_values import Fitted
 from bayescap.parameters.labels import FIXED, Label, Reported, coefficient_label, qualifier
 from bayescap.variation.conjugate import Conjugate
 from bayescap.variation.quadrature import NO_SPREAD
