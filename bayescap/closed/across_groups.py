@@ -28,11 +28,13 @@ ABUNDANCE = Parameter("abundance", "log", "N", prior="abundance_intercept")
 
 @dataclass(frozen=True)
 class Sites:
-    """Strata are counted here over all blocks, as in a flattened (stratum, block) array.
+    """The model for N across sites, set up on the data.
 
-    With individual covariates a few animals would give a poor p_star for their site, and none no p_star at all. So a
-    site's is that of a typical animal there, divided by one factor for all sites, Horvitz and Thompson's: the mean
-    over the animals seen of the typical animal's p_star over their own.
+    Strata are counted here over all blocks, as in a flattened (stratum, block) array.
+
+    With individual covariates a few animals would give a poor p_star for their site, and none would give no p_star at
+    all. So a site's p_star is that of a typical animal there, divided by one Horvitz-Thompson factor for all sites.
+    That factor is the mean, over the animals seen, of the typical animal's p_star divided by their own.
     """
 
     formula: str
@@ -45,35 +47,38 @@ class Sites:
     share: FloatArray | None  # (stratum,): of all the animals seen; None without individual covariates
 
     def log_p_star(self, by_stratum: FloatArray) -> FloatArray:
-        """(site, batch), from the log of each stratum's."""
+        """Each site's log p_star, (site, batch), from each stratum's, (stratum, batch)."""
         if self.share is None:
             return by_stratum[self.typical]
         return np.minimum(by_stratum[self.typical] - np.log(self.share @ self._weights(by_stratum)), 0)
 
-    def pull_back(self, by_stratum: FloatArray, on_site: FloatArray) -> FloatArray:
-        """From a derivative by that, to the one by `by_stratum`."""
-        found = np.zeros_like(by_stratum)
-        on_site = on_site * (self.log_p_star(by_stratum) < 0)
-        found[self.typical] = on_site
+    def pull_back(self, by_stratum: FloatArray, d_site: FloatArray) -> FloatArray:
+        """Turns a gradient with respect to the sites' log p_star into one with respect to the strata's."""
+        gradient = np.zeros_like(by_stratum)
+        # Where p_star is capped at 1, it does not move.
+        d_site = d_site * (self.log_p_star(by_stratum) < 0)
+        gradient[self.typical] = d_site
         if self.share is not None:
-            part = self.share[:, None] * self._weights(by_stratum)
-            on_own = part / part.sum(axis=0) * on_site.sum(axis=0)
-            np.subtract.at(found, self.typical[self.site], on_own)
-            found += on_own
-        return found
+            contribution = self.share[:, None] * self._weights(by_stratum)
+            through_factor = contribution / contribution.sum(axis=0) * d_site.sum(axis=0)
+            np.subtract.at(gradient, self.typical[self.site], through_factor)
+            gradient += through_factor
+        return gradient
 
     def factor_variance(self, by_stratum: FloatArray) -> FloatArray:
-        """The squared CV of that factor, which rests on a sample of animals: (batch,)."""
+        """The squared CV of the Horvitz-Thompson factor, (batch,). It rests on a sample of animals."""
         if self.share is None:
             return np.zeros(by_stratum.shape[1])
         weights = self._weights(by_stratum)
         return self.share @ (weights / (self.share @ weights) - 1) ** 2 / self.seen.sum()
 
     def _weights(self, by_stratum: FloatArray) -> FloatArray:
+        """The typical animal's p_star divided by that of each stratum at its site, (stratum, batch)."""
         return np.exp(np.minimum(by_stratum[self.typical[self.site]] - by_stratum, 300))
 
     @property
     def columns(self) -> Columns:
+        """The predictor's columns at the sites that were sampled."""
         return self.predictor.on_profiles
 
     def at(self, new: Captures) -> Columns:
@@ -84,6 +89,7 @@ class Sites:
 def make_sites(
     data: Captures, model: Model, typical: IntArray, site: IntArray, share: FloatArray | None, conventions: int
 ) -> Sites:
+    """Codes the formula for N on the group covariates. `typical`, `site` and `share` are as in `Sites`."""
     text, table = str(model.abundance), group_table(data).set_axis(list(data.groups))
     is_overdispersed, seen = model.abundance_family == "negative-binomial", data.observed.to_numpy()
     predictor = table_predictor(ABUNDANCE, text, _checked(table, text), conventions)
@@ -91,19 +97,26 @@ def make_sites(
 
 
 def _checked(table: pd.DataFrame, text: str) -> pd.DataFrame:
+    """The table of group covariates, once those in the formula are known to have no gaps or stray text."""
     factors = formula.written_as_factors(formula.parse(formula.without_offsets(text)[0]))
     check_group_columns(table, formula.names_in(text), factors)
     return table
 
 
 def log_counts(seen: IntArray, log_mean: FloatArray, dispersion: FloatArray) -> Derivatives:
-    """The log chance of each site's number seen, plus log n!; and its derivatives. Each is (site, batch)."""
+    """The log probability of each site's number seen, plus log n!, and its derivatives.
+
+    The three (site, batch) arrays are the value, and its derivatives by `log_mean` and by `dispersion`.
+    """
     return Gamma().log_probability(log_mean, dispersion, Counts(np.arange(len(seen)), seen, np.ones_like(seen)))
 
 
 def unseen_mean_and_dispersion(
     seen: IntArray, expected: FloatArray, p_star: FloatArray, dispersion: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """A site with more animals seen than expected probably has more unseen too. Arrays are (site, batch)."""
-    more = 1 + dispersion * seen[:, None]
-    return expected * (1 - p_star) * more / (1 + dispersion * expected * p_star), dispersion / more
+    """The mean and dispersion of each site's number unseen, given its number seen.
+
+    A site with more animals seen than expected probably has more unseen too. Both results are (site, batch).
+    """
+    update = 1 + dispersion * seen[:, None]
+    return expected * (1 - p_star) * update / (1 + dispersion * expected * p_star), dispersion / update

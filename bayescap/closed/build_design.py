@@ -1,4 +1,4 @@
-"""Makes a Design from the data and a model, step by step."""
+"""Builds a Design from the data and a model, by the steps in `reduction.py`."""
 
 import numpy as np
 import pandas as pd
@@ -42,13 +42,9 @@ def make_design(
     statistic = builder.statistic(x)
     rows, row = builder.rows(statistic[:, basis.by_class & builder.variation.has_offsets])
     history, in_block = builder.history, builder.in_blocks(builder.history)
+    constant, strata = builder.counted.constant, builder.strata()
     animals = Animals(
-        builder.records,
-        builder.block,
-        row[history],
-        builder.stratum,
-        statistic[history],
-        builder.counted.constant[history],
+        builder.records, builder.block, row[history], builder.stratum, statistic[history], constant[history]
     )
     return Design(
         data=data,
@@ -62,9 +58,9 @@ def make_design(
         group_profile=builder.average_profiles(basis),
         x=x,
         statistic=(in_block.T @ statistic).T,
-        constant=in_block.T @ builder.counted.constant,
+        constant=in_block.T @ constant,
         rows=rows,
-        strata=(strata := builder.strata()),
+        strata=strata,
         animals=animals,
         population=builder.grid,
         conventions=conventions,
@@ -73,7 +69,7 @@ def make_design(
 
 
 class _Builder:
-    """The steps of `make_design`, in order."""
+    """The steps of `make_design`, in order, and the arrays that they pass to each other."""
 
     def __init__(
         self, data: Captures, model: Model, variables: Variables, keep_empty: bool, population: bool, conventions: int
@@ -89,20 +85,21 @@ class _Builder:
         self.pooled = model.pooling == "complete" or len(self.groups) == 1
         self.blocks = ("all",) if self.pooled and len(self.groups) > 1 else self.groups
         self.group = (np.cumsum(fitted) - 1)[self.records.group]
-        self.block = _if(not self.pooled, self.group)
+        self.block = _index_if(not self.pooled, self.group)
         self.grid = None
         if population and variables.individual:
             self.grid = population_grid(covariates, self.records.frequency, variables.terms)
         members = self.members = self._members(covariates)
-        own_group = _if(variables.by_group, members.group)
-        known = self._with_group_covariates(members)
-        self.profiles, self.profile = profile_domain(known, own_group, members.weight, self.groups)
+        profile_group = _index_if(variables.by_group, members.group)
+        all_covariates = self._with_group_covariates(members)
+        self.profiles, self.profile = profile_domain(all_covariates, profile_group, members.weight, self.groups)
         effort = reduction.relative_effort(data)
         self.effort = None if effort is None else effort[self.places[members.group]]
         self.state_domain, self.states = state_domain(data, variables)
-        self.pi_set = _if(model.pi_by_group, members.group)
+        self.pi_set = _index_if(model.pi_by_group, members.group)
 
     def _members(self, covariates: pd.DataFrame) -> reduction.Members:
+        """The distinct animals seen, followed by stand-ins for the animals that were not."""
         sampled, no_point = reduction.sampled_occasions(self.records, self.data), np.full(len(self.group), -1)
         seen = reduction.Members(self.group, self.records.frequency * 1.0, sampled, no_point, covariates)
         if self.model.abundance:
@@ -110,32 +107,27 @@ class _Builder:
         return reduction.with_stand_ins(seen, self.data, self.places, self.grid, self.pooled)
 
     def _with_group_covariates(self, members: reduction.Members) -> pd.DataFrame:
+        """Each member's own covariates, beside those of its group that detection depends on."""
         if not self.variables.of_group:
             return members.covariates
         table = group_table(self.data)[list(self.variables.of_group)].iloc[self.places[members.group]]
         return pd.concat([table.reset_index(drop=True), members.covariates], axis=1)
 
     def find_histories_and_strata(self) -> None:
-        """Groups that are fitted apart still share the work on each distinct history, and on each stratum."""
+        """Finds the distinct histories, the strata, and the cells that they use.
+
+        Groups that are fitted apart still share the work on each.
+        """
         records, members, seen = self.records, self.members, slice(len(self.group))
         effort = np.zeros((0, len(members.group))) if self.effort is None else self.effort.T
-        self.first_with_history, self.history = distinct_rows(
-            [
-                self.profile[seen],
-                self.pi_set[seen],
-                records.captures,
-                records.lost,
-                *records.histories.T,
-                *effort[:, seen],
-            ]
-        )
-        self.histories, self.history_profile = (
-            records.take(self.first_with_history),
-            self.profile[self.first_with_history],
-        )
+        who = [self.profile[seen], self.pi_set[seen]]
+        what_happened = [records.captures, records.lost, *records.histories.T, *effort[:, seen]]
+        self.first_with_history, self.history = distinct_rows([*who, *what_happened])
+        self.histories = records.take(self.first_with_history)
+        self.history_profile = self.profile[self.first_with_history]
         self.counted = reduction.count_by_state(self.histories, self.data, self.model, self.states)
         self.first_in_stratum, stratum = distinct_rows(
-            [_if(self.pooled, members.group), members.point, self.profile, *members.sampled.T, *effort]
+            [_index_if(self.pooled, members.group), members.point, self.profile, *members.sampled.T, *effort]
         )
         self.stratum, self.stratum_profile = stratum[seen], self.profile[self.first_in_stratum]
         self.stand_in_stratum, exposure = stratum[seen.stop :], members.sampled if self.effort is None else self.effort
@@ -146,6 +138,7 @@ class _Builder:
         )
 
     def predictor(self, conventions: int) -> Predictor:
+        """Codes the formula for capture on the cells that have animals."""
         has_animals = self.profiles.weights[self.cells.profile] > 0
         profile, state = self.cells.profile[has_animals], self.cells.state[has_animals]
         parameter = _RATE if self.data.n_occasions is None else _CAPTURE
@@ -157,13 +150,13 @@ class _Builder:
         return predictor
 
     def statistic(self, x: Linear) -> FloatArray:
-        """captures * X for each history. There is no such term with a conjugate distribution, or with effort."""
+        """Captures times X, (history, column). It is 0 with a conjugate distribution, or with effort."""
         statistic = (self.cells.matrix(self.history_profile, self.counted.captures) @ x.gather) @ x.table
         is_conjugate = self.variation.varies and not self.variation.has_offsets
         return np.zeros_like(statistic) if is_conjugate or self.effort is not None else statistic
 
     def rows(self, class_captures: FloatArray) -> tuple[Rows, IntArray]:
-        """The rows, and each history's."""
+        """The Rows, and the row of each distinct history."""
         counted, profile, pi_set = self.counted, self.history_profile, self.pi_set[self.first_with_history]
         misread = self.model.misidentification
         captures = reduction.captures_that_matter(counted, self.histories, self.variation.varies, misread)
@@ -180,6 +173,7 @@ class _Builder:
         return Rows(trials, to_first, captures[first], class_captures[first], pi_set[first], weight, removed), row
 
     def strata(self) -> Strata:
+        """The Strata, with the number of animals seen in each of them in each block."""
         first, members = self.first_in_stratum, self.members
         seen = self.in_blocks(self.stratum, len(first)).toarray()
         group = members.group[first, None] if self.pooled else np.arange(len(self.groups))
@@ -195,9 +189,10 @@ class _Builder:
         )
 
     def sites(self, strata: Strata, conventions: int) -> Sites | None:
+        """The model for N across groups, if there is one."""
         if not self.model.abundance:
             return None
-        typical = self.stand_in_stratum * len(self.blocks) + _if(not self.pooled, np.arange(len(self.groups)))
+        typical = self.stand_in_stratum * len(self.blocks) + _index_if(not self.pooled, np.arange(len(self.groups)))
         share = strata.seen.ravel() / self.data.n_observed if self.variables.individual else None
         return make_sites(self.data, self.model, typical, strata.group.ravel(), share, conventions)
 
@@ -207,6 +202,7 @@ class _Builder:
         return sparse.csr_array((self.records.frequency * 1.0, (place, self.block)), shape)
 
     def average_profiles(self, basis: Basis) -> FloatArray:
+        """The profile part of X for an average animal in each group, (group, column)."""
         average = np.tile(basis.profile_part[-1], (len(self.groups), 1))
         if self.variables.by_group:
             cells = (self.group, self.profile[: len(self.group)])
@@ -216,6 +212,6 @@ class _Builder:
         return average
 
 
-def _if(matters: bool, index: IntArray) -> IntArray:
+def _index_if(matters: bool, index: IntArray) -> IntArray:
     """The index, or all zeros where it should tell nothing apart."""
     return index if matters else np.zeros_like(index)

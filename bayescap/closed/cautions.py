@@ -18,24 +18,28 @@ _RARE = 0.005
 _NEARLY_ALL = 0.9
 
 
-def _fall(catches: IntArray, effort: FloatArray) -> FloatArray:
-    """Seber and Whale's criterion for each row: the removal estimate is finite only if this is positive.
+def _fall_in_catch(catches: IntArray, effort: FloatArray) -> FloatArray:
+    """Seber and Whale's criterion for each row of (group, pass) catches.
 
-    With equal effort it is sum((T + 1 - 2j) * u_j): whether animals came, on average, in the first half of the work.
+    The removal estimate is finite only if this is positive. With equal effort it is sum((T + 1 - 2j) * u_j), which says
+    whether animals came, on average, in the first half of the work.
     """
     return (catches * (effort.sum(axis=1, keepdims=True) + effort - 2 * effort.cumsum(axis=1))).sum(axis=1).round(9)
 
 
 def cautions(design: Design, borrowing: BoolArray | None = None) -> list[BayescapWarning]:
-    """`borrowing` marks the groups with no animals that were given an N near 0 on the others' detection."""
+    """All the warnings about a Design.
+
+    `borrowing` marks the groups with no animals that were given an N near 0 from the other groups' detection.
+    """
     data, model = design.data, design.model
-    found = [*data.warnings, *_empty_groups(design, borrowing)]
+    warnings = [*data.warnings, *_empty_groups(design, borrowing)]
     if design.data.intervals is not None:
         message = (
             "These data have intervals, and a closed model ignores them: it takes the population to be the same "
             "throughout. For N in each period, run analyse, or fit POPAN() or RobustDesign()."
         )
-        found.append(BayescapWarning("intervals-ignored", message))
+        warnings.append(BayescapWarning("intervals-ignored", message))
     if estimates_alpha(model):
         message = (
             "Misidentification and heterogeneity both show as too many animals seen once, so alpha and "
@@ -43,19 +47,20 @@ def cautions(design: Design, borrowing: BoolArray | None = None) -> list[Bayesca
             + ("This model has both. " if design.variation.varies else "")
             + "If the error rate is known, use fixed={'alpha': ...}."
         )
-        found.append(BayescapWarning("confounded", message))
+        warnings.append(BayescapWarning("confounded", message))
     if model.misidentification and model.fixed.get("alpha") != 1:
         message = (
             "This model lets only first captures be misread, and is an approximation even then. If recaptures can be "
             "misread too, as with genotypes or photographs, N is too high: at alpha = 0.95 most intervals miss it. "
             "See how far with simulate(..., alpha=, misread='every'), and resolve doubtful identities first."
         )
-        found.append(BayescapWarning("misreads", message))
-    found += aliased_warning(aliased_coefficients(design)) + informative_dots(data)
-    return found + (_depletion(design) if design.variables.by_depletion else _recaptures(design))
+        warnings.append(BayescapWarning("misreads", message))
+    warnings += aliased_warning(aliased_coefficients(design)) + _informative_dots(data)
+    return warnings + (_depletion(design) if design.variables.by_depletion else _recaptures(design))
 
 
 def _empty_groups(design: Design, borrowing: BoolArray | None) -> list[BayescapWarning]:
+    """Warns of the groups in which no animal was seen."""
     groups, sentences = design.data.observed.index, []
     borrowing = np.zeros(len(groups), dtype=bool) if borrowing is None else borrowing
     if len(blank := groups[~groups.isin(design.groups) & ~borrowing]):
@@ -73,34 +78,36 @@ def _empty_groups(design: Design, borrowing: BoolArray | None) -> list[BayescapW
 
 
 def _recaptures(design: Design) -> list[BayescapWarning]:
+    """Warns where there are no recaptures, or very few."""
     records, apart = design.animals.records, apart_by_group(design)
-    member = np.searchsorted(np.unique(records.group), records.group)
-    recaptures = np.bincount(member * apart, (records.captures - 1.0) * records.frequency)
+    member = np.searchsorted(np.unique(records.group), records.group) if apart else np.zeros_like(records.group)
+    recaptures = np.bincount(member, (records.captures - 1.0) * records.frequency)
     names = design.groups if apart else ("all",)
-    found = []
+    warnings = []
     if none := [name for name, count in zip(names, recaptures, strict=True) if count == 0]:
         message = (
             f"No animal was caught twice{of_groups(none)}, so the data put no upper limit on N, and any limit shown "
             "comes from the prior. Add occasions, or share detection with other groups."
         )
-        found.append(BayescapWarning("no-recaptures", message))
+        warnings.append(BayescapWarning("no-recaptures", message))
     if few := [name for name, count in zip(names, recaptures, strict=True) if 0 < count < _FEW_RECAPTURES]:
         message = (
             f"There are fewer than {_FEW_RECAPTURES} recaptures{of_groups(few)}, so N is little more than an order of "
             "magnitude. Quote the interval, not the estimate, and add occasions if you can."
         )
-        found.append(BayescapWarning("few-recaptures", message))
-    return found
+        warnings.append(BayescapWarning("few-recaptures", message))
+    return warnings
 
 
 def _depletion(design: Design) -> list[BayescapWarning]:
+    """Warns where N rests on a fall in first captures, and they did not fall."""
     if design.variables.by_occasion:
         return []
     records, groups = design.animals.records, design.data.groups
     caught, data = records.histories == 1, design.data
     new = group_totals(records, caught & ~caught_before(caught), len(groups))
     sampled = group_totals(records, records.histories != NOT_SAMPLED, len(groups)) > 0
-    fall = _fall(new, sampled * 1.0 if data.effort is None else data.effort)
+    fall = _fall_in_catch(new, sampled.astype(float) if data.effort is None else data.effort)
     if not apart_by_group(design):
         new, sampled, fall, groups = new.sum(axis=0)[None], sampled.any(axis=0)[None], fall.sum()[None], ("all",)
     return [
@@ -115,25 +122,26 @@ def _depletion(design: Design) -> list[BayescapWarning]:
     ]
 
 
-def informative_dots(data: Captures) -> list[BayescapWarning]:
+def _informative_dots(data: Captures) -> list[BayescapWarning]:
+    """Warns of dots that follow an animal's captures. The models take dots to be a schedule set beforehand."""
     if data.kind != "histories" or not (data.tally.histories == NOT_SAMPLED).any():
         return []
-    records, found = data.tally, []
+    records, warnings = data.tally, []
     if count := _caught_beside_dots(records, from_end=False):
         message = (
             f"In {count:,} histories the dots run right up to the first capture, so they seem to mean 'not yet "
             "marked'. That hides those animals' misses, and N is too low. A dot is for an occasion that was not "
             "sampled; where traps were open and the animal was not caught, the mark is 0."
         )
-        found.append(BayescapWarning("informative-dots", message))
+        warnings.append(BayescapWarning("informative-dots", message))
     if count := _caught_beside_dots(records.take(~records.lost), from_end=True):
         message = (
             f"In {count:,} histories the dots start right after the last capture, so they seem to mean 'died' or "
             "'not seen again', and N may be wrong either way. Give an animal that died or was kept a negative "
             "frequency; where traps were open and it was not caught, the mark is 0."
         )
-        found.append(BayescapWarning("informative-dots", message))
-    return found
+        warnings.append(BayescapWarning("informative-dots", message))
+    return warnings
 
 
 def _caught_beside_dots(records: Records, from_end: bool) -> int:

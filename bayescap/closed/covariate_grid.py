@@ -22,6 +22,8 @@ MAX_POINTS = 15_000
 
 @dataclass(frozen=True)
 class PopulationGrid:
+    """The grid's points, and the sufficient statistics of the covariates there and for the animals seen."""
+
     points: pd.DataFrame
     features: FloatArray  # (point, feature): z, then z squared, for each number; then factors' contrasts
     seen_features: FloatArray  # (row of the covariates given, feature)
@@ -31,6 +33,7 @@ class PopulationGrid:
 
 
 def population_grid(covariates: pd.DataFrame, weights: Array, terms: tuple[Term, ...]) -> PopulationGrid:
+    """Lays a grid over the covariates of the distinct animals seen, whose frequencies are `weights`."""
     expressions = {expression for term in terms for expression in term}
     axes: dict[str, Array] = {}
     seen_z, seen_contrasts, contrast_rows, scales, contrast_names = {}, [], {}, [], []
@@ -70,8 +73,11 @@ def population_grid(covariates: pd.DataFrame, weights: Array, terms: tuple[Term,
 
 
 def _needs_positive(name: str, covariates: pd.DataFrame, expressions: set[str]) -> bool:
+    """Whether the formula would fail for values of this covariate that are 0 or less, as log(x) does."""
     probe = {str(key): column.to_numpy()[[0, 0]] for key, column in covariates.items()}
     probe[name] = np.array([0.0, -1e9])
-    mine = [e for e in expressions if name in formula.variables(e) and formula.variables(e) <= probe.keys()]
-    values = (formula.evaluate(expression, probe, np.ones(2)) for expression in mine)
+    using_it = [
+        term for term in expressions if name in formula.variables(term) and formula.variables(term) <= probe.keys()
+    ]
+    values = (formula.evaluate(expression, probe, np.ones(2)) for expression in using_it)
     return any(value.dtype != object and not np.isfinite(value).all() for value in values)

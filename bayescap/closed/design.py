@@ -25,7 +25,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayescap._arrays import BoolArray, FloatArray, IntArray
+from bayescap._arrays import Array, BoolArray, FloatArray, IntArray
 from bayescap.closed.across_groups import Sites
 from bayescap.closed.covariate_grid import PopulationGrid
 from bayescap.closed.formula_variables import Variables
@@ -41,6 +41,8 @@ from bayescap.variation.quadrature import Rule
 
 @dataclass(frozen=True)
 class Rows:
+    """The sets of histories that the likelihood cannot tell apart, with their trials and numbers of animals."""
+
     trials: sparse.csr_array  # (row, cell)
     trials_to_first: sparse.csr_array  # up to the first capture only, for misreads
     captures: IntArray
@@ -52,6 +54,8 @@ class Rows:
 
 @dataclass(frozen=True)
 class Strata:
+    """The sets of animals that have the same probability, p_star, of ever being caught."""
+
     trials: sparse.csr_array  # (stratum, cell), for an animal that is never caught
     pi_set: IntArray
     profile: IntArray
@@ -76,6 +80,8 @@ class Animals:
 
 @dataclass(frozen=True)
 class Design:
+    """One model on one data set, reduced to arrays. `build_design.py` makes it."""
+
     data: Captures
     model: Model
     variation: Variation
@@ -123,14 +129,17 @@ class Design:
 
     @property
     def class_columns(self) -> IntArray:
+        """The columns of X whose coefficients differ between the classes of animals."""
         return np.flatnonzero(self.basis.by_class & self.variation.has_offsets)
 
     @property
     def n_pi_sets(self) -> int:
+        """The number of separate sets of class proportions within a block."""
         return len(self.groups) if self.model.pi_by_group else 1
 
     @property
     def group_block(self) -> IntArray:
+        """The block of each fitted group."""
         return np.arange(len(self.groups)) if len(self.blocks) > 1 else np.zeros(len(self.groups), dtype=np.int64)
 
     @property
@@ -151,6 +160,7 @@ class Design:
 
     @cached_property
     def observed(self) -> FloatArray:
+        """The number of animals seen in each fitted group."""
         return self.by_group(self.strata.seen)
 
     @cached_property
@@ -162,11 +172,11 @@ class Design:
         groups_differ = bool(self.variables.individual) or self.data.schedule is not None
         if self.model.pooling != "none" or len(self.blocks) == 1 or not groups_differ or self.conventions < 4:
             return [self.basis.aliased] * len(self.blocks)
-        trials, names, found = self.rows.trials.T @ self.rows.weight, np.array(self.basis.user_names), []
+        trials, names, aliased = self.rows.trials.T @ self.rows.weight, np.array(self.basis.user_names), []
         for in_block in trials.T:
-            directions = null_space(self.x.gram((in_block > 0) * 1.0))
-            found.append(self.basis.aliased.union(names[~is_estimable(self.basis.to_user, directions)].tolist()))
-        return found
+            directions = null_space(self.x.gram((in_block > 0).astype(float)))
+            aliased.append(self.basis.aliased.union(names[~is_estimable(self.basis.to_user, directions)].tolist()))
+        return aliased
 
     def by_group(self, values: FloatArray) -> FloatArray:
         """Sum (stratum, block, ...) values into (group, ...)."""
@@ -174,31 +184,39 @@ class Design:
             return values.sum(axis=0)
         return self._group_of_stratum @ values[:, 0]
 
+    def for_all_groups(self, values: Array, otherwise: Any) -> Array:
+        """Puts the (fitted group, ...) values in an array that has a row for each of the data's groups."""
+        result = np.full((len(self.data.groups), *values.shape[1:]), otherwise)
+        result[self.group_places] = values
+        return result
+
     @cached_property
     def _group_of_stratum(self) -> sparse.csr_array:
         return sparse.csr_array(indicator(self.strata.group[:, 0], len(self.groups)).T)
 
     def rule(self, nodes: int | None = None, level: int = 0) -> Rule:
+        """The quadrature rule with so many `nodes`, or else the one at this `level` of refinement."""
         information = int(self.rows.captures.max()) if self.sightings else len(self.states) / 4
         information = LARGE_COUNT if self.about_peaks else information
         return self.variation.rule(information, nodes, level)
 
     def with_own_nodes(self, nodes: int | None) -> Design:
-        """Large counts get nodes about their own peaks, unless the user has set the rule."""
+        """The same Design, with nodes about each row's peak if counts are large and `nodes` is not set."""
         is_lognormal = self.sightings and self.variation.is_normal and self.conventions > 2
         return replace(self, about_peaks=bool(is_lognormal and not nodes and self.rows.captures.max() > LARGE_COUNT))
 
     def finer_rule(self, nodes: int | None, level: int) -> Rule:
-        """The one that a rule is checked against."""
+        """The finer quadrature rule against which `rule(nodes, level)` is checked."""
         return self.rule(None, level + 1 if nodes is None else 3)
 
     def shape(self, rule: Rule) -> Shape:
+        """The sizes from which a distribution of heterogeneity lays out its parameters."""
         return Shape(len(self.basis.names), len(self.class_columns), self.n_pi_sets, rule)
 
     def narrowed(self, which: IntArray, kept_strata: IntArray | None = None) -> Design:
-        """Only what some of the distinct animals need, so that work on them does not grow with the rest.
+        """The Design cut down to some of the distinct animals, so that work on them does not grow with the rest.
 
-        `kept_strata`, in order, may hold others beside theirs.
+        `kept_strata` is in order, and may hold other strata beside those of these animals.
         """
         kept_rows, row = np.unique(self.animals.row[which], return_inverse=True)
         kept_strata = np.unique(self.animals.stratum[which]) if kept_strata is None else kept_strata
@@ -209,17 +227,19 @@ class Design:
         return replace(
             self,
             x=Linear(self.x.table[parts], index.reshape(len(cells), -1)),
-            rows=replace(rows, **{name: one[:, cells] for name, one in vars(rows).items() if sparse.issparse(one)}),
+            rows=replace(
+                rows, **{name: matrix[:, cells] for name, matrix in vars(rows).items() if sparse.issparse(matrix)}
+            ),
             strata=replace(strata, trials=strata.trials[:, cells]),
             animals=replace(_take(self.animals, which), row=row, stratum=stratum),
         )
 
     def of_blocks(self, blocks: slice) -> Design:
-        """Some groups that are fitted apart, with the coding of the whole."""
-        mine = np.flatnonzero((self.animals.block >= blocks.start) & (self.animals.block < blocks.stop))
+        """The Design of some groups that are fitted apart. It keeps the coding of the whole data set."""
+        members = np.flatnonzero((self.animals.block >= blocks.start) & (self.animals.block < blocks.stop))
         rows, strata = replace(self.rows, weight=self.rows.weight[:, blocks]), self.strata
         strata = replace(strata, seen=strata.seen[:, blocks], group=strata.group[:, blocks] - blocks.start)
-        part = replace(self, rows=rows, strata=strata).narrowed(mine)
+        part = replace(self, rows=rows, strata=strata).narrowed(members)
         block = part.animals.block - blocks.start
         return replace(
             part,
@@ -240,7 +260,7 @@ def _take(table: Any, rows: IntArray) -> Any:
 
 
 def indicator(index: IntArray, size: int) -> sparse.csr_array:
-    """The matrix that picks rows `index` out of `size`."""
+    """The sparse (len(index), size) matrix that picks the rows `index` out of an array with `size` rows."""
     return sparse.csr_array((np.ones(len(index)), index, np.arange(len(index) + 1)), (len(index), size))
 
 

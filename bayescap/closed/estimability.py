@@ -14,12 +14,20 @@ from bayescap.records.values import NOT_SAMPLED
 
 
 def occasions_sampled(data: Captures) -> int | None:
+    """The most occasions on which any animal could be caught, or None if there are no fixed occasions."""
     if data.kind == "counts":
         return data.n_occasions
     return int((data.tally.histories != NOT_SAMPLED).sum(axis=1).max(initial=0))
 
 
+def has_group_schedules(data: Captures) -> bool:
+    """Whether all the animals of each group could have been caught on the same occasions."""
+    sampled = data.tally.histories != NOT_SAMPLED
+    return not sampled.size or bool((sampled == data.sampled[data.tally.group]).all())
+
+
 def check_data(data: Captures, model: Model) -> None:
+    """Refuses data that say nothing about detection, or that contradict a fixed recapture probability."""
     if data.n_observed == 0:
         raise DataError("No animal was seen, so nothing can be said about detection or N. Check the data.")
     if occasions_sampled(data) == 1:
@@ -29,6 +37,7 @@ def check_data(data: Captures, model: Model) -> None:
 
 
 def check_model(data: Captures, model: Model, variables: Variables) -> None:
+    """Refuses heterogeneity or misidentification that this kind of data, or so few occasions, cannot identify."""
     variation, occasions = variation_of(model), occasions_sampled(data)
     p_changes = variables.by_occasion or variables.behaviour or model.misidentification or bool(model.fixed.get("c"))
     if obstacle := variation.obstacle(occasions is not None, p_changes):
@@ -47,15 +56,16 @@ def check_model(data: Captures, model: Model, variables: Variables) -> None:
     if occasions is None:
         return
     # Given that it was seen, an animal's number of captures has one degree of freedom fewer than the occasions.
-    spread = variation.n_shape_parameters + estimates_alpha(model)
-    if occasions < spread + 2:
+    n_extra = variation.n_shape_parameters + estimates_alpha(model)
+    if occasions < n_extra + 2:
         raise ModelError(
-            f"{model} needs at least {spread + 2} occasions to be identified, and the data have {occasions}. "
+            f"{model} needs at least {n_extra + 2} occasions to be identified, and the data have {occasions}. "
             "Choose a simpler model."
         )
 
 
 def check_across_groups(data: Captures, model: Model, variables: Variables) -> None:
+    """Refuses a model for N across groups where the groups cannot support one."""
     if len(data.groups) < 2:
         raise ModelError("A model for N across groups needs two or more groups. Read the data with group=.")
     if (variables.by_group or model.pi_by_group) and not data.observed.all():
@@ -63,8 +73,7 @@ def check_across_groups(data: Captures, model: Model, variables: Variables) -> N
             "Groups with no animals cannot have detection of their own. Use group covariates in the formula, or "
             "pooling='partial'."
         )
-    sampled = data.tally.histories != NOT_SAMPLED
-    if sampled.size and (sampled != data.sampled[data.tally.group]).any():
+    if not has_group_schedules(data):
         raise ModelError(
             "A model for N across groups needs to know when each group was sampled, but the '.' occasions differ "
             "between animals of one group. Split such groups, or leave abundance out."
@@ -90,6 +99,7 @@ def can_borrow_detection(
 
 
 def check_one_schedule(sampled: BoolArray, group: IntArray) -> None:
+    """Refuses (animal, occasion) `sampled` flags that differ between the animals of one group."""
     if len(distinct_rows([group, *sampled.T])[0]) > len(np.unique(group)):
         raise ModelError(
             "Data augmentation, and a bound on N, need to know when the unseen animals could have been caught, but "

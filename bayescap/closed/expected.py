@@ -22,6 +22,11 @@ def logits(design: Design, parameters: Parameters, profile_part: FloatArray) -> 
     return eta
 
 
+def stratum_logits(design: Design, parameters: Parameters, strata: IntArray) -> FloatArray:
+    """The linear predictors of some strata: (stratum, occasion, caught before, class, batch)."""
+    return logits(design, parameters, design.basis.profile_part[design.strata.profile[strata]])
+
+
 def with_effort(eta: FloatArray, effort: FloatArray | None) -> FloatArray:
     """Logits (row, occasion, ...) at the mean effort, turned into those at each row's own."""
     if effort is None:
@@ -35,7 +40,7 @@ def count_probabilities(design: Design, parameters: Parameters, strata: IntArray
 
     Without fixed occasions, the last entry is `most` or more.
     """
-    eta = logits(design, parameters, design.basis.profile_part[design.strata.profile[strata]])
+    eta = stratum_logits(design, parameters, strata)
     sampled = design.strata.sampled[strata]
     log_pi = parameters.log_pi[design.strata.pi_set[strata]]
     y = np.arange(most + 1)
@@ -64,6 +69,10 @@ def count_probabilities(design: Design, parameters: Parameters, strata: IntArray
 
 
 def _over_occasions(p: FloatArray, pi: FloatArray, most: int) -> FloatArray:
+    """The probability of 1 to `most` captures, (stratum, most, batch), built up one occasion at a time.
+
+    `p` is (stratum, occasion, caught before, class, batch), and `pi` is (stratum, class, batch).
+    """
     chance = np.zeros((len(p), most + 1, *p.shape[3:]))
     chance[:, 0] = pi
     marked = (np.arange(most + 1) > 0).astype(int)
@@ -76,7 +85,7 @@ def _over_occasions(p: FloatArray, pi: FloatArray, most: int) -> FloatArray:
 
 def first_capture_probabilities(design: Design, parameters: Parameters, strata: IntArray) -> FloatArray:
     """The joint chance of each first occasion and class, given a capture: (stratum, occasion, class, batch)."""
-    eta = logits(design, parameters, design.basis.profile_part[design.strata.profile[strata]])
+    eta = stratum_logits(design, parameters, strata)
     eta = with_effort(eta, None if design.strata.effort is None else design.strata.effort[strata])
     sampled = design.strata.sampled[strata][:, :, None, None]
     p = expit(eta[:, :, 0]) * sampled

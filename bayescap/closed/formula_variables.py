@@ -18,7 +18,7 @@ from bayescap.records.sites import group_table
 
 @dataclass(frozen=True)
 class Variables:
-    """What a model uses, once it has met the data."""
+    """The terms and variables that a model uses on one data set."""
 
     terms: tuple[Term, ...]
     individual: tuple[str, ...]
@@ -30,6 +30,7 @@ class Variables:
 
 
 def resolve(data: Captures, model: Model) -> Variables:
+    """Finds each name in a model's formula in the data, and refuses names that these data cannot supply."""
     terms = terms_of(model)
     if data.are_lists:
         terms = _for_lists(model, terms)
@@ -39,7 +40,7 @@ def resolve(data: Captures, model: Model) -> Variables:
         terms = tuple(term for term in terms if "behaviour" not in term)
     if not variation_of(model).has_named_classes:
         terms = tuple(tuple(name for name in term if name != "mixture") for term in terms)
-    used = {name for term in terms for expression in term for name in formula.variables(expression)}
+    used = formula.names_in_terms(terms)
     individual, occasional = list(data.covariates.columns), list(data.occasion_covariates.columns)
     of_group = tuple(
         sorted(used & {*data.group_covariates, *data.group_labels} - {*formula.BUILT_IN, *individual, *occasional})
@@ -75,8 +76,8 @@ def resolve(data: Captures, model: Model) -> Variables:
 
 
 def _for_lists(model: Model, terms: tuple[Term, ...]) -> tuple[Term, ...]:
-    """`list` is their name for `time`."""
-    used = {name for term in terms for expression in term for name in formula.variables(expression)}
+    """The terms with `list` renamed to `time`. Terms that need the occasions to be in order are refused."""
+    used = formula.names_in_terms(terms)
     if used & {"behaviour", "trend", FIRST_PASS} or model.misidentification or "c" in model.fixed:
         raise ModelError(
             f"{model} needs occasions that come in order, and lists have none. Use LogLinear, in which lists may "
@@ -86,7 +87,7 @@ def _for_lists(model: Model, terms: tuple[Term, ...]) -> tuple[Term, ...]:
 
 
 def tallied(data: Captures, variables: Variables) -> tuple[Records, pd.DataFrame]:
-    """Distinct animals, as far as the model can tell them apart, with the covariates that it uses."""
+    """The distinct animals, as far as the model can tell them apart, and the covariates that it uses."""
     if not variables.individual:
         return data.tally, pd.DataFrame(index=range(len(data.tally.group)))
     used = data.covariates[list(variables.individual)]
@@ -107,13 +108,16 @@ def profile_domain(
 
 def state_domain(data: Captures, variables: Variables) -> tuple[Domain, IntArray]:
     """The distinct states, and the state of each (occasion, caught before)."""
-    occasion, before = np.indices((data.n_occasions or 1, 2))
-    first, state = distinct_rows([occasion.ravel() * variables.by_occasion, before.ravel() * variables.behaviour])
-    at = occasion.ravel()[first]
+    occasion, before = np.indices((data.n_occasions or 1, 2)).reshape(2, -1)
+    ignored = np.zeros_like(occasion)
+    first, state = distinct_rows(
+        [occasion if variables.by_occasion else ignored, before if variables.behaviour else ignored]
+    )
+    at = occasion[first]
     table: dict[str, Array] = {}
     if variables.by_occasion:
         table = {str(name): column.to_numpy()[at] for name, column in data.occasion_covariates.items()}
-        table.setdefault(FIRST_PASS, (at == 0) * 1.0)
+        table.setdefault(FIRST_PASS, (at == 0).astype(float))
         table |= {"time": np.array(data.occasions, dtype=object)[at], "trend": at.astype(float)}
-    table["behaviour"] = before.ravel()[first].astype(float)
+    table["behaviour"] = before[first].astype(float)
     return Domain(table, np.ones(len(first)), {"time": data.occasions}), state.reshape(-1, 2)

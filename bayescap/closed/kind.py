@@ -1,4 +1,4 @@
-"""Closed models as a kind. They bring their own solver and PyMC graph, which fit many groups at once."""
+"""The entry for closed models in the table of kinds. They have their own solver and graph, for many groups at once."""
 
 from functools import cached_property
 from typing import Any
@@ -44,6 +44,8 @@ _DRAWS_SUMMARISED = 200
 
 
 class Closed(Setup):
+    """One closed model, set up on one data set. `Setup` says what each method returns."""
+
     arrangement: Arrangement  # only a Bayesian model has one
     rule: Rule  # for maximum likelihood, the solver chooses it
     borrowing: BoolArray | None = None  # the groups with no animals that get an N from the others' detection
@@ -63,9 +65,10 @@ class Closed(Setup):
 
     @cached_property
     def heterogeneity(self) -> Heterogeneity:  # type: ignore[override]
-        """Where animals are alike, a mixture can add a class that is all but never caught at no cost in fit.
+        """How animals differ in this model, and when its estimate is suspected of running away.
 
-        So a mixture is suspected of running away sooner than the other families are.
+        Where animals are alike, a mixture can add a class that is all but never caught at no cost in fit. So a mixture
+        is suspected sooner than the other families are.
         """
         design, is_mixture = self.design, self.design.variation.has_named_classes
         return Heterogeneity(
@@ -86,6 +89,7 @@ class Closed(Setup):
         return Likelihood(self.design)
 
     def fitted(self, points: Points) -> Fitted:
+        """The model at an estimate, or at some posterior draws."""
         return Draws(self.arrangement, points) if points.theta is None else Fitted(self.likelihood, self.rule, points)
 
     def maximise(self) -> Optimum:
@@ -127,17 +131,17 @@ class Closed(Setup):
         return arviz_arrays.of_data(self.design, most).get(group)
 
     def detection(self, points: Points, group: str | None, shares: FloatArray) -> tuple[str, FloatArray]:
-        """It is for a first capture, at average covariates, and averaged over the occasions."""
+        """Quantiles of first-capture probability, at average covariates and averaged over the occasions."""
         design, name = self.design, group or self.design.groups[0]
         check_choice("group with animals", name, design.groups)
         place = design.groups.index(name)
-        at = self.fitted(points).parameters(design.group_block[place], points.spaced(_DRAWS_SUMMARISED))
+        parameters = self.fitted(points).parameters(design.group_block[place], points.spaced(_DRAWS_SUMMARISED))
 
         def p_given(offsets: Offsets) -> FloatArray:
-            eta = logits(design, at._replace(gamma=offsets.gamma), design.group_profile[[place]])[0, :, 0]
+            eta = logits(design, parameters._replace(gamma=offsets.gamma), design.group_profile[[place]])[0, :, 0]
             return (np.exp(eta) if design.sightings else expit(eta)).mean(axis=0)
 
-        of_group = at.offsets._replace(log_pi=at.log_pi[[place if design.model.pi_by_group else 0]])
+        of_group = parameters.offsets._replace(log_pi=parameters.log_pi[[place if design.model.pi_by_group else 0]])
         return name, design.variation.quantiles(shares, of_group, p_given)
 
 

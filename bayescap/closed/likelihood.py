@@ -3,7 +3,8 @@
     P(history | seen) = sum_k pi_k P(history | k) / p_star,        p_star = sum_k pi_k (1 - P(never caught | k))
 
 `reduction.py` explains the rows and strata on which the two sums are worked out. Every array ends in a batch axis,
-which optimiser starts, groups, replicates and posterior draws all use.
+which optimiser starts, groups, replicates and posterior draws all use. A name such as `d_row` is a gradient with
+respect to `log_row`. Each `pull_back` carries such gradients back to the parameters, by the chain rule.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ _TINY = 1e-300
 
 
 class Parameters(NamedTuple):
-    """Parameter values, or the derivatives with respect to them. The middle three are those of Offsets."""
+    """Parameter values, or a gradient with respect to them. The middle three fields are those of `Offsets`."""
 
     beta: FloatArray  # (column, batch)
     gamma: FloatArray
@@ -39,11 +40,14 @@ class Parameters(NamedTuple):
         return Offsets(self.gamma, self.log_pi, self.spread)
 
     def take(self, which: Any) -> Parameters:
+        """The values for some entries of the batch."""
         return Parameters(*(value[..., which] for value in self))
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The parts of the likelihood at some Parameters."""
+
     log_row: FloatArray  # (row, batch): log P(history), without the sufficient statistic's term
     log_p_star: FloatArray  # (stratum, batch)
     # The derivative of sum(a * log_row) + sum(b * log_p_star), given a and b.
@@ -51,7 +55,7 @@ class Evaluation:
 
 
 def _sum_over_classes(log_terms: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The log of the sum over axis 1, and each term's share."""
+    """The log of the sum of (row, class, batch) terms over the classes, and each term's share of it."""
     if log_terms.shape[1] == 1:
         return log_terms[:, 0], np.ones((1, 1, 1))
     top = log_terms.max(axis=1)
@@ -62,14 +66,14 @@ def _sum_over_classes(log_terms: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def counts_of(design: Design) -> tuple[Counts, Counts]:
-    """The rows and the strata, for a model in which each has a single cell."""
+    """The captures and trials of the rows, and of the strata, for a model in which each has a single cell."""
     rows, strata = design.rows.trials, design.strata.trials
     seen = Counts(rows.indices, design.rows.captures, rows.data.astype(np.int64))
     return seen, Counts(strata.indices, np.zeros(design.n_strata, dtype=np.int64), strata.data.astype(np.int64))
 
 
 class Likelihood:
-    """Evaluates one Design."""
+    """The likelihood of one Design. Calling it with Parameters gives an Evaluation."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -92,7 +96,7 @@ class Likelihood:
         return None if layout is None else ByProduct(layout)
 
     def cost(self, classes: int) -> int:
-        """Array elements per batch entry, for sizing batches."""
+        """The number of array elements that one entry of the batch needs, for sizing batches."""
         design = self.design
         if isinstance(design.variation, Conjugate):
             return (design.n_cells + design.n_rows) * len(design.states)
@@ -104,7 +108,7 @@ class Likelihood:
         return self._about_peaks(parameters) if self.design.about_peaks else self._over_classes(parameters)
 
     def log_p_star(self, parameters: Parameters) -> FloatArray:
-        """The same as calling, but without the work on the histories."""
+        """The log probability of being seen at all, (stratum, batch), without the work on the histories."""
         if isinstance(self.design.variation, Conjugate):
             return self(parameters).log_p_star
         beta, gamma = parameters.beta, parameters.gamma
@@ -115,16 +119,17 @@ class Likelihood:
 
     def log_animals(self, parameters: Parameters) -> FloatArray:
         """Log probability of each distinct animal's history given that it was seen, (animal, batch)."""
-        animals, at = self.design.animals, self(parameters)
-        own = animals.statistic @ parameters.beta + animals.constant[:, None]
-        return own + at.log_row[animals.row] - at.log_p_star[animals.stratum]
+        animals, evaluation = self.design.animals, self(parameters)
+        linear_term = animals.statistic @ parameters.beta + animals.constant[:, None]
+        return linear_term + evaluation.log_row[animals.row] - evaluation.log_p_star[animals.stratum]
 
     def _pi(self, log_pi: FloatArray) -> FloatArray:
-        """Each stratum's classes' shares."""
+        """The share of each class in each stratum, as (stratum, class, batch) or an array that broadcasts to that."""
         pi = np.exp(log_pi)
         return pi if len(pi) == 1 else pi[self.design.strata.pi_set]
 
     def _over_classes(self, parameters: Parameters) -> Evaluation:
+        """Sums over the classes of a mixture, or the nodes of a quadrature rule. There may be just one."""
         rows, beta, gamma, log_pi = self.design.rows, parameters.beta, parameters.gamma, parameters.log_pi
         hazard = (self._by_product and self._by_product(beta, gamma)) or self._by_cell(beta, gamma)
         # 1 - P(never caught) would lose every digit when p is near 0.
@@ -141,25 +146,28 @@ class Likelihood:
             misreads = _Misreads(log_row, log_misread, rows.captures == 1, parameters.alpha)
             log_row = misreads.log_row
 
-        def pull_back(on_row: FloatArray, on_stratum: FloatArray) -> Parameters:
-            on_chance, on_alpha = (on_stratum / p_star)[:, None] * pi, np.zeros_like(parameters.alpha)
-            on_class = (on_row if misreads is None else on_row * misreads.chance_read)[:, None] * share
-            on_misread = None if misreads is None else (on_row * misreads.chance_misread)[:, None] * misread_share
-            on_never = on_chance * (1 - chance_seen)
-            on_beta, on_gamma = hazard.pull_back(on_never, -on_class, None if on_misread is None else -on_misread)
-            if misreads is not None and on_misread is not None:
-                on_class, on_alpha = on_class + on_misread, (on_row * misreads.by_alpha).sum(axis=0)
-            on_log_pi = log_pi
+        def pull_back(d_row: FloatArray, d_stratum: FloatArray) -> Parameters:
+            d_chance, d_alpha = (d_stratum / p_star)[:, None] * pi, np.zeros_like(parameters.alpha)
+            d_never = d_chance * (1 - chance_seen)
+            if misreads is None:
+                d_class = d_row[:, None] * share
+                d_beta, d_gamma = hazard.pull_back(d_never, -d_class, None)
+            else:
+                d_class = (d_row * misreads.chance_read)[:, None] * share
+                d_misread = (d_row * misreads.chance_misread)[:, None] * misread_share
+                d_beta, d_gamma = hazard.pull_back(d_never, -d_class, -d_misread)
+                d_class, d_alpha = d_class + d_misread, (d_row * misreads.by_alpha).sum(axis=0)
+            d_log_pi = log_pi
             if has_classes:
-                on_gamma = on_gamma + self._class_captures.back(on_class)
+                d_gamma = d_gamma + self._class_captures.back(d_class)
             if self.design.variation.has_named_classes:
-                on_log_pi = self._row_set.back(on_class) + self._stratum_set.back(on_chance * chance_seen)
-            return Parameters(on_beta, on_gamma, on_log_pi, 0 * on_alpha, on_alpha)
+                d_log_pi = self._row_set.back(d_class) + self._stratum_set.back(d_chance * chance_seen)
+            return Parameters(d_beta, d_gamma, d_log_pi, 0 * d_alpha, d_alpha)
 
         return Evaluation(log_row, np.log(p_star), pull_back)
 
     def _about_peaks(self, parameters: Parameters) -> Evaluation:
-        """p_star is as ever, but each row is integrated on nodes of its own."""
+        """Integrates each row on nodes about its own peak, for large counts. p_star uses the common nodes."""
         rows, on_grid = self.design.rows, self._over_classes(parameters)
         eta, sigma = self._by_cell.eta(parameters.beta)[rows.trials.indices][:, None], parameters.spread
         y, rule = rows.captures[:, None, None], peaks.standard_rule(parameters.log_pi.shape[1])
@@ -169,14 +177,15 @@ class Likelihood:
         log_weight = np.log(width) + rule.log_weight[:, None] - z**2 / 2
         log_row, share = _sum_over_classes(log_weight + y * sigma * z - rate)
 
-        def pull_back(on_row: FloatArray, on_stratum: FloatArray) -> Parameters:
-            found, on_node = on_grid.pull_back(np.zeros_like(on_row), on_stratum), on_row[:, None] * share
-            on_beta = self._by_cell.on_beta(rows.trials.T @ -(on_node * rate).sum(axis=1))
-            return found._replace(beta=found.beta + on_beta, spread=(on_node * z * (y - rate)).sum(axis=(0, 1)))
+        def pull_back(d_row: FloatArray, d_stratum: FloatArray) -> Parameters:
+            gradient, d_node = on_grid.pull_back(np.zeros_like(d_row), d_stratum), d_row[:, None] * share
+            d_beta = self._by_cell.beta_gradient(rows.trials.T @ -(d_node * rate).sum(axis=1))
+            return gradient._replace(beta=gradient.beta + d_beta, spread=(d_node * z * (y - rate)).sum(axis=(0, 1)))
 
         return Evaluation(log_row, on_grid.log_p_star, pull_back)
 
     def _integrated(self, variation: Conjugate, parameters: Parameters) -> Evaluation:
+        """Uses the closed form of a beta-binomial or negative binomial model."""
         cases, cell_of_case = self._cases
         value, by_eta, by_spread = variation.log_probability(
             self._by_cell.eta(parameters.beta), parameters.spread, cases
@@ -184,10 +193,10 @@ class Likelihood:
         log_row, log_never = np.split(value, [self.design.n_rows])
         p_star = np.clip(-np.expm1(log_never), _TINY, 1)
 
-        def pull_back(on_row: FloatArray, on_stratum: FloatArray) -> Parameters:
-            on_value = np.concatenate([on_row, -on_stratum * np.exp(log_never) / p_star])
-            on_beta = self._by_cell.on_beta(cell_of_case.back(on_value * by_eta))
-            return parameters._replace(beta=on_beta, spread=(on_value * by_spread).sum(axis=0))
+        def pull_back(d_row: FloatArray, d_stratum: FloatArray) -> Parameters:
+            d_value = np.concatenate([d_row, -d_stratum * np.exp(log_never) / p_star])
+            d_beta = self._by_cell.beta_gradient(cell_of_case.back(d_value * by_eta))
+            return parameters._replace(beta=d_beta, spread=(d_value * by_spread).sum(axis=0))
 
         return Evaluation(log_row, np.log(p_star), pull_back)
 
@@ -206,7 +215,8 @@ class _Misreads:
         once = seen_once[:, None]
         # Both terms are taken relative to the larger, so that neither underflows.
         read = np.where(once, np.exp(np.minimum(log_read - log_misread, 0)), 1.0)
-        total = np.maximum(alpha * read + once * (1 - alpha), _TINY)
+        misread = np.where(once, 1.0, 0.0)
+        total = np.maximum(alpha * read + (1 - alpha) * misread, _TINY)
         self.log_row = np.where(once, log_misread, log_read) + np.log(total)
-        self.chance_read, self.chance_misread = alpha * read / total, once * (1 - alpha) / total
-        self.by_alpha = (read - once) / total
+        self.chance_read, self.chance_misread = alpha * read / total, (1 - alpha) * misread / total
+        self.by_alpha = (read - misread) / total

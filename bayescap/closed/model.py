@@ -43,7 +43,7 @@ class Model:
         "none" gives each group its own detection parameters, and is the default for a name.
         "complete" shares them, and is the default for a formula. "partial" is hierarchical.
     fixed
-        Parameters held at a value: any of "c", "sigma", "pi" and "alpha".
+        Parameters fixed at a value: any of "c", "sigma", "pi" and "alpha".
     misidentification
         Estimate alpha, the chance that an animal is identified correctly at first capture.
     pi_by_group
@@ -108,23 +108,23 @@ class Model:
         check_choice("pooling", pooling, POOLING)
         if pi_by_group and (not has_classes or pooling != "complete"):
             raise ModelError("pi_by_group needs a mixture with pooling='complete'. Leave it out otherwise.")
-        held = _checked_fixed(fixed or {}, heterogeneity, classes)
+        fixed_values = _checked_fixed(fixed or {}, heterogeneity, classes)
         vars(self).update(
             name=name,
             heterogeneity=heterogeneity,
             classes=classes,
             pooling=pooling,
-            misidentification=bool(misidentification) or "alpha" in held,
+            misidentification=bool(misidentification) or "alpha" in fixed_values,
             pi_by_group=bool(pi_by_group),
             abundance=abundance,
             abundance_family=abundance_family,
-            _fixed=tuple(sorted(held.items())),
+            _fixed=tuple(sorted(fixed_values.items())),
             _terms=terms,
         )
 
     @property
     def fixed(self) -> dict[str, Any]:
-        """The parameters that are held, and their values."""
+        """The parameters that are fixed, and their values."""
         return dict(self._fixed)
 
     def __str__(self) -> str:
@@ -141,11 +141,8 @@ class Model:
         return f"Model({self.name!r}{options})"
 
 
-def as_model(model: Model | str) -> Model:
-    return model if isinstance(model, Model) else Model(model)
-
-
 def terms_of(model: Model) -> tuple[Term, ...]:
+    """The terms of the model's formula for capture. A named model has them too."""
     return model._terms  # noqa: SLF001
 
 
@@ -156,20 +153,19 @@ def variation_of(model: Model) -> Variation:
 
 
 def estimates_alpha(model: Model) -> bool:
+    """Whether the model has misidentification at a rate that is not fixed."""
     return model.misidentification and "alpha" not in model.fixed
 
 
 def homogeneous(model: Model) -> Model:
-    """The same detection with equal catchability."""
+    """The same model with equal catchability."""
     terms = [":".join(term) or "1" for term in terms_of(model) if "mixture" not in term]
     fixed = {name: value for name, value in model.fixed.items() if name in ("c", "alpha")}
     name = "~ " + " + ".join(terms or ["1"])
     if model.name.startswith("M"):
         name = model.name.partition("h")[0].ljust(2, "0")
-    of_n: dict[str, Any] = {}
-    if model.abundance:
-        of_n = {"abundance": model.abundance, "abundance_family": model.abundance_family}
-    return Model(name, pooling=model.pooling, fixed=fixed, misidentification=model.misidentification, **of_n)
+    unchanged = ("pooling", "misidentification", "abundance", "abundance_family")
+    return Model(name, fixed=fixed, **{option: getattr(model, option) for option in unchanged})
 
 
 def options_of(model: Model) -> dict[str, Any]:
@@ -185,6 +181,7 @@ def _distribution(heterogeneity: str | None) -> type[Variation]:
 
 
 def _checked_abundance(abundance: Any, family: str) -> str | None:
+    """The formula for N across groups, once it has been checked, or None if there is no such model."""
     check_choice("abundance_family", family, FAMILIES)
     if abundance is None:
         return None if family == "poisson" else "~ 1"
@@ -199,13 +196,15 @@ def _default_pooling(name: str, abundance: str | None) -> str:
     return "complete" if name.startswith("~") or abundance else "none"
 
 
-def _agreed(name: str, implied: str, given: str | None) -> str:
-    if given not in (None, implied):
-        raise ModelError(f"{name!r} means heterogeneity={implied!r}, not {given!r}. Drop one of the two.")
+def _agreed(name: str, implied: str, requested: str | None) -> str:
+    """The heterogeneity that a model's name implies. It is an error to ask for another."""
+    if requested not in (None, implied):
+        raise ModelError(f"{name!r} means heterogeneity={implied!r}, not {requested!r}. Drop one of the two.")
     return implied
 
 
 def _from_name(name: str, heterogeneity: str | None, classes: int) -> tuple[str, tuple[Term, ...], str | None, int]:
+    """The standard spelling, terms, heterogeneity and number of classes of a model such as "mth2"."""
     lower = name.lower()
     if lower in _CLOSED_FORMS:
         return lower.capitalize(), ((),), _agreed(name, _CLOSED_FORMS[lower], heterogeneity), classes
@@ -228,20 +227,21 @@ def _from_name(name: str, heterogeneity: str | None, classes: int) -> tuple[str,
 
 
 def _checked_fixed(fixed: Mapping[str, Any], heterogeneity: str | None, classes: int) -> dict[str, Any]:
+    """The values of the fixed parameters as floats, once they have been checked."""
     if not isinstance(fixed, Mapping):
         raise ModelError("Give fixed as a dict, such as {'c': 0}.")
-    held: dict[str, Any] = {}
-    for name, given in fixed.items():
+    fixed_values: dict[str, Any] = {}
+    for name, raw in fixed.items():
         check_choice("parameter to fix", name, ("c", "sigma", "pi", "alpha"))
         if name not in ("c", "alpha", *_distribution(heterogeneity).fixable):
-            needs = next(one.name for one in DISTRIBUTIONS.values() if name in one.fixable)
+            needs = next(family.name for family in DISTRIBUTIONS.values() if name in family.fixable)
             raise ModelError(f"Only a {needs} model has {name}. Change the model, or do not fix {name}.")
         try:
-            value = np.asarray(given, dtype=float)
+            value = np.asarray(raw, dtype=float)
         except (TypeError, ValueError):
             value = np.array(np.nan)
         if name == "pi":
-            held[name] = _proportions(value, classes)
+            fixed_values[name] = _proportions(value, classes)
             continue
         rule, valid = {
             "c": ("from 0 to below 1", (value >= 0) & (value < 1)),
@@ -249,14 +249,15 @@ def _checked_fixed(fixed: Mapping[str, Any], heterogeneity: str | None, classes:
             "alpha": ("above 0, up to 1", (value > 0) & (value <= 1)),
         }[name]
         if value.ndim or not valid:
-            raise ModelError(f"Fix {name} at one number {rule}, not at {given!r}.")
-        held[name] = float(value)
-    if "c" in held and "alpha" in held:
+            raise ModelError(f"Fix {name} at one number {rule}, not at {raw!r}.")
+        fixed_values[name] = float(value)
+    if "c" in fixed_values and "alpha" in fixed_values:
         raise ModelError("Misidentification is judged from recaptures, so c cannot be fixed as well.")
-    return held
+    return fixed_values
 
 
 def _proportions(value: Any, classes: int) -> tuple[float, ...]:
+    """Every class's fixed share, from all of them or from the first class's alone."""
     if value.ndim == 0:
         value = np.append(value, np.full(classes - 1, (1 - value) / max(classes - 1, 1)))
     one_class = value.max() == 1 and value.min() >= 0

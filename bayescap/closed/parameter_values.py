@@ -1,4 +1,4 @@
-"""The unconstrained vector that is optimised: the coefficients, the distribution's own entries, and alpha."""
+"""Turns the optimiser's vector, or the sampler's draws, into the Parameters that the likelihood takes."""
 
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,10 @@ EVERY_POINT = slice(None)
 
 
 class Layout:
-    """Maps (entry, batch) vectors to Parameters, and derivatives back."""
+    """The layout of the unconstrained vector that is optimised, `theta`, which is (entry, batch).
+
+    It holds the coefficients, then the parameters of the distribution of heterogeneity, and last any for alpha.
+    """
 
     def __init__(self, design: Design, rule: Rule) -> None:
         self.design, self.rule, self._shape = design, rule, design.shape(rule)
@@ -26,26 +29,29 @@ class Layout:
         self.beta = slice(0, self._shape.n_coefficients)
         self.among_animals = slice(self.beta.stop, self.beta.stop + design.variation.n_free(self._shape))
         self.has_alpha = estimates_alpha(design.model)
-        self.size: int = self.among_animals.stop + self.has_alpha
+        self.size: int = self.among_animals.stop + (1 if self.has_alpha else 0)
 
     def unpack(self, theta: FloatArray) -> Parameters:
+        """The Parameters that an (entry, batch) vector stands for."""
         offsets = self.design.variation.from_free(theta[self.among_animals], self._shape)
         # The odds against alpha enter as a square, so that "no errors" is an ordinary stationary point.
-        held = np.full(theta.shape[1], self.design.model.fixed.get("alpha", 1.0))
-        return Parameters(theta[self.beta], *offsets, 1 / (1 + theta[-1] ** 2) if self.has_alpha else held)
+        fixed = np.full(theta.shape[1], self.design.model.fixed.get("alpha", 1.0))
+        return Parameters(theta[self.beta], *offsets, 1 / (1 + theta[-1] ** 2) if self.has_alpha else fixed)
 
     def pull_back(self, theta: FloatArray, at: Parameters, derivative: Parameters) -> FloatArray:
-        gradient, own = np.empty_like(theta), self.among_animals
+        """Turns a gradient with respect to the Parameters `at` into one with respect to `theta`."""
+        gradient, among = np.empty_like(theta), self.among_animals
         gradient[self.beta] = derivative.beta
-        gradient[own] = self.design.variation.pull_back(theta[own], at.offsets, derivative.offsets, self._shape)
+        gradient[among] = self.design.variation.pull_back(theta[among], at.offsets, derivative.offsets, self._shape)
         if self.has_alpha:
             gradient[-1] = -2 * theta[-1] * at.alpha**2 * derivative.alpha
         return gradient
 
     def relabelled(self, theta: FloatArray) -> FloatArray:
-        own, shift = self.design.variation.relabelled(theta[self.among_animals], self._shape)
+        """The same model, with the labels of a mixture's classes put in their standard order."""
+        among, shift = self.design.variation.relabelled(theta[self.among_animals], self._shape)
         theta = theta.copy()
-        theta[self.among_animals] = own
+        theta[self.among_animals] = among
         theta[self.design.class_columns] += shift
         return theta
 
@@ -54,21 +60,22 @@ class Layout:
         return self.design.variation.on_boundary(theta[self.among_animals])
 
     def no_misreads(self, theta: FloatArray) -> BoolArray:
+        """Whether alpha is estimated at 1, (batch,)."""
         return self.has_alpha & (np.abs(theta[-1]) < ZERO)
 
     def starts(self) -> FloatArray:
-        """The same starting points every time: (entry, start, block)."""
-        own, shift = self.design.variation.starts(self._shape)
+        """The optimiser's starting points, (entry, start, block). They are the same every time."""
+        among, shift = self.design.variation.starts(self._shape)
         intercept = _rough_intercept(self.design)
         theta = np.zeros((self.size, len(shift), len(intercept)))
-        theta[0], theta[self.among_animals] = shift[:, None] + intercept, own[:, :, None]
+        theta[0], theta[self.among_animals] = shift[:, None] + intercept, among[:, :, None]
         if self.has_alpha:
             theta[-1] = 0.3
         return theta
 
 
 def _rough_intercept(design: Design) -> FloatArray:
-    """For each block, from the mean number of captures of the animals seen."""
+    """A first guess at each block's intercept, from the mean number of captures of the animals seen."""
     records, seen = design.animals.records, design.strata.seen.sum(axis=0)
     mean = np.bincount(design.animals.block, records.captures * 1.0 * records.frequency, len(seen)) / seen
     if design.sightings:
@@ -81,7 +88,7 @@ def _rough_intercept(design: Design) -> FloatArray:
 
 
 class Fitted:
-    """Turns the optimiser's vector, or the sampler's draws, into the Parameters that the likelihood takes."""
+    """A closed model with values for its parameters, from either engine."""
 
     def __init__(self, likelihood: Likelihood, rule: Rule, points: Points) -> None:
         self.likelihood, self.design, self.rule = likelihood, likelihood.design, rule
@@ -116,7 +123,7 @@ class Fitted:
 
     @property
     def alpha(self) -> FloatArray:
-        """The (block, point) chance that an identity is read correctly, or ones that broadcast to that shape."""
+        """The (block, point) probability that an identity is read correctly, or ones that broadcast to that."""
         if self.points.theta is not None:
             return np.stack([self.parameters(block).alpha for block in range(len(self.design.blocks))])
         return self.values["alpha"].T if "alpha" in self.values else np.ones((len(self.design.blocks), 1))

@@ -53,7 +53,7 @@ class Members:
 
 @dataclass(frozen=True)
 class Counted:
-    """For each history, (history, state)."""
+    """Each distinct history's captures and trials in each state. The arrays are (history, state)."""
 
     captures: IntArray
     trials: IntArray
@@ -62,6 +62,7 @@ class Counted:
 
 
 def sampled_occasions(records: Records, data: Captures) -> BoolArray:
+    """Whether each record's animal could have been caught on each occasion, (record, occasion)."""
     if data.kind == "counts":
         return np.ones((len(records.group), data.n_occasions or 1), dtype=bool)
     return records.histories != NOT_SAMPLED
@@ -70,19 +71,22 @@ def sampled_occasions(records: Records, data: Captures) -> BoolArray:
 def with_stand_ins(
     seen: Members, data: Captures, places: IntArray, grid: PopulationGrid | None, pooled: bool
 ) -> Members:
-    """Adds one for each group with no animals or, with a grid, for each point on it. `places` are the groups'."""
+    """Adds a stand-in for each group with no animals or, with a grid, for each point on it.
+
+    `places` holds the fitted groups' places among the data's.
+    """
     if grid is None:
         group = np.setdiff1d(np.arange(len(places)), seen.group)
-        return _with(seen, group, data.sampled[places[group]], np.full(len(group), -1), _typical(seen, len(group)))
+        return _appended(seen, group, data.sampled[places[group]], np.full(len(group), -1), _typical(seen, len(group)))
     estimability.check_one_schedule(seen.sampled, seen.group if pooled else np.zeros_like(seen.group))
     group, point = np.indices((len(places) if pooled else 1, len(grid.points))).reshape(2, -1)
-    return _with(seen, group, seen.sampled[np.searchsorted(seen.group, group)], point, grid.points.iloc[point])
+    return _appended(seen, group, seen.sampled[np.searchsorted(seen.group, group)], point, grid.points.iloc[point])
 
 
 def with_typical_animals(seen: Members, data: Captures) -> Members:
-    """Adds one for every group, with the covariates of the animal that is nearest to the average."""
+    """Adds a stand-in for every group, with the covariates of the animal that is nearest to the average."""
     group = np.arange(len(data.groups))
-    return _with(seen, group, data.sampled, np.full(len(group), -1), _typical(seen, len(group)))
+    return _appended(seen, group, data.sampled, np.full(len(group), -1), _typical(seen, len(group)))
 
 
 def _typical(seen: Members, copies: int) -> pd.DataFrame:
@@ -94,7 +98,8 @@ def _typical(seen: Members, copies: int) -> pd.DataFrame:
     return seen.covariates.iloc[[nearest] * copies]
 
 
-def _with(seen: Members, group: IntArray, sampled: BoolArray, point: IntArray, covariates: pd.DataFrame) -> Members:
+def _appended(seen: Members, group: IntArray, sampled: BoolArray, point: IntArray, covariates: pd.DataFrame) -> Members:
+    """The members, with stand-ins of weight 0 added at the end."""
     return Members(
         np.append(seen.group, group),
         np.append(seen.weight, np.zeros(len(group))),
@@ -105,12 +110,12 @@ def _with(seen: Members, group: IntArray, sampled: BoolArray, point: IntArray, c
 
 
 def relative_effort(data: Captures) -> FloatArray | None:
-    """(group, pass), in units of the mean effort. Each pass counts as that many trials."""
+    """The effort of each (group, pass), in units of the mean effort. A pass counts as that many trials."""
     return None if data.effort is None else data.effort / data.effort[data.effort > 0].mean()
 
 
 def count_by_state(histories: Records, data: Captures, model: Model, states: IntArray) -> Counted:
-    """`states` gives the state of each (occasion, caught before)."""
+    """Counts each history's captures and trials. `states` gives the state of each (occasion, caught before)."""
     constant = np.zeros(len(histories.group))
     if data.kind == "counts":
         if data.n_occasions is None:
@@ -132,7 +137,10 @@ def count_by_state(histories: Records, data: Captures, model: Model, states: Int
 
 
 def trials_if_never_caught(sampled: Array, states: IntArray) -> Array:
-    """`sampled` is a flag for each (row, occasion), or its relative effort."""
+    """The (row, state) trials of an animal that stays unmarked.
+
+    `sampled` is a flag for each (row, occasion), or its relative effort.
+    """
     return _by_state(sampled, np.zeros(sampled.shape, dtype=bool), states)
 
 
@@ -177,12 +185,15 @@ class Cells:
 def alike_in_likelihood(
     profile: IntArray, counted: Counted, pi_set: IntArray, captures: IntArray, others: FloatArray
 ) -> tuple[IntArray, IntArray]:
-    """One history for each row, and each history's row."""
+    """Groups the histories into rows. It returns one history of each row, and each history's row."""
     to_first = () if counted.trials_to_first is counted.trials else counted.trials_to_first.T
     return distinct_rows([profile, *counted.trials.T, *to_first, pi_set, captures, *others.round(9).T])
 
 
 def captures_that_matter(counted: Counted, histories: Records, varies: bool, misread: bool) -> IntArray:
-    """Without heterogeneity the number of captures is all in the statistic, but misreads need to know if it is 1."""
+    """Each history's number of captures, as far as the likelihood needs it beyond the statistic.
+
+    Without heterogeneity it is all in the statistic, though a model with misreads needs to know whether it is 1.
+    """
     captures = counted.captures.sum(axis=1) if varies else np.zeros(len(histories.group), dtype=np.int64)
     return np.maximum(captures, np.minimum(histories.captures, 2)) if misread else captures

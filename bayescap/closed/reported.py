@@ -19,7 +19,10 @@ _TINY = 1e-300
 
 @np.errstate(divide="ignore")
 def reported(fitted: Fitted, most: int | None) -> list[Reported]:
-    """Probabilities are for an animal with average covariates and no random effect."""
+    """The rows of the table of parameters. Probabilities are for an average animal with no random effect.
+
+    If the blocks would have over `most` coefficients in all, only the model for N across groups is reported.
+    """
     design, rows = fitted.design, _across_groups(fitted)
     if most is not None and len(design.blocks) * len(design.basis.names) > most:
         return rows
@@ -47,7 +50,9 @@ def aliased_coefficients(design: Design) -> list[str]:
     """The labels of the coefficients that are shown blank, because the data cannot estimate them."""
     labels = []
     if _shows_coefficients(design):
-        labels += [f"beta[{name}]" for name in design.basis.user_names if any(name in own for own in design.aliased)]
+        labels += [
+            f"beta[{name}]" for name in design.basis.user_names if any(name in blank for blank in design.aliased)
+        ]
     if design.sites is not None:
         basis = design.sites.predictor.basis
         labels += [f"abundance[{name}]" for name in basis.user_names if name in basis.aliased]
@@ -55,7 +60,7 @@ def aliased_coefficients(design: Design) -> list[str]:
 
 
 def _across_groups(fitted: Fitted) -> list[Reported]:
-    """The model for N across groups, if there is one. It is fitted to identities, of which alpha are animals."""
+    """The rows for any model for N across groups. It is fitted to identities, of which a share alpha are animals."""
     if (sites := fitted.design.sites) is None:
         return []
     coefficients, dispersion = fitted.site_parameters()
@@ -69,19 +74,20 @@ def _across_groups(fitted: Fitted) -> list[Reported]:
 
 
 def _capture_probabilities(design: Design, parameters: Parameters, block: int) -> list[Reported]:
+    """One block's rows for p and c, or the sighting rate, and for catchability if effort is known."""
     variables, by_class = design.variables, design.variation.has_named_classes
     members = design.groups if variables.by_group else (design.blocks[block],)
     eta = logits_shown(design, parameters, block)
     first_capture, link = detection_symbol(design), "log" if design.sightings else "logit"
     symbols = [first_capture, "c"] if variables.behaviour else [first_capture]
     rows = []
-    for member, caught_before, kind in np.ndindex(len(members), len(symbols), eta.shape[3]):
+    for member, caught_before, latent_class in np.ndindex(len(members), len(symbols), eta.shape[3]):
         for occasion in range(caught_before, len(design.states)) if variables.by_occasion else [0]:
-            place = [qualifier("class", kind + 1)] if by_class else []
+            place = [qualifier("class", latent_class + 1)] if by_class else []
             if variables.by_occasion:
                 place.insert(0, qualifier("occasion", occasion + 1, design.data.occasions[occasion]))
             label = Label(members[member], symbols[caught_before], tuple(place))
-            values = eta[member, occasion, caught_before, kind]
+            values = eta[member, occasion, caught_before, latent_class]
             rows.append(Reported(label, link, values, block=block))
             if (effort := design.data.effort) is not None:
                 # Catchability is per unit of effort, while p is at the mean effort.
@@ -91,22 +97,24 @@ def _capture_probabilities(design: Design, parameters: Parameters, block: int) -
 
 
 def _other_parameters(design: Design, parameters: Parameters, block: int) -> list[Reported]:
+    """One block's rows for a fixed c, the distribution of heterogeneity, and alpha."""
     model, name, rows = design.model, design.blocks[block], []
     if "c" in model.fixed:
         rows.append(Reported(Label(name, "c"), "identity", np.full(len(parameters.alpha), model.fixed["c"]), FIXED))
-    for one in design.variation.labels(parameters.offsets):
-        owner = design.groups[one.pi_set] if model.pi_by_group and one.pi_set is not None else name
-        label = Label(owner, one.symbol, (qualifier("class", one.class_number),) if one.class_number else ())
-        edge = design.variation.boundary.get(one.symbol)
-        rows.append(Reported(label, one.link, one.value, FIXED if one.fixed else "", block=block, edge=edge))
+    for shown in design.variation.labels(parameters.offsets):
+        owner = design.groups[shown.pi_set] if model.pi_by_group and shown.pi_set is not None else name
+        label = Label(owner, shown.symbol, (qualifier("class", shown.class_number),) if shown.class_number else ())
+        edge = design.variation.boundary.get(shown.symbol)
+        rows.append(Reported(label, shown.link, shown.value, FIXED if shown.fixed else "", block=block, edge=edge))
     if model.misidentification:
-        log_odds, status = np.log(parameters.alpha) - np.log1p(-parameters.alpha), FIXED * ("alpha" in model.fixed)
+        log_odds = np.log(parameters.alpha) - np.log1p(-parameters.alpha)
+        status = FIXED if "alpha" in model.fixed else ""
         rows.append(Reported(Label(name, "alpha"), "logit", log_odds, status, block=block, edge=1.0))
     return rows
 
 
 def _of_populations(fitted: Fitted) -> list[Reported]:
-    """What only a Bayesian fit has: how the groups differ under partial pooling, and the covariates of all animals."""
+    """The rows that only a Bayesian fit has: the spread between groups, and the covariates of all animals."""
     draws, grid = fitted.values, fitted.design.population
     spreads = [name for name in ("intercept_sd", "sigma_sd", "tau_sd") if name in draws]
     rows = [Reported(Label("between groups", name), "identity", draws[name]) for name in spreads]
@@ -122,10 +130,12 @@ def _of_populations(fitted: Fitted) -> list[Reported]:
 
 
 def _shows_coefficients(design: Design) -> bool:
+    """Whether the model is a formula with more than an intercept."""
     return design.model.name.startswith("~") and len(design.basis.names) > 1
 
 
 def _coefficients(design: Design, parameters: Parameters, block: int) -> list[Reported]:
+    """One block's rows for the coefficients of a formula."""
     if not _shows_coefficients(design):
         return []
     coefficients = zip(design.basis.user_names, user_coefficients(design, parameters, block), strict=True)
@@ -136,13 +146,14 @@ def _coefficients(design: Design, parameters: Parameters, block: int) -> list[Re
 
 
 def detection_symbol(design: Design) -> str:
+    """The name under which the first-capture parameter is shown."""
     if design.sightings:
         return "rate"
     return "mu" if isinstance(design.variation, Conjugate) else "p"
 
 
 def user_coefficients(design: Design, parameters: Parameters, block: int) -> FloatArray:
-    """In the user's units, and averaged over any classes: (coefficient, batch)."""
+    """One block's (coefficient, batch) values, in the user's units and averaged over any classes."""
     beta = parameters.beta.copy()
     if design.variation.has_named_classes:
         beta[design.class_columns] += parameters.gamma.mean(axis=1)

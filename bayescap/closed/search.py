@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from bayescap.closed.estimability import occasions_sampled
+from bayescap.closed.estimability import has_group_schedules, occasions_sampled
 from bayescap.closed.model import Model
 from bayescap.formulas.formula import as_term
 from bayescap.formulas.usable import usable_covariates, usable_of_groups
 from bayescap.inference.search import COVARIATE_GAIN, PLAUSIBLE, Search, climb
 from bayescap.records.captures import Captures
 from bayescap.records.sites import size_covariates
-from bayescap.records.values import NOT_SAMPLED
 
 _MOST_SAMPLED, _MOST_WITH_COVARIATES = 8, 6
 _MOST_COVARIATES = 4
-_OWN_FAMILY = 2.5  # the gain in deviance, over equal catchability, that earns a second family a place
+_FAMILY_GAIN = 2.5  # the gain in deviance, over equal catchability, that earns a second family a place
 _FEW_GROUPS, _ENOUGH_TO_POOL = 8, 5
 _MANY_SIGHTINGS = 200  # past this the lognormal needs a very fine grid
 _POOLING = {"shared": "complete", "additive": "complete", "separate": "none", "partial": "partial"}
@@ -41,6 +40,7 @@ class Candidate:
 
     @property
     def model(self) -> Model:
+        """The Model that these choices make, under its usual name if it has one."""
         options: dict[str, Any] = {"pooling": _POOLING[self.groups]}
         if self.abundance is not None:
             # It holds the Poisson, and real sites are seldom as alike as that.
@@ -89,6 +89,7 @@ class ClosedSearch(Search[Candidate]):
         self._search(Candidate())
 
     def _search(self, start: Candidate) -> None:
+        """Chooses the covariates, and then scores every neighbour of each plausible model."""
         plain = [
             replace(start, time=time, behaviour=behaviour, groups=groups)
             for groups in self._groupings
@@ -103,28 +104,26 @@ class ClosedSearch(Search[Candidate]):
         best = self._add_one_by_one(best, "covariates", self.usable.individual)
         self._covariates = best.covariates
         # Heterogeneity can pass for time and behaviour, so the search also starts from a model with all three.
-        fullest = replace(best, time=self._times[-1], behaviour=self._responses[-1], family=self._guard)
+        fullest = replace(best, time=self._times[-1], behaviour=self._responses[-1], family=self._default_family)
         waiting, expanded = {best, fullest}, set[Candidate]()
         while waiting:
             for candidate in sorted(waiting, key=repr):
                 for neighbour in (candidate, *self._neighbours(candidate)):
                     self.score(neighbour)
             expanded |= waiting
-            waiting = {one for one in self.within(PLAUSIBLE - 2) if _has_terms_of(one, best)} - expanded
+            waiting = {other for other in self.within(PLAUSIBLE - 2) if _has_terms_of(other, best)} - expanded
 
     @property
-    def _guard(self) -> str | None:
+    def _default_family(self) -> str | None:
         """The family that is always allowed for, since a little heterogeneity cannot be seen and still moves N."""
         return self._families[1] if len(self._families) > 1 else None
 
     def model_of(self, candidate: Candidate) -> Model:
         model = candidate.model
         # With one group every pooling is the same, and the default keeps the name short.
-        return (
-            Model(model.name, heterogeneity=model.heterogeneity)
-            if self._n_groups == 1 and not model.abundance
-            else model
-        )
+        if self._n_groups == 1 and not model.abundance:
+            return Model(model.name, heterogeneity=model.heterogeneity)
+        return model
 
     def _add_one_by_one(self, start: Candidate, field: str, names: tuple[str, ...]) -> Candidate:
         """Add the best of these terms to one field of the candidate, for as long as each earns its place."""
@@ -136,41 +135,50 @@ class ClosedSearch(Search[Candidate]):
             larger = [replace(candidate, **{field: (*terms, name)}) for name in unused]  # type: ignore[arg-type]
             if field == "covariates" and candidate.groups == "separate" and self._n_groups > 1:
                 # A slope for each group can cost more than a covariate gains.
-                larger += [replace(one, groups=self._groupings[-1]) for one in larger]
+                larger += [replace(other, groups=self._groupings[-1]) for other in larger]
             return larger
 
         return climb(start, with_one_more, self.score, lambda best: self._least_gain(field, getattr(best, field)[-1]))
 
     def _least_gain(self, field: str, name: str) -> float:
+        """How far the AICc must fall for this term to be kept."""
         return COVARIATE_GAIN
 
     def _neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
+        """The candidates that differ from this one in at most one choice."""
         yield from (replace(candidate, time=time) for time in self._times)
         yield from (replace(candidate, behaviour=behaviour) for behaviour in self._responses)
         yield from (replace(candidate, family=family) for family in self._families)
         yield from (replace(candidate, groups=groups) for groups in self._groupings)
 
-    def _has_own_case(self, candidate: Candidate) -> bool:
-        """A further family that fits no better than equal catchability adds only a tail that is its prior's."""
+    def _earns_its_place(self, candidate: Candidate) -> bool:
+        """Whether a candidate's family of heterogeneity is worth sampling.
+
+        A further family that fits no better than equal catchability adds only a tail, which comes from its prior.
+        """
         plain = replace(candidate, family=None)
-        if candidate.family in (None, self._guard) or self.score(plain) == np.inf:
+        if candidate.family in (None, self._default_family) or self.score(plain) == np.inf:
             return True
         gain, n_added = self.gain_over(plain, candidate)
-        return gain > _OWN_FAMILY * n_added
+        return gain > _FAMILY_GAIN * n_added
 
     def plausible(self) -> dict[Model, float]:
         """The models to sample, each with its AICc weight among them."""
-        chosen = [one for one in self.within(PLAUSIBLE) if self._has_own_case(one)] or self.within(0)
+        chosen = [other for other in self.within(PLAUSIBLE) if self._earns_its_place(other)] or self.within(0)
         best = chosen[0]
         most = _MOST_WITH_COVARIATES if best.covariates else _MOST_SAMPLED
-        scores = {one: self.score(one) for one in chosen[:most]}
-        if self.score(guarded := replace(best, family=self._guard)) < np.inf:
-            scores.setdefault(guarded, self.score(guarded))
+        scores = {other: self.score(other) for other in chosen[:most]}
+        if self.score(with_default := replace(best, family=self._default_family)) < np.inf:
+            scores.setdefault(with_default, self.score(with_default))
         if self._pools_partially():
             # Maximum likelihood cannot screen partial pooling, which suits many groups best.
-            pooled = {replace(one, groups="partial"): scores[one] for one in (best, guarded) if one in scores}
+            pooled = {
+                replace(other, groups="partial"): scores[other] for other in (best, with_default) if other in scores
+            }
             scores = pooled | {
-                one: score for one, score in scores.items() if one.groups != "separate" or self._n_groups <= _FEW_GROUPS
+                other: score
+                for other, score in scores.items()
+                if other.groups != "separate" or self._n_groups <= _FEW_GROUPS
             }
         return self.weighted(scores)
 
@@ -178,12 +186,13 @@ class ClosedSearch(Search[Candidate]):
         return self._n_groups >= _ENOUGH_TO_POOL
 
 
-def _has_terms_of(one: Candidate, other: Candidate) -> bool:
-    return (one.covariates, one.abundance) == (other.covariates, other.abundance)
+def _has_terms_of(candidate: Candidate, other: Candidate) -> bool:
+    """Whether two candidates have the same covariates for capture, and the same terms for N."""
+    return (candidate.covariates, candidate.abundance) == (other.covariates, other.abundance)
 
 
 def _families(data: Captures) -> list[str | None]:
-    """Equal catchability, the guard, and the rest."""
+    """The families of heterogeneity to try. Equal catchability is first, and the default family is second."""
     if data.kind == "batch":
         return [None]
     if data.n_occasions is None:
@@ -196,15 +205,16 @@ def _families(data: Captures) -> list[str | None]:
 
 
 def has_many_small_groups(data: Captures) -> bool:
-    """Or many of any size with covariates, which only a model for N can use."""
-    sampled = data.tally.histories != NOT_SAMPLED
-    has_schedules = not sampled.size or (sampled == data.sampled[data.tally.group]).all()
+    """Whether a model for N across groups suits the data: many groups that are small, or that have covariates."""
     wanted = data.observed.median() <= _SMALL or not data.observed.all() or bool(usable_of_groups(data)[0])
-    return bool(len(data.groups) >= _MANY and has_schedules and wanted and data.kind != "batch")
+    return len(data.groups) >= _MANY and has_group_schedules(data) and wanted and data.kind != "batch"
 
 
 class SiteSearch(ClosedSearch):
-    """Chooses the terms for N first, and then searches detection as ever, with the group covariates too."""
+    """The search where there are many small groups, in which every candidate has a model for N across them.
+
+    It chooses the terms for N first. It then searches detection as usual, with the group covariates too.
+    """
 
     def _search(self, start: Candidate) -> None:
         names, left_out = usable_of_groups(self.data)
@@ -222,7 +232,7 @@ class SiteSearch(ClosedSearch):
         super()._search(start)
 
     def score(self, candidate: Candidate) -> float:
-        """A model is passed over if it would leave some of the effects on N blank."""
+        """The candidate's AICc, which is infinite if it would leave some of the effects on N blank."""
         score, fit = super().score(candidate), self.fits.get(candidate)
         return np.inf if fit is not None and fit.setup.predictors["abundance"].basis.aliased else score
 
@@ -232,9 +242,9 @@ class SiteSearch(ClosedSearch):
         return _CLEAR if is_suspect else super()._least_gain(field, name)
 
     def ranked(self) -> list[Candidate]:
-        """Only those with the terms that were chosen count. Any others would blur the coefficients."""
-        chosen = [one for one in super().ranked() if one.abundance == self._abundance]
-        return [one for one in chosen if set(one.covariates) <= set(self._covariates)]
+        """The candidates with the terms that were chosen, best first. Any others would blur the coefficients."""
+        chosen = [other for other in super().ranked() if other.abundance == self._abundance]
+        return [other for other in chosen if set(other.covariates) <= set(self._covariates)]
 
     def _pools_partially(self) -> bool:
         return super()._pools_partially() and len(self.data.groups) <= _MOST_TO_POOL

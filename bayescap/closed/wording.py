@@ -1,4 +1,4 @@
-"""What a model assumes, and what to fit in its place, in words."""
+"""The sentences that users read about closed models: what they assume, what was found, and what to fit instead."""
 
 from typing import Any
 
@@ -21,32 +21,33 @@ _NAMES = {
 
 
 def assumption(design: Design) -> str:
+    """The sentence that lists what one model assumes."""
     variables = design.variables
-    held, absent = ["closure"], []
+    assumed, absent = ["closure"], []
     if design.data.effort is not None:
-        held.append("capture by effort, p = 1 - exp(-q E)")
+        assumed.append("capture by effort, p = 1 - exp(-q E)")
     if design.model.abundance:
-        held.append(f"{design.model.abundance_family.replace('poisson', 'Poisson')} N across groups")
+        assumed.append(f"{design.model.abundance_family.replace('poisson', 'Poisson')} N across groups")
     if not variables.by_occasion and not design.sightings:
         absent.append("difference between lists" if design.data.are_lists else "time effect")
     if design.data.are_lists:
-        held.append("independent lists" + (", within each kind of person" if design.variation.varies else ""))
+        assumed.append("independent lists" + (", within each kind of person" if design.variation.varies else ""))
     elif not variables.by_depletion:
         absent.append("response to capture")
     if len(design.groups) > len(design.blocks) and not variables.by_group:
         absent.append("group effect" + (f" beyond {joined(list(variables.of_group))}" if variables.of_group else ""))
     if design.variation.varies:
-        held.append(f"{design.variation.label} heterogeneity")
+        assumed.append(f"{design.variation.label} heterogeneity")
     else:
         beyond = f" beyond {joined(list(variables.individual))}" if variables.individual else ""
         absent.append(f"heterogeneity{beyond}")
     if absent:
-        held.append(f"no {joined(absent, 'or')}")
-    return f"Assumes {'; '.join(held)}. If unsure, use analyse."
+        assumed.append(f"no {joined(absent, 'or')}")
+    return f"Assumes {'; '.join(assumed)}. If unsure, use analyse."
 
 
 def advice(model: Model, missing: str) -> str:
-    """`missing` is "heterogeneity", or a term of a formula."""
+    """The sentence that suggests a better model. `missing` is "heterogeneity", or a term of a formula."""
     name = model.name
     if name.startswith("M") and missing in ("time", "behaviour", "heterogeneity") and "-" not in name:
         letters = "".join(letter for letter in "tbh" if letter in name or letter == missing[0])
@@ -57,15 +58,11 @@ def advice(model: Model, missing: str) -> str:
     return f"Run analyse, or fit a formula with {missing} in it."
 
 
-def design_of(fit: Any) -> Design:
-    return fit.setup.design
-
-
 def effects_in(fit: Any) -> list[str]:
-    """The keys of _NAMES that a model has, and its covariates in quotes."""
-    design = design_of(fit)
+    """The effects on capture that a fitted model has: keys of `_NAMES`, and its covariates in quotes."""
+    design = fit.setup.design
     variables = design.variables
-    named = {name for term in variables.terms for factor in term for name in formula.variables(factor)}
+    named = formula.names_in_terms(variables.terms)
     present = {
         "time": bool(named & {"time", "trend"}),
         "behaviour": variables.behaviour,
@@ -79,6 +76,7 @@ def effects_in(fit: Any) -> list[str]:
 
 
 def about_capture(evidence: Evidence) -> list[str]:
+    """The sentences on what affects capture, with the strongest evidence first."""
     return sorted_by_evidence(
         evidence.considered,
         evidence.behind,
@@ -93,40 +91,43 @@ def about_capture(evidence: Evidence) -> list[str]:
 
 
 def _described(effect: str, fit: Any) -> str:
+    """An effect in words, with its direction if it has a single coefficient."""
     if effect in ("time", "groups"):
         return _NAMES[effect]
     if effect == "heterogeneity":
-        return ("unexplained " if design_of(fit).variables.individual else "") + _NAMES[effect]
-    design, fitted = design_of(fit), fit.setup.fitted(fit.points).few_points
+        return ("unexplained " if fit.setup.design.variables.individual else "") + _NAMES[effect]
+    design, fitted = fit.setup.design, fit.setup.fitted(fit.points).few_points
     term = "behaviour" if effect == "behaviour" else formula.as_term(effect[1:-1])
     basis = design.basis
     covariates = design.data.covariates
-    is_code = effect[1:-1] in covariates and covariates[effect[1:-1]].nunique() == 2
-    if is_code or term not in basis.user_names or sum(term in name for name in basis.user_names) > 1:
+    is_binary = effect[1:-1] in covariates and covariates[effect[1:-1]].nunique() == 2
+    if is_binary or term not in basis.user_names or sum(term in name for name in basis.user_names) > 1:
         return _NAMES.get(effect, f"an effect of {effect}")
-    rises = sum((basis.to_user[basis.user_names.index(term)] @ one.beta).mean() for one in fitted) > 0
+    rises = sum((basis.to_user[basis.user_names.index(term)] @ point.beta).mean() for point in fitted) > 0
     if effect == "behaviour":
         return f"a trap-{'happy' if rises else 'shy'} response"
     return f"capture that {'rises' if rises else 'falls'} with {effect}"
 
 
 def about_abundance(evidence: Evidence) -> list[str]:
+    """The sentence on what N depends on, if the best model has a model for N across groups."""
     best = next(iter(evidence.averaged.values()))
     if not (text := best.model.abundance):
         return []
     sizes = names_in("~ " + " + ".join(formula.without_offsets(text)[1] or "1"))
-    said = [f"is in proportion to {name!r}" for name in sizes]
+    clauses = [f"is in proportion to {name!r}" for name in sizes]
     if others := [repr(name) for name in names_in(text) if name not in sizes]:
-        said.append(f"depends on {joined(others)}")
-    found = joined(said) if said else "clearly depends on no covariate"
-    return [f"Across groups, N {found}; see parameters(). The groups are taken to be a sample of like ones."]
+        clauses.append(f"depends on {joined(others)}")
+    dependence = joined(clauses) if clauses else "clearly depends on no covariate"
+    return [f"Across groups, N {dependence}; see parameters(). The groups are taken to be a sample of like ones."]
 
 
 def about_families(evidence: Evidence) -> list[str]:
+    """The sentence that gives N under each distribution of heterogeneity, if several carry weight."""
     best_of_family: dict[str, Any] = {}
     for name, fit in evidence.averaged.items():
         if evidence.weights[name] >= ALLOWED_FOR:
-            best_of_family.setdefault(design_of(fit).variation.label or "none", fit)
+            best_of_family.setdefault(fit.setup.design.variation.label or "none", fit)
     if len(best_of_family) < 2:
         return []
     totals = {family: number(overall([fit])[0].estimate, 0) for family, fit in best_of_family.items()}
@@ -136,6 +137,7 @@ def about_families(evidence: Evidence) -> list[str]:
 
 
 def still_assumed(evidence: Evidence) -> list[str]:
+    """The sentences on what none of the models that were tried allows for."""
     # A model that was set aside has no weight at all, and so allows for nothing.
     considered = {name: fit for name, fit in evidence.considered.items() if evidence.weights.get(name) != 0}
     tried = {effect for fit in considered.values() for effect in effects_in(fit)}
@@ -149,7 +151,7 @@ def still_assumed(evidence: Evidence) -> list[str]:
         assumed.append("equal catchability (N is too low if that fails)")
     if data.effort is not None:
         assumed.append("capture that follows effort, p = 1 - exp(-q E)")
-    elif data.kind == "removals" and not any(design_of(fit).variables.by_occasion for fit in considered.values()):
+    elif data.kind == "removals" and not any(fit.setup.design.variables.by_occasion for fit in considered.values()):
         assumed.append("the same effort on every pass")
     elif "behaviour" not in tried and data.kind != "removals":
         assumed.append("no response to capture")
@@ -161,10 +163,9 @@ def _findings(evidence: Evidence) -> tuple[list[str], list[str]]:
 
 
 SENTENCES = Sentences(
-    methods="The closed-population models {models} were fitted by Huggins's conditional likelihood, times, "
-    "where a model "
-    "for N is shown in square brackets, the chance of each group's number seen. They assume no entries or deaths "
-    "during the study, and that marks were neither lost nor misread.",
+    methods="The closed-population models {models} were fitted by Huggins's conditional likelihood, times, where "
+    "a model for N is shown in square brackets, the chance of each group's number seen. They assume no entries or "
+    "deaths during the study, and that marks were neither lost nor misread.",
     notation="M0 has one capture probability; t adds differences between occasions, b a response to first capture, and "
     "h differences between animals. A formula lists what capture depends on.",
     findings=_findings,

@@ -83,14 +83,14 @@ def aliased_warning(names: Sequence[str]) -> list[BayescapWarning]:
 
 
 def _refuse_redundant_terms(gram: FloatArray, terms: Sequence[Term]) -> None:
-    """Each term is judged against all the others, apart from the interactions that contain it."""
-    for term in sorted(set(terms), key=lambda one: (-len(one), sorted(one))):
-        own = [j for j, other in enumerate(terms) if other == term]
+    """Refuses a term that adds nothing to the others, apart from the interactions that contain it."""
+    for term in sorted(set(terms), key=lambda candidate: (-len(candidate), sorted(candidate))):
+        columns = [j for j, other in enumerate(terms) if other == term]
         rivals = [j for j, other in enumerate(terms) if not set(term) <= set(other)]
-        kept = independent_columns(gram, [*rivals, *own])
-        if np.isin(own, kept).any():
+        kept = independent_columns(gram, [*rivals, *columns])
+        if np.isin(columns, kept).any():
             continue
-        regression = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept][:, own])
+        regression = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept][:, columns])
         repeated = {terms[j] for j in kept[np.abs(regression).max(axis=1) > _ROUNDING]}
         others = sorted(quoted(":".join(other)) for other in repeated if other)
         raise ModelError(

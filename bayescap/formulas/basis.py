@@ -8,9 +8,9 @@ full profile-by-state matrix is never stored.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -32,29 +32,30 @@ class Linear:
 
     @property
     def gather(self) -> sparse.csr_array:
+        """The sparse (cell, row of `table`) matrix that does the summing."""
         cells, parts = self.index.shape
         pointers = np.arange(cells + 1) * parts
         return sparse.csr_array((np.ones(cells * parts), self.index.ravel(), pointers), (cells, len(self.table)))
 
     def dense(self, columns: Array | slice = slice(None)) -> FloatArray:
+        """Some columns of X, as an ordinary (cell, column) array."""
         return self.table[:, columns][self.index].sum(axis=1)
 
     def gram(self, weight: FloatArray | None = None) -> FloatArray:
         """X' diag(weight) X, from each pair of parts."""
         size, table = len(self.table), self.table
         weight = np.ones(len(self.index)) if weight is None else weight
-        total = table.T @ (
-            table * np.bincount(self.index.ravel(), np.repeat(weight, self.index.shape[1]), size)[:, None]
-        )
-        for one, other in itertools.combinations(self.index.T, 2):
-            cross = table.T @ (sparse.coo_array((weight, (one, other)), (size, size)) @ table)
+        weight_of_part = np.bincount(self.index.ravel(), np.repeat(weight, self.index.shape[1]), size)
+        total = table.T @ (table * weight_of_part[:, None])
+        for first, second in itertools.combinations(self.index.T, 2):
+            cross = table.T @ (sparse.coo_array((weight, (first, second)), (size, size)) @ table)
             total += cross + cross.T
         return total
 
 
 @dataclass(frozen=True)
 class Basis:
-    """The design columns. The first is the intercept."""
+    """The columns of a design matrix, of which the first is the intercept."""
 
     names: tuple[str, ...]
     terms: tuple[Term, ...]  # the term behind each column
@@ -71,9 +72,11 @@ class Basis:
         return np.where(is_aliased[:, None], np.nan, self.to_user @ coefficients)
 
     def rows(self, profile: IntArray, state: IntArray) -> FloatArray:
+        """The (cell, column) design matrix of some cells, given each one's profile and state."""
         return self.profile_part[profile] * self.state_part[state]
 
     def linear(self, profile: IntArray, state: IntArray) -> Linear:
+        """The same matrix as `rows` gives, stored compactly as sums of parts."""
         plain_profile = (self.profile_part == 1).all(axis=0)
         plain_state = (self.state_part == 1).all(axis=0) & ~plain_profile
         mixed = ~plain_profile & ~plain_state
@@ -90,6 +93,7 @@ class Basis:
         return Linear(np.concatenate(tables), np.stack(index, axis=1))
 
     def keep(self, columns: IntArray) -> Basis:
+        """The Basis with only these columns."""
         to_user = self.to_user[:, columns]
         used = np.abs(to_user).sum(axis=1) > 0
         return Basis(
@@ -104,6 +108,7 @@ class Basis:
 
 
 def make_basis(terms: Sequence[Term], profiles: Domain, states: Domain, conventions: int = FORMAT) -> Basis:
+    """Codes a formula's terms as columns, on these profiles and states."""
     expressions = dict.fromkeys(name for term in terms for name in term if name != "mixture")
     domains = {expression: _domain_of(expression, profiles, states) for expression in expressions}
     factors = {expression: _factor(expression, domain) for expression, domain in domains.items()}
@@ -121,18 +126,18 @@ def make_basis(terms: Sequence[Term], profiles: Domain, states: Domain, conventi
     sources, profile_parts, state_parts, by_class = [], [], [], []
     user: dict[str, dict[int, float]] = {}
     for term in plain:
-        own = _coded_in(term, factors, domains, present, conventions)
-        coded = {name: factor.coded for name, factor in own.items()}
-        for choice in itertools.product(*(range(own[name].width) for name in term)):
+        in_term = _coded_in(term, factors, domains, present, conventions)
+        coded = {name: factor.coded for name, factor in in_term.items()}
+        for choice in itertools.product(*(range(in_term[name].width) for name in term)):
             on_profiles, on_states = np.ones(len(profiles.weights) + 1), np.ones(len(states.weights))
             for name, j in zip(term, choice, strict=True):
                 column = coded[name][:, j]
                 if domains[name] is states:
                     on_states = on_states * column
                 else:
-                    average = 0.0 if own[name].categorical else np.average(column, weights=profiles.weights)
+                    average = 0.0 if in_term[name].categorical else np.average(column, weights=profiles.weights)
                     on_profiles = on_profiles * np.append(column, average)
-            picked = [(name, own[name], j) for name, j in zip(term, choice, strict=True)]
+            picked = [(name, in_term[name], j) for name, j in zip(term, choice, strict=True)]
             for user_name, weight in _in_user_units(picked).items():
                 user.setdefault(user_name, {})[len(names)] = weight
             names.append(":".join(_coded_name(*pick) for pick in picked) or "intercept")
@@ -171,17 +176,18 @@ def _coded_in(
 
 def _expand(terms: Sequence[Term], categorical: set[str]) -> list[Term]:
     """Add each term's margins over its factors, so that sum-to-zero coding spans what the formula says."""
-    found: dict[frozenset[str], Term] = {}
+    margins: dict[frozenset[str], Term] = {}
     for term in terms:
         for kept in itertools.product(*([False, True] if name in categorical else [True] for name in term)):
             margin = tuple(itertools.compress(term, kept))
-            found.setdefault(frozenset(margin), margin)
-    if frozenset() not in found:
+            margins.setdefault(frozenset(margin), margin)
+    if frozenset() not in margins:
         raise ModelError("The formula needs an intercept or a factor. Remove its '0 +' or '- 1'.")
-    return sorted(found.values(), key=len)
+    return sorted(margins.values(), key=len)
 
 
 def _domain_of(expression: str, profiles: Domain, states: Domain) -> Domain:
+    """Whichever of the profiles and the states holds every variable in an expression."""
     needed = formula.variables(expression)
     for domain in (profiles, states):
         if needed <= domain.table.keys():
@@ -192,6 +198,7 @@ def _domain_of(expression: str, profiles: Domain, states: Domain) -> Domain:
 
 
 def _factor(expression: str, domain: Domain) -> Factor:
+    """Evaluates an expression, as a categorical factor if it gives text and otherwise as a numeric one."""
     value = formula.evaluate(expression, domain.table, domain.weights)
     make = coding.categorical_factor if value.dtype == object else coding.numeric_factor
     return make(expression, value, domain)
@@ -204,12 +211,11 @@ def _coded_name(name: str, factor: Factor, j: int) -> str:
 def _in_user_units(picked: Sequence[tuple[str, Factor, int]]) -> dict[str, float]:
     """One fitted column as a sum of products of the user's own columns."""
     options = [
-        [(name, weight) for name, weight in zip(("", *f.names), (f.offset[j], *f.slope[:, j]), strict=True) if weight]
+        [(name, weight) for name, weight in zip(("", *f.names), (f.offset[j], *f.matrix[:, j]), strict=True) if weight]
         for _, f, j in picked
     ]
-    return {
-        ":".join(sorted(name for name, _ in parts if name)) or "intercept": reduce(
-            lambda product, part: product * part[1], parts, 1.0
-        )
-        for parts in itertools.product(*options)
-    }
+    weights = {}
+    for parts in itertools.product(*options):
+        user_name = ":".join(sorted(name for name, _ in parts if name)) or "intercept"
+        weights[user_name] = math.prod((weight for _, weight in parts), start=1.0)
+    return weights

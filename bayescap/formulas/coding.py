@@ -41,7 +41,7 @@ class Factor:
     names: tuple[str, ...]  # its own columns, then any that it was freed of
     raw: FloatArray  # (row, name); a categorical's are dummies against its first level
     offset: FloatArray  # (column,)
-    slope: FloatArray  # (name, column)
+    matrix: FloatArray  # (name, column)
 
     @property
     def width(self) -> int:
@@ -49,12 +49,14 @@ class Factor:
 
     @property
     def coded(self) -> FloatArray:
-        return self.offset + self.raw @ self.slope
+        """The (row, column) values on which the factor is fitted."""
+        return self.offset + self.raw @ self.matrix
 
 
 def categorical_factor(name: str, value: Array, domain: Domain) -> Factor:
-    codes, found = pd.factorize(value, use_na_sentinel=False)
-    texts = [label(level) for level in found]
+    """A factor whose levels are coded to sum to zero, and reported against the first level."""
+    codes, distinct = pd.factorize(value, use_na_sentinel=False)
+    texts = [label(level) for level in distinct]
     order = domain.levels.get(name) or sorted(texts, key=natural_key)
     levels = [level for level in dict.fromkeys(order) if level in set(texts)]
     if len(levels) > MAX_COLUMNS:
@@ -69,7 +71,7 @@ def categorical_factor(name: str, value: Array, domain: Domain) -> Factor:
 
 
 def numeric_factor(name: str, value: Array, domain: Domain) -> Factor:
-    """The factor as the user wrote it."""
+    """A numeric factor as the user wrote it, before it is standardised."""
     raw = np.asarray(value, dtype=float).reshape(len(domain.weights), -1)
     if not np.isfinite(raw).all():
         raise DataError(f"{name!r} is not a finite number for every animal or occasion. Check its values.")
@@ -80,7 +82,7 @@ def numeric_factor(name: str, value: Array, domain: Domain) -> Factor:
 
 
 def standardised(factor: Factor, weights: FloatArray, *, centre: bool) -> Factor:
-    """Each column on its own, with a mean square of 1."""
+    """Scales each column to a weighted mean square of 1, after taking off its mean if `centre` is set."""
     mean = np.average(factor.raw, axis=0, weights=weights) * centre
     spread = np.sqrt(np.average((factor.raw - mean) ** 2, axis=0, weights=weights))
     return Factor(False, factor.names, factor.raw, -mean / spread, np.diag(1 / spread))
@@ -91,19 +93,19 @@ def orthogonalised(factor: Factor, simpler: Sequence[Factor], weights: FloatArra
     parts = [factor, *simpler]
     names = tuple(name for part in parts for name in part.names)
     raw = np.column_stack([part.raw for part in parts])
-    each = standardised(Factor(False, names, raw, np.zeros(0), np.zeros(0)), weights, centre=centre)
-    weighted = each.coded * np.sqrt(weights / weights.sum())[:, None]
+    scaled = standardised(Factor(False, names, raw, np.zeros(0), np.zeros(0)), weights, centre=centre)
+    weighted = scaled.coded * np.sqrt(weights / weights.sum())[:, None]
     mixing = np.eye(len(names), factor.width)
     for column in range(factor.width):
         others = [*range(column), *range(factor.width, len(names))]
         if not others:
             continue
-        slopes = np.linalg.lstsq(weighted[:, others], weighted[:, column])[0]
-        left = np.linalg.norm(weighted[:, column] - weighted[:, others] @ slopes)
-        if left > 1e-9:  # a column that only repeats the others is left as it is, to be refused as such
-            mixing[others, column] = -slopes
-            mixing[:, column] /= left
-    return Factor(False, names, raw, each.offset @ mixing, each.slope @ mixing)
+        regression = np.linalg.lstsq(weighted[:, others], weighted[:, column])[0]
+        residual_norm = np.linalg.norm(weighted[:, column] - weighted[:, others] @ regression)
+        if residual_norm > 1e-9:  # a column that only repeats the others is left as it is, to be refused as such
+            mixing[others, column] = -regression
+            mixing[:, column] /= residual_norm
+    return Factor(False, names, raw, scaled.offset @ mixing, scaled.matrix @ mixing)
 
 
 def removable(term: Term, numeric: Collection[str], present: Collection[frozenset[str]]) -> dict[str, list[str]]:
@@ -126,12 +128,14 @@ def removable(term: Term, numeric: Collection[str], present: Collection[frozense
         for other in (INTERCEPT, *simpler):
             if all(map(in_model, itertools.product(*{**stand_ins, name: [other]}.values()))):
                 stand_ins[name].append(other)
-    return {name: found[1:] for name, found in stand_ins.items() if name in numeric}
+    return {name: choices[1:] for name, choices in stand_ins.items() if name in numeric}
 
 
-def _is_simpler(one: str, other: str) -> bool:
-    return formula.variables(one) <= formula.variables(other) and _complexity(one) < _complexity(other)
+def _is_simpler(expression: str, other: str) -> bool:
+    """Whether an expression uses no variable that `other` does not, and comes before it in complexity."""
+    return formula.variables(expression) <= formula.variables(other) and _complexity(expression) < _complexity(other)
 
 
 def _complexity(expression: str) -> tuple[int, float, str]:
+    """A key that sorts expressions by their number of variables, and then by their degree."""
     return len(formula.variables(expression)), formula.degree(expression), expression

@@ -44,6 +44,7 @@ _FUNCTIONS = (*_ELEMENTWISE, "center", "scale", "poly", "C", "factor")
 
 @lru_cache(maxsize=256)
 def parse(formula: str) -> tuple[Term, ...]:
+    """The terms of a formula such as "~ time + mass", with the intercept as the empty term."""
     # Each crossing doubles the terms, so a short formula could otherwise take hours to expand.
     if len(formula) > _MAX_LENGTH or formula.count("*") - 2 * formula.count("**") > _MAX_CROSSINGS:
         raise ModelError(f"A formula may have {_MAX_LENGTH} characters and {_MAX_CROSSINGS} '*'. Shorten it.")
@@ -75,7 +76,7 @@ def without_offsets(formula: str) -> tuple[str, tuple[str, ...]]:
     offsets = []
     while match := re.search(r"([~+])\s*offset\s*\(", formula):
         masked = re.sub(r"`[^`]*`", lambda name: "_" * len(name[0]), formula)[match.end() :]
-        depth = 1 + np.cumsum([(c == "(") - (c == ")") for c in masked])
+        depth = 1 + np.cumsum([{"(": 1, ")": -1}.get(character, 0) for character in masked])
         if not (depth == 0).any():
             raise ModelError(f"The offset in {formula!r} has no closing bracket. Add one.")
         end = match.end() + int(np.argmax(depth == 0))
@@ -103,6 +104,7 @@ def _tree(expression: str) -> tuple[ast.expr, dict[str, str]]:
 
 
 def _checked(expression: str) -> str:
+    """The expression, once it is known to hold only arithmetic and the allowed functions of covariates."""
     plain = (ast.Name, ast.Load, ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare, *_OPERATORS)
     for node in ast.walk(_tree(expression)[0]):
         if isinstance(node, ast.Call):
@@ -119,6 +121,7 @@ def _checked(expression: str) -> str:
 
 
 def variables(expression: str) -> set[str]:
+    """The covariates and built-in variables that one expression uses."""
     tree, quoted = _tree(expression)
     called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     names = [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and id(node) not in called]
@@ -164,7 +167,7 @@ def degree(expression: str) -> float:
             case ast.UnaryOp():
                 return of(node.operand)
             case ast.Call(func=ast.Name(id=name)):
-                return of(node.args[0]) + 0.5 * (name not in ("I", "center", "scale"))
+                return of(node.args[0]) + (0.0 if name in ("I", "center", "scale") else 0.5)
             case ast.Compare():
                 return of(node.left) + 0.5
         return 1.0
@@ -229,8 +232,9 @@ def model_call(text: str, classes: Mapping[str, Callable[..., Any]]) -> Any:
         return None
     try:
         call: Any = ast.parse(f"f{match[2] or '()'}", mode="eval").body
-        given, named = list(map(ast.literal_eval, call.args)), {k.arg: ast.literal_eval(k.value) for k in call.keywords}
-        return classes[name](*given, **named)
+        positional = [ast.literal_eval(argument) for argument in call.args]
+        named = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
+        return classes[name](*positional, **named)
     except (SyntaxError, ValueError, AttributeError, RecursionError):
         raise ModelError(f"Cannot read the model {text!r}. Write it as in Python, with formulas in quotes.") from None
     except TypeError as error:

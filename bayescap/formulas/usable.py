@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescap.formulas import formula
-from bayescap.formulas.columns import is_missing
+from bayescap.formulas.columns import is_missing, stray_text
 from bayescap.records.captures import Captures
 from bayescap.records.sites import size_covariates
 
@@ -16,12 +16,15 @@ _FOLLOWS_RECORD, _FOLLOWS_CATCH = 0.85, 0.97  # rank correlations
 
 @dataclass(frozen=True)
 class Usable:
+    """The names of the covariates of animals and of occasions that a search may try."""
+
     individual: tuple[str, ...]
     occasional: tuple[str, ...]
     left_out: dict[str, str]  # the others, each with its reason
 
 
 def usable_covariates(data: Captures) -> Usable:
+    """Sorts the covariates of animals and occasions into those that can be used and those that cannot."""
     reasons = {
         str(name): _obstacle(column) or _individual_obstacle(column, data) for name, column in data.covariates.items()
     }
@@ -32,7 +35,7 @@ def usable_covariates(data: Captures) -> Usable:
 
 
 def usable_of_groups(data: Captures) -> tuple[tuple[str, ...], dict[str, str]]:
-    """The group covariates that can, and the others with their reasons."""
+    """The group covariates that can be used, and the others with their reasons."""
     reasons = {
         str(name): _obstacle(column) or _group_obstacle(column, data) for name, column in data.group_covariates.items()
     }
@@ -40,6 +43,7 @@ def usable_of_groups(data: Captures) -> tuple[tuple[str, ...], dict[str, str]]:
 
 
 def _group_obstacle(column: pd.Series, data: Captures) -> str:
+    """The reason why a group covariate cannot be used, or "" if there is none."""
     if column.dtype != float:
         return "a level with one group" if column.value_counts().min() < 2 else ""
     # A total or an earlier estimate of N is the catch itself, and would seem to explain it.
@@ -49,6 +53,7 @@ def _group_obstacle(column: pd.Series, data: Captures) -> str:
 
 
 def _obstacle(column: pd.Series) -> str:
+    """The reason why a covariate of any sort cannot be used, or "" if there is none."""
     name = str(column.name)
     if formula.ALIASES.get(name, name) in formula.BUILT_IN or "`" in name:
         return "its name cannot go in a formula"
@@ -58,12 +63,13 @@ def _obstacle(column: pd.Series) -> str:
         return "never varies"
     if column.dtype != float and column.nunique() > _MOST_LEVELS:
         return f"text with {column.nunique():,} values"
-    if column.dtype != float and 0 < pd.to_numeric(column, errors="coerce").isna().mean() < 0.5:
+    if column.dtype != float and stray_text(column).any():
         return "numbers mixed with text"
     return ""
 
 
 def _individual_obstacle(column: pd.Series, data: Captures) -> str:
+    """The reason why an individual covariate cannot be used, or "" if there is none."""
     records = data.records
     codes = pd.factorize(column, sort=True)[0]
     animals = np.bincount(codes, records.frequency)

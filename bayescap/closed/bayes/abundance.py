@@ -1,4 +1,4 @@
-"""From draws of the detection parameters to exact draws of N."""
+"""Exact draws of N, given the posterior draws of the other parameters."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from bayescap.results.unseen import HUGE, JEFFREYS, poisson
 
 
 def draw_abundance(draws: Draws, rng: np.random.Generator) -> dict[str, FloatArray]:
-    """`N`, `N_expected` and `p_star`, each (group of the data, draw), with NaN for a group that was not fitted."""
+    """Draws `N`, `N_expected` and `p_star`, each (group of the data, draw). A group not fitted gets NaN."""
     arrangement, design = draws.arrangement, draws.design
     observed = design.observed[:, None]
     unseen, p_star = np.empty((2, len(design.groups), draws.count))
@@ -18,17 +18,14 @@ def draw_abundance(draws: Draws, rng: np.random.Generator) -> dict[str, FloatArr
         draw = _conditional if arrangement.augment is None else _augmented
         unseen[:, part], p_star[:, part] = draw(draws, part, rng)
     of_fitted = {
-        "N": without_misreads(draws, observed + unseen, rng),
+        "N": _without_misreads(draws, observed + unseen, rng),
         "N_expected": draws.alpha[design.group_block] * observed / p_star,
         "p_star": p_star,
     }
-    of_all = {name: np.full((len(design.data.groups), draws.count), np.nan) for name in of_fitted}
-    for name, values in of_fitted.items():
-        of_all[name][design.group_places] = values
-    return of_all
+    return {name: design.for_all_groups(values, np.nan) for name, values in of_fitted.items()}
 
 
-def without_misreads(draws: Draws, identities: FloatArray, rng: np.random.Generator) -> FloatArray:
+def _without_misreads(draws: Draws, identities: FloatArray, rng: np.random.Generator) -> FloatArray:
     """The (group, draw) number of animals, from that of identities."""
     design = draws.design
     alpha = draws.alpha[design.group_block]
@@ -40,25 +37,27 @@ def without_misreads(draws: Draws, identities: FloatArray, rng: np.random.Genera
 
 
 def _conditional(draws: Draws, part: slice, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-    """Each stratum adds NegBin(n, p_star) unseen animals, drawn as a Poisson with a gamma mean."""
+    """Draws each group's number unseen, and gives its p_star. Both are (group, draw).
+
+    Each stratum adds NegBin(n, p_star) unseen animals, drawn as a Poisson with a gamma mean.
+    """
     arrangement, design = draws.arrangement, draws.design
     p_star = draws.p_star(part)
     odds, inverse = 1 / p_star - 1, arrangement.share[:, :, None] / p_star
-    count = (
-        design.strata.seen
-        + JEFFREYS * arrangement.share * arrangement.borrowing[design.group_places][design.strata.group]
-    )
+    is_borrowing = arrangement.borrowing[design.group_places][design.strata.group]
+    count = design.strata.seen + np.where(is_borrowing, JEFFREYS * arrangement.share, 0.0)
     mean = design.by_group(rng.standard_gamma(count[:, :, None], odds.shape) * odds)
     if arrangement.priors.abundance == "uniform":
         # A flat prior adds one more geometric term, in a stratum chosen in proportion to its abundance.
         for group in range(len(mean)):
-            mine = design.strata.group == group
-            chosen = (inverse[mine] / rng.standard_exponential(inverse[mine].shape)).argmax(axis=0)
-            mean[group] += rng.standard_exponential(len(chosen)) * odds[mine][chosen, np.arange(len(chosen))]
+            in_group = design.strata.group == group
+            chosen = (inverse[in_group] / rng.standard_exponential(inverse[in_group].shape)).argmax(axis=0)
+            mean[group] += rng.standard_exponential(len(chosen)) * odds[in_group][chosen, np.arange(len(chosen))]
     return poisson(rng, mean), 1 / design.by_group(inverse)
 
 
 def _augmented(draws: Draws, part: slice, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    """Draws how many of each group's pseudo-animals are real, and gives its p_star. Both are (group, draw)."""
     arrangement, design = draws.arrangement, draws.design
     assert arrangement.augment is not None
     by_point = draws.p_star(part).reshape(design.strata.seen.size, -1)[arrangement.unseen_strata]
@@ -69,7 +68,7 @@ def _augmented(draws: Draws, part: slice, rng: np.random.Generator) -> tuple[Flo
 
 
 def at_sampled_sites(draws: Draws, sites: Sites, rng: np.random.Generator) -> dict[str, FloatArray]:
-    """`N`, `N_expected` and `p_star`, each (site, draw)."""
+    """Draws `N`, `N_expected` and `p_star`, each (site, draw), under a model for N across groups."""
     p_star, factor = np.empty((len(sites.seen), draws.count)), np.empty(draws.count)
     for part in draws.parts():
         by_stratum = draws.log_p_star(part)
@@ -77,25 +76,26 @@ def at_sampled_sites(draws: Draws, sites: Sites, rng: np.random.Generator) -> di
         factor[part] = np.exp(spread * rng.standard_normal(len(spread)))
     coefficients, dispersion = draws.site_parameters()
     # More animals that are hard to catch mean a larger N, and as many seen.
-    expected, p_star = _exp(sites.columns.linear(coefficients)) * factor, np.minimum(p_star / factor, 1)
+    expected, p_star = _bounded_exp(sites.columns.linear(coefficients)) * factor, np.minimum(p_star / factor, 1)
     mean, dispersion = unseen_mean_and_dispersion(sites.seen, expected, p_star, dispersion)
     alpha, seen = draws.alpha[draws.design.group_block], sites.seen[:, None]
-    size = without_misreads(draws, seen + _counts(mean, dispersion, rng), rng)
+    size = _without_misreads(draws, seen + _draw_counts(mean, dispersion, rng), rng)
     return {"N": size, "N_expected": alpha * (seen + mean), "p_star": p_star}
 
 
 def at_new_sites(draws: Draws, sites: Sites, new: Captures, rng: np.random.Generator) -> dict[str, FloatArray]:
-    """`N` and `N_expected`, each (site, draw)."""
+    """Draws `N` and `N_expected`, each (site, draw), at sites that were not sampled."""
     coefficients, dispersion = draws.site_parameters()
-    mean = _exp(sites.at(new).linear(coefficients)) * draws.alpha.mean(axis=0)
-    return {"N": _counts(mean, dispersion, rng), "N_expected": mean}
+    mean = _bounded_exp(sites.at(new).linear(coefficients)) * draws.alpha.mean(axis=0)
+    return {"N": _draw_counts(mean, dispersion, rng), "N_expected": mean}
 
 
-def _exp(log_mean: FloatArray) -> FloatArray:
+def _bounded_exp(log_mean: FloatArray) -> FloatArray:
     return np.exp(np.minimum(log_mean, 200))
 
 
-def _counts(mean: FloatArray, dispersion: FloatArray, rng: np.random.Generator) -> FloatArray:
+def _draw_counts(mean: FloatArray, dispersion: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Draws negative binomial counts, or Poisson ones if the dispersion is 0."""
     if dispersion.any():
         shape = np.broadcast_to(1 / np.maximum(dispersion, 1e-12), mean.shape)
         mean = mean * rng.standard_gamma(shape) / shape

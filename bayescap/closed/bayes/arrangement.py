@@ -55,6 +55,8 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
+    """A Design with its priors, any bound on N, and the choice of quadrature rule."""
+
     design: Design
     priors: Priors
     augment: IntArray | None  # (group,): M, or the bound on N
@@ -102,11 +104,12 @@ class Arrangement:
 
     @cached_property
     def additive(self) -> Additive | None:
+        """The layout for the product shortcut in `hazards.py`, if there is one block and it applies."""
         return additive_layout(self.design) if len(self.design.blocks) == 1 else None
 
     @cached_property
     def stacked(self) -> Stacked | None:
-        """The blocks are stacked where that would at least halve the work, on a model large enough for it to matter."""
+        """The blocks laid end to end, if that would at least halve the work of a large model."""
         design, variation = self.design, self.design.variation
         is_plain = not (isinstance(variation, Conjugate) or design.about_peaks or len(design.class_columns) > 1)
         is_large = _terms(design) * variation.n_classes(design.rule()) > _WORTH_STACKING
@@ -148,26 +151,27 @@ class Arrangement:
 
     @cached_property
     def share(self) -> FloatArray:
-        """The part of its group's seen animals in each (stratum, block); an empty group's widest stratum has 1."""
+        """The share of its group's seen animals in each (stratum, block). An empty group's widest has 1."""
         strata, observed = self.design.strata, self.design.observed
         share = strata.seen / np.maximum(observed, 1)[strata.group]
         for group in np.flatnonzero(observed == 0):
-            share.flat[np.argmax((strata.group == group) * strata.sampled.sum(axis=1)[:, None])] = 1
+            occasions = np.where(strata.group == group, strata.sampled.sum(axis=1)[:, None], 0)
+            share.flat[occasions.argmax()] = 1
         return share
 
     @cached_property
     def unseen_strata(self) -> IntArray:
-        """For augmentation, where each group's unseen animals may be: (group, point), into flat (stratum, block)."""
+        """The strata in which each group's unseen animals may be, under augmentation.
+
+        The result is (group, point), and indexes a flattened (stratum, block) array.
+        """
         design, strata = self.design, self.design.strata
-        open_to = (
-            self.share > 0
-            if design.population is None
-            else np.broadcast_to(strata.point[:, None] >= 0, strata.seen.shape)
-        )
+        open_to = self.share > 0 if design.population is None else strata.point[:, None] >= 0
         return np.stack([np.flatnonzero(open_to & (strata.group == group)) for group in range(len(design.groups))])
 
 
 def _terms(design: Design) -> int:
+    """The number of cells, rows and strata over all the blocks, if they are not stacked."""
     return (design.n_cells + design.n_rows + design.n_strata) * len(design.blocks)
 
 
@@ -199,14 +203,15 @@ def arrange(data: Captures, model: Model, options: Options) -> Arrangement:
         if design.variables.individual and not is_augmented:
             raise ModelError("With individual covariates, a bound on N needs method='augmentation'.")
         check_one_schedule(design.strata.sampled[design.animals.stratum], design.animals.records.group)
-        sizes = augmented_sizes(design, options.saved.get("augment") if bound is None else bound)
+        sizes = _augmented_sizes(design, options.saved.get("augment") if bound is None else bound)
     elif is_uniform:
-        check_proper(design, priors)
+        _check_proper(design, priors)
     was_chosen, level = sizes is not None and bound is None, options.saved.get("level", 0)
     return Arrangement(design.with_own_nodes(options.nodes), priors, sizes, options.nodes, was_chosen, level)
 
 
 def _check_options(model: Model, priors: Priors, options: Options) -> None:
+    """Refuses options for the prior on N that contradict each other."""
     if options.augment is not None and options.method != "augmentation":
         raise ModelError("augment applies only to method='augmentation'. For a bound, use Priors(max_abundance=...).")
     if options.augment is not None and priors.max_abundance is not None:
@@ -218,15 +223,18 @@ def _check_options(model: Model, priors: Priors, options: Options) -> None:
         )
 
 
-def augmented_sizes(design: Design, bound: int | Mapping[str, int] | None) -> IntArray:
+def _augmented_sizes(design: Design, bound: int | Mapping[str, int] | None) -> IntArray:
+    """The size M of each group's augmented list, which is also the bound on its N."""
     observed = design.observed.astype(np.int64)
     if bound is None:
         # The indicators are summed out, so a generous M costs nothing.
         return np.maximum(20 * observed, 1000)
-    given = {str(k): v for k, v in bound.items()} if isinstance(bound, Mapping) else dict.fromkeys(design.groups, bound)
-    if missing := [group for group in design.groups if group not in given]:
+    by_group = (
+        {str(k): v for k, v in bound.items()} if isinstance(bound, Mapping) else dict.fromkeys(design.groups, bound)
+    )
+    if missing := [group for group in design.groups if group not in by_group]:
         raise ModelError(f"augment has no size for group {listing(missing)}. Give one for each, or one number.")
-    sizes = np.array([check_count("augment", given[group]) for group in design.groups])
+    sizes = np.array([check_count("augment", by_group[group]) for group in design.groups])
     for group, size, seen in zip(design.groups, sizes, observed, strict=True):
         if size <= seen:
             raise ModelError(
@@ -236,15 +244,18 @@ def augmented_sizes(design: Design, bound: int | Mapping[str, int] | None) -> In
     return sizes
 
 
-def check_proper(design: Design, priors: Priors) -> None:
-    """A flat prior on N multiplies the density by 1 / p_star, and the likelihood must overcome that as p falls."""
+def _check_proper(design: Design, priors: Priors) -> None:
+    """Refuses a flat, unbounded prior on N where the posterior could be improper.
+
+    That prior multiplies the density by 1 / p_star, and the likelihood must overcome this as p falls.
+    """
     records = design.animals.records
     recaptures = np.bincount(design.animals.block, (records.captures - 1.0) * records.frequency, len(design.blocks))
     groups_per_block = len(design.groups) / len(design.blocks)
     if design.model.pooling == "partial":
         recaptures, groups_per_block = recaptures.sum(keepdims=True), len(design.groups)
-    tame = design.variation.allows_flat_prior(priors, shared=groups_per_block > 1)
-    if not tame or design.variables.by_depletion or np.any(recaptures < groups_per_block):
+    is_allowed = design.variation.allows_flat_prior(priors, shared=groups_per_block > 1)
+    if not is_allowed or design.variables.by_depletion or np.any(recaptures < groups_per_block):
         raise ModelError(
             f"With {design.model} and these data, a uniform prior on N can leave the posterior improper. Bound it, "
             "as in Priors(abundance='uniform', max_abundance=1000), or keep the default 1/N."

@@ -19,6 +19,8 @@ _IN_A_PART, _IN_A_BATCH = 200_000, 10_000_000  # array elements
 
 
 class Draws(Fitted):
+    """A Bayesian closed model at its posterior draws."""
+
     def __init__(self, arrangement: Arrangement, points: Points) -> None:
         super().__init__(arrangement.likelihood, arrangement.rule, points)
         self.arrangement = arrangement
@@ -53,13 +55,14 @@ class Draws(Fitted):
         return softmax(np.concatenate(natural, axis=2) @ self.design.population.features.T, axis=2).transpose(1, 2, 0)
 
     def pointwise(self) -> Pointwise:
-        """Under a model for N across groups, each site's number seen is one more case."""
+        """Each animal's log likelihood. Under a model for N across groups, each site's count is one more case."""
         design = self.design
         sites = np.arange(len(design.groups) if design.sites else 0)
         case = np.append(animal_of_row(design), len(design.animals.block) + sites)
         return Pointwise(case, np.append(design.data.records.frequency, np.ones_like(sites)), self._log_likelihoods)
 
     def _log_likelihoods(self) -> Iterator[tuple[IntArray, FloatArray]]:
+        """Yields the numbers of some cases, and their (case, draw) log likelihoods."""
         animals = self.design.animals
         for block in np.unique(animals.block):
             members = np.flatnonzero(animals.block == block)

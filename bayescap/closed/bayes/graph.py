@@ -1,4 +1,4 @@
-"""ClosedGraph: a Bayesian closed model, as the shared code builds, compiles and samples it."""
+"""ClosedGraph: a Bayesian closed model as the shared code samples it, and the named arrays that it takes as input."""
 
 import inspect
 import itertools
@@ -31,16 +31,19 @@ from bayescap.variation.quadrature import MAX_REFINEMENTS, ROUGH, Rule
 _MOST_ENLARGEMENTS, _ENLARGEMENT = 2, 50
 _PARAMETERS_IN_A_PART = 32
 _MANY_POOLED = 50  # parameters
+_COUNTS = ("statistic", "row_weight", "seen", "cell_exposure", "counted")  # inputs that count the animals seen
 _OF_DETECTION = ("intercept", "sigma", "tau", "gap", "alpha", "effect")
 _ACROSS_GROUPS = ("abundance_intercept", "abundance_effect", "abundance_cv")
 _VARIABLES_OF_PRIOR = {"effects": ("effect", "class_effect"), "abundance_effects": ("abundance_effect",)}
 # The inputs that make long loops, and how many dimensions those have.
-LONG = {"nodes": 3, "peak_nodes": 3, "steps": 2, "animal_part": 2, "design_table": 2, "grid_features": 2}
-LONG |= dict.fromkeys(("site_columns", "site_offset", "site_steps"), 2)
+_LONG = {"nodes": 3, "peak_nodes": 3, "steps": 2, "animal_part": 2, "design_table": 2, "grid_features": 2}
+_LONG |= dict.fromkeys(("site_columns", "site_offset", "site_steps"), 2)
 
 
 class ClosedGraph(Graph):
-    long_inputs = LONG
+    """The graph of one Arrangement. `Graph` says what each member is for."""
+
+    long_inputs = _LONG
 
     def __init__(self, arrangement: Arrangement) -> None:
         self.arrangement, self._design = arrangement, arrangement.design
@@ -56,11 +59,22 @@ class ClosedGraph(Graph):
 
     @cached_property
     def inputs(self) -> dict[str, Any]:  # type: ignore[override]
-        return all_inputs(self.arrangement)
+        arrangement, design = self.arrangement, self._design
+        structure, stacked = arrangement.structure, arrangement.stacked
+        reduced = stacked.design if stacked else design
+        inputs = _likelihood_inputs(reduced, arrangement.rule, structure.sparse, arrangement.additive)
+        inputs |= _population_inputs(design) | _site_inputs(design)
+        inputs |= {f"fixed_{name}": design.model.fixed[name] for name in structure.fixed}
+        if arrangement.augment is not None:
+            inputs |= {"augmented_size": arrangement.augment * 1.0, "observed": design.observed}
+            inputs["unseen_strata"] = arrangement.unseen_strata
+        elif structure.uniform:
+            inputs |= {"share": arrangement.share, "stratum_group": design.strata.group, "observed": design.observed}
+        return stacked.renumbered(inputs) if stacked else inputs
 
     @property
     def counts(self) -> list[str]:  # type: ignore[override]
-        return [name for name in self.inputs if counts_animals(name)]
+        return [name for name in self.inputs if name in _COUNTS or name.startswith("reach_")]
 
     @property
     def coords(self) -> dict[str, list[Any]]:  # type: ignore[override]
@@ -92,7 +106,7 @@ class ClosedGraph(Graph):
         return {prior: self._governed_by(prior) for prior, used in is_used.items() if used and prior not in model.fixed}
 
     def _governed_by(self, prior: str) -> list[str]:
-        """Under partial pooling, a prior on detection is on the groups' common value and not on each group's own."""
+        """The variables that a prior governs. Under partial pooling, those are the groups' common values."""
         if prior == "between_groups":
             return [f"{name}_sd" for name in _OF_DETECTION]
         names = _VARIABLES_OF_PRIOR.get(prior, (prior,))
@@ -107,7 +121,8 @@ class ClosedGraph(Graph):
     def sources(self) -> list[Path]:  # type: ignore[override]
         variation = self._design.variation
         builders = [getattr(variation, name) for name in ("add_variables", "likelihood") if hasattr(variation, name)]
-        return [*sorted(Path(__file__).parent.glob("*.py")), *(Path(inspect.getfile(one)) for one in [*builders, peak])]
+        elsewhere = [Path(inspect.getfile(function)) for function in [*builders, peak]]
+        return [*sorted(Path(__file__).parent.glob("*.py")), *elsewhere]
 
     @property
     def is_uncorrelated(self) -> bool:  # type: ignore[override]
@@ -119,16 +134,15 @@ class ClosedGraph(Graph):
         return is_plain and pooling == "none" and design.sites is None
 
     def add_to(self, builder: Any) -> None:
-        """Users get each animal's record as observed data, unless there are too many animals."""
+        """Adds the model. Users get each animal's record as observed data, unless there are too many animals."""
         from bayescap.closed.bayes import pymc_model
         from bayescap.closed.bayes.random_variables import Variables
 
-        is_readable = not (builder.reusable or self._design.about_peaks) and has_room(
-            self._design, self.arrangement.rule
-        )
+        design = self._design
+        is_readable = not (builder.reusable or design.about_peaks) and has_room(design, self.arrangement.rule)
         variables = Variables(self.arrangement.structure, builder, reusable=not is_readable)
         if is_readable:
-            pymc_model.add_records(variables, self._design)
+            pymc_model.add_records(variables, design)
         else:
             pymc_model.add_likelihood(variables)
 
@@ -148,17 +162,17 @@ class ClosedGraph(Graph):
         return diagnose(Draws(self.arrangement, points), abundance)
 
     def for_users(self) -> dict[str, Any]:
-        """In their model every animal has the same nodes, so large counts need the fine grid."""
+        """Gives every animal the same nodes, as the users' model needs. Large counts then take a fine grid."""
         on_one_grid = replace(self.arrangement, design=replace(self._design, about_peaks=False))
         return on_one_grid.attributes() if has_room(on_one_grid.design, on_one_grid.rule) else {}
 
     def cheaper(self) -> dict[str, Any]:
-        """With covariates every node is paid for on every animal, and there is often little left to integrate over."""
+        """Starts with a rough rule if there are covariates, since each node then costs work on every animal."""
         design = self._design
         is_costly = design.variation.is_normal and design.variables.individual and not design.sightings
-        return (
-            replace(self.arrangement, level=ROUGH).attributes() if is_costly and self.arrangement.nodes is None else {}
-        )
+        if is_costly and self.arrangement.nodes is None:
+            return replace(self.arrangement, level=ROUGH).attributes()
+        return {}
 
     def improved(self, codes: Collection[str]) -> dict[str, Any]:
         better = old = self.arrangement
@@ -170,7 +184,7 @@ class ClosedGraph(Graph):
         return {} if better is old else better.attributes()
 
     def parts(self) -> list[dict[str, Any]]:
-        """The groups go a few at a time, or one at a time where each has its own covariates."""
+        """Splits groups that share nothing into a few at a time, or one at a time if they have covariates."""
         design, n_blocks = self._design, len(self._design.blocks)
         if design.model.pooling != "none" or self.arrangement.augment is not None or design.sites:
             return [{}]
@@ -183,31 +197,13 @@ class ClosedGraph(Graph):
         return [replace(self.arrangement, design=part).attributes() for part in designs]
 
 
-def all_inputs(arrangement: Arrangement) -> dict[str, Any]:
-    design, structure, stacked = arrangement.design, arrangement.structure, arrangement.stacked
-    reduced = stacked.design if stacked else design
-    inputs = _likelihood_inputs(reduced, arrangement.rule, structure.sparse, arrangement.additive)
-    inputs |= _population_inputs(design) | _site_inputs(design)
-    inputs |= {f"fixed_{name}": design.model.fixed[name] for name in structure.fixed}
-    if arrangement.augment is not None:
-        inputs |= {"augmented_size": arrangement.augment * 1.0, "observed": design.observed}
-        inputs["unseen_strata"] = arrangement.unseen_strata
-    elif structure.uniform:
-        inputs |= {"share": arrangement.share, "stratum_group": design.strata.group, "observed": design.observed}
-    return stacked.renumbered(inputs) if stacked else inputs
-
-
-def counts_animals(name: str) -> bool:
-    """Whether an input would be 0 if no animal had been seen."""
-    return name in ("statistic", "row_weight", "seen", "cell_exposure", "counted") or name.startswith("reach_")
-
-
 def _likelihood_inputs(design: Design, rule: Rule, as_sparse: bool, additive: Additive | None) -> dict[str, Any]:
+    """The arrays that `huggins.py` asks for."""
     rows, strata = design.rows, design.strata
     inputs: dict[str, Any] = {"statistic": design.statistic, "constant": design.constant.sum()}
     inputs |= {"row_weight": rows.weight, "seen": strata.seen, **design.variation.inputs(rule)}
     if design.model.misidentification:
-        inputs["seen_once"] = (rows.captures == 1) * 1.0
+        inputs["seen_once"] = (rows.captures == 1).astype(float)
     if additive is not None:
         return inputs | _additive_inputs(additive)
     if design.about_peaks:
@@ -230,16 +226,17 @@ def _likelihood_inputs(design: Design, rule: Rule, as_sparse: bool, additive: Ad
     if design.model.misidentification:
         inputs |= _matrix("misread_exposure", rows.trials_to_first, as_sparse)
     inputs |= {"class_design": design.x.dense(design.class_columns), "class_captures": rows.class_captures}
-    in_statistic = rows.captures * float(rows.removal is None)
+    in_statistic = rows.captures.astype(float) if rows.removal is None else np.zeros(design.n_rows)
     return inputs | {"row_captures": in_statistic, "row_pi_set": rows.pi_set, "stratum_pi_set": strata.pi_set}
 
 
 def _additive_inputs(layout: Additive) -> dict[str, Any]:
+    """The arrays for the product shortcut."""
     return {
         "animal_columns": layout.columns,
         "animal_part": layout.animal_part,
         "trial_part": layout.trial_part,
-        "at_risk": layout.at_risk * 1.0,
+        "at_risk": layout.at_risk.astype(float),
         "n_trials": layout.at_risk.sum(axis=0) * 1.0,
         "record_captures": layout.captures * 1.0,
         "row_record": layout.of_row,
@@ -249,6 +246,7 @@ def _additive_inputs(layout: Additive) -> dict[str, Any]:
 
 
 def _site_inputs(design: Design) -> dict[str, Any]:
+    """The arrays for any model for N across groups."""
     if (sites := design.sites) is None:
         return {}
     inputs = {"site_columns": sites.columns.x[:, 1:].T, "site_offset": sites.columns.offset[None], "counted": 1.0}
@@ -262,6 +260,7 @@ def _site_inputs(design: Design) -> dict[str, Any]:
 
 
 def _population_inputs(design: Design) -> dict[str, Any]:
+    """The arrays for any model of the unseen animals' covariates."""
     if design.population is None:
         return {}
     totals = np.zeros((len(design.groups), design.population.features.shape[1]))
@@ -270,6 +269,7 @@ def _population_inputs(design: Design) -> dict[str, Any]:
 
 
 def _matrix(name: str, matrix: Any, as_sparse: bool) -> dict[str, Any]:
+    """A sparse matrix as inputs: either dense, or as its entries' rows, columns and values."""
     if not as_sparse:
         return {name: matrix.toarray()}
     entries = sparse.coo_array(matrix)

@@ -2,7 +2,7 @@
 
     log P(history | class) = captures * logit p  -  trials * -log(1 - p)
 
-`factory.py` divides by p_star. An input named "exposure" is a matrix of trials.
+`pymc_model.py` divides by p_star. An input named "exposure" is a matrix of trials.
 """
 
 from typing import Any
@@ -31,7 +31,7 @@ def histories(add: Variables, at: Detection) -> tuple[Any, Any]:
 
 
 def _linear(add: Variables, beta: Any) -> Any:
-    """X beta, (cell, block)."""
+    """The linear predictor X beta, (cell, block)."""
     if add.structure.stacked:
         return (add.data("design_matrix") * beta[add.data("cell_block")]).sum(axis=1, keepdims=True)
     if not add.structure.sparse:
@@ -57,8 +57,8 @@ def _hazard(add: Variables, exposure: str, miss: Any) -> Any:
     return add.by_column(total[add.data(f"{exposure}_row")].inc(value * miss[add.data(f"{exposure}_column")]))
 
 
-def _of_rows(add: Variables, exposure: str, miss: Any) -> Any:
-    """With effort, the log odds of the capture itself are not linear in the coefficients, and are taken off here."""
+def _row_hazard(add: Variables, exposure: str, miss: Any) -> Any:
+    """Each row's hazard. With effort, it also holds the capture's own log odds, which are not linear in beta."""
     hazard = _hazard(add, exposure, miss)
     if not add.structure.effort:
         return hazard
@@ -72,17 +72,18 @@ def _miss(add: Variables, eta: Any) -> Any:
 
 
 def _with_misreading(add: Variables, log_row: Any, log_misread: Any, alpha: Any) -> Any:
-    """An animal seen once may instead have been misread at that capture, and so never matched again."""
+    """Allows that an animal seen once may have been misread at that capture, and so never matched again."""
     once, alpha = add.data("seen_once")[:, None], add.for_each("row", alpha)
     reference = once * log_misread + (1 - once) * log_row
     return reference + pt.log(alpha * pt.exp(log_row - reference) + once * (1 - alpha))
 
 
 def _homogeneous(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
+    """The log probability of the histories, less the statistic's term, and p_star, if animals are alike."""
     miss = _miss(add, eta)
     p_star = -pt.expm1(-_hazard(add, "missed_exposure", miss))
     if add.structure.effort:
-        return -(add.data("row_weight") * _of_rows(add, "row_exposure", miss)).sum(), p_star
+        return -(add.data("row_weight") * _row_hazard(add, "row_exposure", miss)).sum(), p_star
     if at.alpha is None:
         return -(add.data("cell_exposure") * miss).sum(), p_star
     log_row, log_misread = (-_hazard(add, name, miss) for name in ("row_exposure", "misread_exposure"))
@@ -90,12 +91,13 @@ def _homogeneous(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
 
 
 def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
-    offset, slopes, log_pi, *_ = at.among_animals
-    if slopes is None:
+    """The log probability of the histories, less the statistic's term, and p_star, summed over the classes."""
+    offset, class_coefficients, log_pi, *_ = at.among_animals
+    if class_coefficients is None:
         shift = add.for_each("cell", offset)
         captured = add.data("row_captures")[:, None, None] * add.for_each("row", offset)
     else:
-        shift, captured = (_times(add.data(name), slopes) for name in ("class_design", "class_captures"))
+        shift, captured = (_times(add.data(name), class_coefficients) for name in ("class_design", "class_captures"))
     miss = _miss(add, eta[:, :, None] + shift)
     row_pi = stratum_pi = log_pi
     if add.structure.pi_by_group and add.has("pi"):
@@ -105,7 +107,7 @@ def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
         row_pi, stratum_pi = add.for_each("row", log_pi), add.for_each("stratum", log_pi)
 
     def mixed(exposure: str) -> Any:
-        return log_sum_exp(captured + row_pi - _of_rows(add, exposure, miss))
+        return log_sum_exp(captured + row_pi - _row_hazard(add, exposure, miss))
 
     log_row = _about_peaks(add, eta, at.among_animals.sigma) if add.structure.about_peaks else mixed("row_exposure")
     if at.alpha is not None:
@@ -115,7 +117,10 @@ def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
 
 
 def _about_peaks(add: Variables, eta: Any, sigma: Any) -> Any:
-    """Each row's log probability, (row, block). Moving the nodes would not change the integral, so they are held."""
+    """Each row's log probability, (row, block), integrated on nodes about its own peak.
+
+    Moving the nodes would not change the integral, so the gradient treats them as fixed.
+    """
     y, log_rate, sigma = add.data("row_captures")[:, None, None], eta[add.data("row_cell")][:, :, None], sigma[:, None]
     centre, width = map(disconnected_grad, peaks.peak(pt, y, log_rate, sigma))
     z = centre + width * add.data("peak_nodes")
@@ -124,14 +129,14 @@ def _about_peaks(add: Variables, eta: Any, sigma: Any) -> Any:
 
 
 def _additive(add: Variables, at: Detection) -> tuple[Any, Any]:
-    """For a single block."""
+    """The log probability of the histories, less the statistic's term, and p_star, for one additive block."""
     if add.structure.variation.has_offsets:
         offset, log_pi = (values.ravel()[:, None] for values in (at.among_animals.offset, at.among_animals.log_pi))
-        hazard = hazards(add, at.beta[0], offset)
+        hazard = _additive_hazards(add, at.beta[0], offset)
         log_record = log_sum_exp(add.data("record_captures") * offset + log_pi - hazard, axis=0)
         p_star = (pt.exp(log_pi) * -pt.expm1(-hazard)).sum(axis=0)
     else:
-        hazard = hazards(add, at.beta[0], 0.0)
+        hazard = _additive_hazards(add, at.beta[0], 0.0)
         log_record, p_star = -hazard[0], (-pt.expm1(-hazard))[0]
     log_row = log_record[add.data("row_record")][:, None]
     if at.alpha is not None:
@@ -139,26 +144,32 @@ def _additive(add: Variables, at: Detection) -> tuple[Any, Any]:
     return (add.data("row_weight") * log_row).sum(), p_star[add.data("stratum_record")][:, None]
 
 
-def hazards(add: Variables, beta: Any, offset: Any) -> Any:
-    """`beta` is (column,), and `offset` (class, 1), or 0."""
+def _additive_hazards(add: Variables, beta: Any, offset: Any) -> Any:
+    """The (class, record) hazards, by the product in `closed/hazards.py`.
+
+    `beta` is (column,), and `offset` is (class, 1) or 0.
+    """
     by_trial = (add.data("trial_part") * beta).sum(axis=1)
     by_animal = (add.data("animal_part") * beta[add.data("animal_columns")][:, None]).sum(axis=0, keepdims=True)
     centre = disconnected_grad(by_trial.mean())
-    own, by_trial = by_animal + centre + offset, (by_trial - centre)[:, None, None]
-    hazard, p = _hazard_and_p(add, disconnected_grad(own), disconnected_grad(by_trial))
+    animal_logit, by_trial = by_animal + centre + offset, (by_trial - centre)[:, None, None]
+    hazard, p = _hazard_and_p(add, disconnected_grad(animal_logit), disconnected_grad(by_trial))
     # A hazard's derivative by each trial's logit is p. The term added is 0, and lends it just that.
-    stand_in = p.sum(axis=0) * own + (p * by_trial).sum(axis=0)
+    stand_in = p.sum(axis=0) * animal_logit + (p * by_trial).sum(axis=0)
     return hazard + (stand_in - disconnected_grad(stand_in))
 
 
-def _hazard_and_p(add: Variables, own: Any, by_trial: Any) -> tuple[Any, Any]:
-    """Each 1 + odds is divided by the larger of 1 and exp(own), so that their product cannot overflow."""
-    smaller, trial_odds = pt.exp(-abs(own)), pt.exp(by_trial)
-    one, own_odds = pt.switch(own > 0, smaller, 1.0), pt.switch(own > 0, 1.0, smaller)
-    odds = own_odds * trial_odds
-    factor, p = one + odds, odds / (one + odds)
+def _hazard_and_p(add: Variables, animal_logit: Any, by_trial: Any) -> tuple[Any, Any]:
+    """The (class, record) hazards, and the (trial, class, record) capture probabilities.
+
+    Each 1 + odds is divided by the larger of 1 and exp(animal_logit), so that their product cannot overflow.
+    """
+    smaller, trial_odds = pt.exp(-abs(animal_logit)), pt.exp(by_trial)
+    scaled_one, animal_odds = pt.switch(animal_logit > 0, smaller, 1.0), pt.switch(animal_logit > 0, 1.0, smaller)
+    odds = animal_odds * trial_odds
+    factor, p = scaled_one + odds, odds / (scaled_one + odds)
     if not add.structure.always_at_risk:
         at_risk = add.data("at_risk")[:, None]
         factor, p, trial_odds = pt.switch(at_risk, factor, 1.0), at_risk * p, at_risk * trial_odds
-    hazard = add.data("n_trials") * pt.maximum(own, 0.0) + pt.log(factor.prod(axis=0))
-    return pt.switch(hazard < _LEAST_HAZARD, own_odds / one * trial_odds.sum(axis=0), hazard), p
+    hazard = add.data("n_trials") * pt.maximum(animal_logit, 0.0) + pt.log(factor.prod(axis=0))
+    return pt.switch(hazard < _LEAST_HAZARD, animal_odds / scaled_one * trial_odds.sum(axis=0), hazard), p

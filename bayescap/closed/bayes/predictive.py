@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray, slices
 from bayescap.closed.design import Design
-from bayescap.closed.expected import count_probabilities, first_capture_probabilities, logits
+from bayescap.closed.expected import count_probabilities, first_capture_probabilities, stratum_logits
 from bayescap.closed.likelihood import Parameters
 from bayescap.closed.parameter_values import Fitted
 from bayescap.predictive import Statistic
@@ -26,6 +26,7 @@ _ADVICE = {
 
 
 def statistics(draws: Fitted, rng: np.random.Generator) -> dict[str, Statistic]:
+    """The statistics of the data, and of data simulated at some of the draws."""
     design = draws.design
     data, records = design.data, design.animals.records
     most = min(int(records.captures.max()), _MOST_SIGHTINGS) + 1 if design.sightings else len(design.states)
@@ -38,9 +39,8 @@ def statistics(draws: Fitted, rng: np.random.Generator) -> dict[str, Statistic]:
         observed = {NEW: observed[NEW]}
     if data.kind == "batch":
         observed = {name: observed[name] for name in (CATCH, NEW)}
-    chosen = draws.points.spaced(
-        int(np.clip(2e7 // (data.n_observed * most), 40, 500)) if data.kind != "counts" else 500
-    )
+    n_draws = 500 if data.kind == "counts" else int(np.clip(2e7 // (data.n_observed * most), 40, 500))
+    chosen = draws.points.spaced(n_draws)
     simulated: dict[str, FloatArray] = {name: np.zeros((len(chosen), len(value))) for name, value in observed.items()}
     for block in range(len(design.blocks)):
         _add_block(design, block, draws.parameters(block, chosen), most, simulated, rng)
@@ -56,11 +56,12 @@ def statistics(draws: Fitted, rng: np.random.Generator) -> dict[str, Statistic]:
     by_occasion = list(data.occasions), "List" if data.are_lists else "Occasion"
     wanted = [name for name in observed if not data.are_lists or name in (FREQUENCIES, CATCH)]
     return {
-        one: Statistic(observed[one], simulated[one], *labels.get(one, by_occasion), _ADVICE[one]) for one in wanted
+        key: Statistic(observed[key], simulated[key], *labels.get(key, by_occasion), _ADVICE[key]) for key in wanted
     }
 
 
 def _statistics(caught: BoolArray, frequency: IntArray) -> dict[str, FloatArray]:
+    """The statistics of some (history, occasion) captures, each history having a `frequency`."""
     occasions, times = caught.shape[1], caught.sum(axis=1)
     span = occasions - 1 - caught[:, ::-1].argmax(axis=1) - caught.argmax(axis=1)
     # The span from first to last capture that the same number of captures would have on random occasions.
@@ -77,18 +78,18 @@ def _statistics(caught: BoolArray, frequency: IntArray) -> dict[str, FloatArray]
 def _add_block(
     design: Design, block: int, at: Parameters, most: int, totals: dict[str, FloatArray], rng: np.random.Generator
 ) -> None:
+    """Simulates one block at each draw in `at`, and adds its statistics to the (draw, ...) `totals`."""
     occupied = np.flatnonzero(design.strata.seen[:, block])
     for part in slices(len(occupied), 2 * most * at.log_pi[0].size, 4_000_000):
         strata = occupied[part]
         seen = design.strata.seen[strata, block].astype(np.int64)
         if design.data.kind == "counts":
             chance = count_probabilities(design, at, strata, most).swapaxes(1, 2)
-            totals[FREQUENCIES] += rng.multinomial(seen[:, None], chance / chance.sum(axis=2, keepdims=True)).sum(
-                axis=0
-            )
+            by_stratum = rng.multinomial(seen[:, None], chance / chance.sum(axis=2, keepdims=True))
+            totals[FREQUENCIES] += by_stratum.sum(axis=0)
             continue
         first = first_capture_probabilities(design, at, strata)
-        p = expit(logits(design, at, design.basis.profile_part[design.strata.profile[strata]]))
+        p = expit(stratum_logits(design, at, strata))
         for draw in range(len(at.alpha)):
             caught = _histories(design, strata, seen, first[..., draw], p[..., draw], at.take(draw), rng)
             for name, value in _statistics(caught, np.ones(len(caught))).items():  # type: ignore[arg-type]
@@ -105,17 +106,21 @@ def _histories(
     at: Parameters,
     rng: np.random.Generator,
 ) -> BoolArray:
-    """Draw each animal's class and first capture, and then its recaptures."""
+    """Draws (animal, occasion) captures: each animal's class and first capture, and then its recaptures.
+
+    `first` is the (stratum, occasion, class) probability of each first capture, and `p` is (stratum, occasion, caught
+    before, class).
+    """
     flat = first.reshape(len(strata), -1)
     counts = rng.multinomial(seen, flat / flat.sum(axis=1, keepdims=True))
-    stratum, start, kind = (np.repeat(index.ravel(), counts.ravel()) for index in np.indices(first.shape))
+    stratum, start, latent_class = (np.repeat(index.ravel(), counts.ravel()) for index in np.indices(first.shape))
     sampled, occasion = design.strata.sampled[strata][stratum], np.arange(first.shape[1])
-    recapture = p[stratum, :, 1, kind]
+    recapture = p[stratum, :, 1, latent_class]
     if isinstance(design.variation, Conjugate) and "c" not in design.model.fixed:
         tau, misses = 1 / float(at.spread), (sampled & (occasion < start[:, None])).sum(axis=1)
         recapture = design.variation.draw_p_after_capture(rng, recapture[:, 0], misses, tau)[:, None]
-    known = rng.random(len(start)) < at.alpha
-    caught = (rng.random(sampled.shape) < recapture) & sampled & (occasion > start[:, None]) & known[:, None]
+    is_matched = rng.random(len(start)) < at.alpha
+    caught = (rng.random(sampled.shape) < recapture) & sampled & (occasion > start[:, None]) & is_matched[:, None]
     caught |= occasion == start[:, None]
     records = design.animals.records
     if records.lost.any():

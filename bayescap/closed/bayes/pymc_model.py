@@ -1,4 +1,7 @@
-"""Assembles the PyMC model. N is not among its variables: it is summed out here and drawn exactly afterwards."""
+"""Assembles the PyMC model, in one form for the sampler and another for users to read.
+
+N is not among its variables. It is summed out here, and drawn exactly afterwards.
+"""
 
 from typing import Any
 
@@ -15,38 +18,47 @@ from bayescap.variation.conjugate import Conjugate
 
 
 def add_likelihood(add: Variables) -> None:
+    """Adds the priors, and the likelihood as a single potential. This is the form that is compiled."""
     log_p, p_star = histories(add, detection(add))
-    unseen = augmented(add, p_star) if add.structure.augmented else _conditional(add, p_star)
+    unseen = _augmented(add, p_star) if add.structure.augmented else _conditional(add, p_star)
     pm.Potential("likelihood", log_p + add.data("constant") + unseen)
 
 
 def _conditional(add: Variables, p_star: Any) -> Any:
-    """Summing N out under 1/N leaves Huggins's likelihood; a uniform prior adds a factor 1 / p_star, and a model
-    for N the chance of the numbers seen."""
+    """The term that is left when N is summed out.
+
+    Under the 1/N prior it makes Huggins's likelihood. A uniform prior adds a factor of 1 / p_star, and a model for N
+    adds the probability of the numbers seen.
+    """
     term = -(add.data("seen") * pt.log(p_star)).sum()
     if add.structure.sites:
-        return term + numbers_seen(add, p_star)
-    return term + flat_prior(add, p_star) if add.structure.uniform else term
+        return term + _numbers_seen(add, p_star)
+    return term + _flat_prior(add, p_star) if add.structure.uniform else term
 
 
-def flat_prior(add: Variables, p_star: Any) -> Any:
+def _flat_prior(add: Variables, p_star: Any) -> Any:
+    """The sum over groups of log(1 / p_star), which a uniform prior on N adds to the log density."""
     inverse = (add.data("share") / p_star).ravel()
     return pt.log(pt.zeros_like(add.data("observed"))[add.data("stratum_group").ravel()].inc(inverse)).sum()
 
 
-def augmented(add: Variables, p_star: Any) -> Any:
-    """Each of M pseudo-animals is real with probability psi. A flat psi is uniform on N; 1 / psi gives 1/N."""
+def _augmented(add: Variables, p_star: Any) -> Any:
+    """The term for data augmentation, in which each of M pseudo-animals is real with probability psi.
+
+    A flat prior on psi is uniform on N, and a prior of 1 / psi gives 1/N.
+    """
     psi = pm.Uniform("psi", 0, 1, dims="group")
     where, observed = add.data("unseen_strata"), add.data("observed")
     chance, term = p_star.ravel()[where.ravel()], 0
     if add.has("covariate_mean") or add.has("covariate_levels"):
         weights, term = covariate_model(add)
         chance = (weights * chance.reshape(weights.shape)).sum(axis=1)
-    real = (observed - int(not add.structure.uniform)) * pt.log(psi)
+    prior_power = 0 if add.structure.uniform else 1
+    real = (observed - prior_power) * pt.log(psi)
     return term + (real + (add.data("augmented_size") - observed) * pt.log1p(-psi * chance)).sum()
 
 
-def numbers_seen(add: Variables, p_star: Any) -> Any:
+def _numbers_seen(add: Variables, p_star: Any) -> Any:
     """The log chance of each site's number seen, up to a constant. It follows `closed/across_groups.py`.
 
     `p_star` is (stratum, block), and the sites are (1, site).
@@ -66,6 +78,7 @@ def numbers_seen(add: Variables, p_star: Any) -> Any:
 
 
 def _at_sites(add: Variables, by_stratum: Any) -> Any:
+    """Each site's p_star from each stratum's, as in `Sites.log_p_star`."""
     typical = by_stratum[add.data("site_typical")]
     if not add.structure.sites_adjusted:
         return typical
@@ -74,6 +87,7 @@ def _at_sites(add: Variables, by_stratum: Any) -> Any:
 
 
 def add_records(add: Variables, design: Design) -> None:
+    """Adds the same priors and posterior, with each animal's record as observed data. `build` returns this."""
     animals, structure, model = each_animal(design), add.structure, pm.modelcontext(None)
     model.add_coord("animal", np.arange(len(animals.block)))
     if design.data.kind != "counts":
@@ -84,22 +98,22 @@ def add_records(add: Variables, design: Design) -> None:
     given_seen = -(add.data("seen") * pt.log(p_star)).sum()
     unseen = 0.0
     if structure.sites:
-        unseen = pm.Potential("numbers_seen", numbers_seen(add, p_star))
+        unseen = pm.Potential("numbers_seen", _numbers_seen(add, p_star))
     elif structure.augmented:
-        unseen = pm.Potential("unseen", augmented(add, p_star) - given_seen)
+        unseen = pm.Potential("unseen", _augmented(add, p_star) - given_seen)
     elif structure.uniform:
-        unseen = pm.Potential("unseen", flat_prior(add, p_star))
+        unseen = pm.Potential("unseen", _flat_prior(add, p_star))
     pm.Deterministic("likelihood", log_p + add.data("constant") + given_seen + unseen)
 
 
 def _observe(design: Design, animals: EachAnimal, at: Detection) -> None:
+    """Adds the observed variable: each animal's history, or its number of captures."""
     record = "sightings" if design.sightings else "captures" if design.data.kind == "counts" else "history"
-    name, options = (
-        "history",
-        {"observed": animals.history, "dims": ("animal", "occasion"), "class_name": "CaptureHistory"},
-    )
-    if record != "history":
-        name, options = "captures", {"observed": animals.captures, "dims": "animal", "class_name": "CaptureCount"}
+    name = "history" if record == "history" else "captures"
+    if record == "history":
+        options = {"observed": animals.history, "dims": ("animal", "occasion"), "class_name": "CaptureHistory"}
+    else:
+        options = {"observed": animals.captures, "dims": "animal", "class_name": "CaptureCount"}
     c = 0.0 if design.data.kind == "removals" else design.model.fixed.get("c")
     logit_p, occasions = _logits(design, animals, at, marked=0), (animals.sampled * 1.0, animals.followed * 1.0)
     if animals.effort is not None:
@@ -124,17 +138,18 @@ def _observe(design: Design, animals: EachAnimal, at: Detection) -> None:
 
 
 def _logits(design: Design, animals: EachAnimal, at: Detection, marked: int) -> Any:
-    """(animal, occasion, class)."""
+    """The (animal, occasion, class) logits of capture, for animals that are `marked` (1) or not (0)."""
     by_occasion = design.basis.state_part[design.states[:, marked]]
     eta = pt.dot(at.beta[animals.block] * animals.profile_part, by_occasion.T)[:, :, None]
-    offset, slopes, *_ = at.among_animals
-    if slopes is not None:
+    offset, class_coefficients, *_ = at.among_animals
+    if class_coefficients is not None:
         x = (animals.profile_part[:, None] * by_occasion)[:, :, design.class_columns]
-        return eta + pt.matmul(x, slopes.dimshuffle(1, 0, 2)[animals.block])
+        return eta + pt.matmul(x, class_coefficients.dimshuffle(1, 0, 2)[animals.block])
     return eta if offset is None else eta + offset[animals.block][:, None]
 
 
 def _log_weights(design: Design, animals: EachAnimal, at: Detection) -> Any:
+    """The log share of each class, as (class,) or (animal, class)."""
     log_pi = at.among_animals.log_pi
     if log_pi is None:
         return np.zeros(1)

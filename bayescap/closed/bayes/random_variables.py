@@ -1,4 +1,4 @@
-"""The random variables of a factory's model."""
+"""The random variables of a closed model in PyMC: detection, and the covariates of the unseen animals."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,12 +16,16 @@ _COUNTS = ("row_weight", "seen", "cell_exposure")
 
 @dataclass(frozen=True)
 class Detection:
+    """The detection parameters, as PyTensor variables."""
+
     beta: Any  # (block, column)
     among_animals: GraphOffsets
     alpha: Any  # (block,), or None
 
 
 class Variables(Builder):
+    """A Builder that knows the model's Structure, and so how each parameter is pooled over the blocks."""
+
     def __init__(self, structure: Structure, builder: Builder, reusable: bool) -> None:
         super().__init__(builder.priors.items(), builder.inputs, builder.long, reusable)
         self.structure = structure
@@ -32,14 +36,15 @@ class Variables(Builder):
         return self.by_block(value, 1) if name == "statistic" else value
 
     def by_block(self, value: Any, axis: int) -> Any:
+        """Tells PyTensor that the blocks' axis has length 1, where it has, which speeds up long loops."""
         return pt.specify_broadcastable(value, axis) if self.structure.one_block else value
 
     def by_column(self, value: Any) -> Any:
-        """Cells, rows and strata have a column for each block, or one in all if the blocks are stacked."""
+        """Does as `by_block` for cells, rows and strata, which have a single column if they are stacked."""
         return pt.specify_broadcastable(value, 1) if self.structure.stacked else self.by_block(value, 1)
 
     def for_each(self, what: str, by_block: Any) -> Any:
-        """From (block, ...) to what broadcasts against (cell, column, ...); or against rows, or strata."""
+        """Makes (block, ...) values broadcast against those of each "cell", "row" or "stratum"."""
         return by_block[self.data(f"{what}_block")][:, None] if self.structure.stacked else by_block
 
     def varying(self, name: str, prior: str, dims: tuple[str, ...] = (), *, positive: bool = False) -> Any:
@@ -68,6 +73,7 @@ class Variables(Builder):
 
 
 def detection(add: Variables) -> Detection:
+    """Adds the priors on the detection parameters."""
     structure = add.structure
     beta = add.varying("intercept", "intercept")[:, None]
     if add.has("effects"):

@@ -21,21 +21,26 @@ _HISTORY = "(t,k),(t,k),(k),(t),(t),()"
 
 
 def history(name: str, *parameters: Any, **options: Any) -> Any:
-    """The parameters are those of `log_history`, after the value."""
+    """Adds a variable for capture histories. The `parameters` are those of `log_history`, after the value."""
     return _variable(name, parameters, f"{_HISTORY}->(t)", log_history, _draw_history, **options)
 
 
 def captures(name: str, *parameters: Any, constant: bool, **options: Any) -> Any:
-    """The number of captures in such a history, with no response to capture. `constant` is a p that does not change."""
+    """Adds a variable for the number of captures, with no response to capture.
 
-    def draw(*given: Any) -> Any:
-        return _draw_history(*given).sum(axis=-1)
+    `constant` says that p is the same on every occasion.
+    """
+
+    def draw(*parameters: Any) -> Any:
+        return _draw_history(*parameters).sum(axis=-1)
 
     log_p = partial(_log_of_count, log_history) if constant else _log_of_varying_count
     return _variable(name, parameters, f"{_HISTORY}->()", log_p, draw, **options)
 
 
 def sightings(name: str, log_rate: Any, log_weight: Any, **options: Any) -> Any:
+    """Adds a variable for counts of sightings, which are Poisson within each class."""
+
     def log_p(y: Any, log_rate: Any, log_weight: Any) -> Any:
         by_class = y[..., None] * log_rate - pt.exp(log_rate) - pt.gammaln(y[..., None] + 1.0)
         return _if_seen(y, log_sum_exp(log_weight + by_class) - pt.log(p_star_of(pt.exp(log_rate), log_weight)))
@@ -44,7 +49,10 @@ def sightings(name: str, log_rate: Any, log_weight: Any, **options: Any) -> Any:
 
 
 def conjugate(name: str, variation: Conjugate, record: str, *parameters: Any, c: float | None, **options: Any) -> Any:
-    """A "history", "captures" or "sightings", from eta, tau, and the occasions sampled and followed. `c` may be 0."""
+    """Adds a variable for a `record` that is a "history", "captures" or "sightings", with p or the rate integrated out.
+
+    The `parameters` are eta, tau, and the occasions sampled and followed. `c` is 0 if there are no recaptures.
+    """
 
     def log_p(y: Any, eta: Any, tau: Any, sampled: Any, followed: Any) -> Any:
         trials = followed * (1 - _marked(y)) if c == 0 else followed
@@ -52,8 +60,8 @@ def conjugate(name: str, variation: Conjugate, record: str, *parameters: Any, c:
         log_record = variation.log_record(eta, tau, y.sum(axis=-1), trials.sum(axis=-1))
         return _if_seen(y.sum(axis=-1), log_record - pt.log(-pt.expm1(log_never)))
 
-    def log_of_sightings(y: Any, *given: Any) -> Any:
-        return log_p(y[..., None], *given) - pt.gammaln(y + 1.0)
+    def log_of_sightings(y: Any, *parameters: Any) -> Any:
+        return log_p(y[..., None], *parameters) - pt.gammaln(y + 1.0)
 
     def draw(rng: np.random.Generator, eta: Any, tau: Any, sampled: Any, followed: Any) -> Any:
         if record == "sightings":
@@ -67,16 +75,20 @@ def conjugate(name: str, variation: Conjugate, record: str, *parameters: Any, c:
 
 
 def p_star_of(hazard: Any, log_weight: Any) -> Any:
-    """`hazard` is minus the log chance that an animal of each class is never seen."""
+    """The probability of being seen at all. `hazard` is minus the log probability that each class is never seen."""
     return (pt.exp(log_weight) * -pt.expm1(-hazard)).sum(axis=-1)
 
 
 def hazard_of(logit_p: Any, sampled: Any) -> Any:
+    """Minus the log probability of being missed on every occasion that was sampled, (..., class)."""
     return (pt.softplus(logit_p) * sampled[..., None]).sum(axis=-2)
 
 
 def log_history(y: Any, logit_p: Any, logit_c: Any, log_weight: Any, sampled: Any, followed: Any, alpha: Any) -> Any:
-    """`followed` leaves out the occasions after a loss on capture, and 1 - `alpha` is the chance of a misread."""
+    """The log probability of the (..., occasion) histories `y`, given that each animal was seen.
+
+    `followed` leaves out the occasions after a loss on capture, and 1 - `alpha` is the probability of a misread.
+    """
     marked, sign = _marked(y), (1.0 - 2 * y)[..., None]
     to_first = -((followed * (1 - marked))[..., None] * pt.softplus(sign * logit_p)).sum(axis=-2)
     after_first = -((followed * marked)[..., None] * pt.softplus(sign * logit_c)).sum(axis=-2)
@@ -89,6 +101,7 @@ def log_history(y: Any, logit_p: Any, logit_c: Any, log_weight: Any, sampled: An
 
 
 def _marked(y: Any) -> Any:
+    """Is 1 on the occasions after an animal's first capture, and otherwise 0."""
     return pt.gt(y.cumsum(axis=-1) - y, 0).astype("float64")
 
 
@@ -97,14 +110,14 @@ def _if_seen(captures: Any, log_p: Any) -> Any:
 
 
 def _log_of_count(log_p: Callable[..., Any], y: Any, *parameters: Any) -> Any:
-    """With a constant p, all histories with y captures are equally likely."""
+    """The log probability of `y` captures with a constant p, when all such histories are equally likely."""
     occasions = parameters[-2].shape[-1]
     log_ways = pt.gammaln(occasions + 1.0) - pt.gammaln(y + 1.0) - pt.gammaln(occasions - y + 1.0)
     return log_ways + log_p((pt.arange(occasions) < y[..., None]).astype("int64"), *parameters)
 
 
 def _log_of_varying_count(y: Any, logit_p: Any, logit_c: Any, log_weight: Any, sampled: Any, *_: Any) -> Any:
-    """The chance of each number of captures is built up, one occasion at a time."""
+    """The log probability of `y` captures when p varies, built up one occasion at a time."""
     p, occasions = pt.sigmoid(logit_p), sampled.type.shape[-1]
     chance = [pt.exp(log_weight)]
     for t in range(occasions):
@@ -121,21 +134,21 @@ def _draw_history(
 
 
 def _variable(name: str, parameters: tuple[Any, ...], signature: str, log_p: Any, draw: Any, **options: Any) -> Any:
-    own_axes = [len(part.strip("()").replace(",", "")) for part in signature.split("->")[0].split("),(")]
+    """Adds a CustomDist whose `draw` gets its parameters broadcast to one batch shape."""
+    core_ndims = [len(part.strip("()").replace(",", "")) for part in signature.split("->")[0].split("),(")]
 
-    def random(*given: Any, rng: np.random.Generator, size: Any = None) -> Any:
-        split = [
-            (np.shape(one)[: np.ndim(one) - n], np.shape(one)[np.ndim(one) - n :])
-            for one, n in zip(given, own_axes, strict=True)
-        ]
-        batch = np.broadcast_shapes(*(outer for outer, _ in split)) if size is None else tuple(size)
-        return draw(rng, *(np.broadcast_to(one, batch + own) for one, (_, own) in zip(given, split, strict=True)))
+    def random(*values: Any, rng: np.random.Generator, size: Any = None) -> Any:
+        # Each parameter's shape is a batch shape, followed by the core axes that the signature names.
+        batch_ndims = [(value, np.ndim(value) - core) for value, core in zip(values, core_ndims, strict=True)]
+        batch_shapes = [np.shape(value)[:ndim] for value, ndim in batch_ndims]
+        batch = np.broadcast_shapes(*batch_shapes) if size is None else tuple(size)
+        return draw(rng, *(np.broadcast_to(value, batch + np.shape(value)[ndim:]) for value, ndim in batch_ndims))
 
     def support_point(variable: Any, *_: Any) -> Any:
         return pt.ones_like(variable)
 
-    def logp(value: Any, *given: Any) -> Any:
-        return log_p(pt.as_tensor(value), *given)
+    def logp(value: Any, *parameters: Any) -> Any:
+        return log_p(pt.as_tensor(value), *parameters)
 
     return pm.CustomDist(
         name,

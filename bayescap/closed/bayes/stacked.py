@@ -21,6 +21,8 @@ _NAMING_STRATA = ("site_typical", "stratum_typical", "unseen_strata")
 
 @dataclass(frozen=True)
 class Stacked:
+    """A Design whose blocks are laid end to end, with the block of each of its cells, rows and strata."""
+
     design: Design  # its cells, rows and strata are the stacked ones, and their weights have one column
     cell_block: IntArray
     row_block: IntArray
@@ -34,18 +36,18 @@ class Stacked:
 
     def renumbered(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         """The graph's inputs, with those that follow or name the (stratum, block) pairs cut down to these."""
-        found = dict(inputs)
-        for name in found.keys() & _BY_STRATUM:
-            kept = np.ravel(found[name])[self.place]
-            found[name] = kept[:, None] if np.ndim(found[name]) == 2 else kept
-        for name in found.keys() & _NAMING_STRATA:
-            found[name] = np.searchsorted(self.place, found[name])
+        renumbered = dict(inputs)
+        for name in renumbered.keys() & _BY_STRATUM:
+            kept = np.ravel(renumbered[name])[self.place]
+            renumbered[name] = kept[:, None] if np.ndim(renumbered[name]) == 2 else kept
+        for name in renumbered.keys() & _NAMING_STRATA:
+            renumbered[name] = np.searchsorted(self.place, renumbered[name])
         blocks = {"cell_block": self.cell_block, "row_block": self.row_block, "stratum_block": self.stratum_block}
-        return found | blocks | {"design_matrix": self.design.x.dense()}
+        return renumbered | blocks | {"design_matrix": self.design.x.dense()}
 
 
 def stack(design: Design, wanted: BoolArray) -> Stacked:
-    """`wanted` marks the (stratum, block) pairs whose p_star is used."""
+    """Lays a Design's blocks end to end. `wanted` marks the (stratum, block) pairs whose p_star is used."""
     rows, strata, n_cells = design.rows, design.strata, design.n_cells
     row, row_block = np.nonzero(rows.weight)
     stratum, stratum_block = np.nonzero(wanted)
@@ -59,7 +61,7 @@ def stack(design: Design, wanted: BoolArray) -> Stacked:
     trials, missed = apart(rows.trials, row, row_block), apart(strata.trials, stratum, stratum_block)
     used = np.union1d(trials.indices, missed.indices)
     cell_block, cell = np.divmod(used, n_cells)
-    own_rows = replace(
+    stacked_rows = replace(
         rows,
         trials=trials[:, used],
         trials_to_first=apart(rows.trials_to_first, row, row_block)[:, used],
@@ -69,8 +71,8 @@ def stack(design: Design, wanted: BoolArray) -> Stacked:
         weight=rows.weight[row, row_block, None],
         removal=None if rows.removal is None else apart(rows.removal, row, row_block)[:, used],
     )
-    own_strata = replace(
+    stacked_strata = replace(
         strata, trials=missed[:, used], pi_set=strata.pi_set[stratum], seen=strata.seen[stratum, stratum_block, None]
     )
-    stacked = replace(design, x=Linear(design.x.table, design.x.index[cell]), rows=own_rows, strata=own_strata)
+    stacked = replace(design, x=Linear(design.x.table, design.x.index[cell]), rows=stacked_rows, strata=stacked_strata)
     return Stacked(stacked, cell_block, row_block, stratum_block, stratum, np.flatnonzero(wanted))

@@ -54,10 +54,12 @@ def log_histories(likelihood: Likelihood, parameters: Parameters) -> FloatArray:
     animals = likelihood.design.animals
     log_p = np.empty(len(animals.block))
     for part in slices(len(likelihood.design.blocks), likelihood.cost(parameters.log_pi.shape[1])):
-        at = likelihood(parameters.take(part))
-        mine = (animals.block >= part.start) & (animals.block < part.stop)
-        column = animals.block[mine] - part.start
-        log_p[mine] = at.log_row[animals.row[mine], column] - at.log_p_star[animals.stratum[mine], column]
+        evaluation = likelihood(parameters.take(part))
+        in_part = (animals.block >= part.start) & (animals.block < part.stop)
+        column = animals.block[in_part] - part.start
+        log_p[in_part] = (
+            evaluation.log_row[animals.row[in_part], column] - evaluation.log_p_star[animals.stratum[in_part], column]
+        )
     return log_p + (animals.statistic * parameters.beta.T[animals.block]).sum(axis=1) + animals.constant
 
 
@@ -78,12 +80,16 @@ def history_statistics(likelihood: Likelihood, parameters: Parameters) -> tuple[
 
 
 def fletcher(pearson: Any, ratios: Any, possible: Any, constraints: Any) -> FloatArray:
+    """Fletcher's c-hat: Pearson's statistic per degree of freedom, over the mean ratio of observed to expected.
+
+    `ratios` is the sum of those ratios over the `possible` cells. It is NaN if no degrees of freedom are left.
+    """
     with np.errstate(all="ignore"):
         return np.where(possible > constraints, pearson / (possible - constraints) / (ratios / possible), np.nan)
 
 
 def frequency_cells(design: Design, parameters: Parameters) -> tuple[FloatArray, FloatArray]:
-    """Observed and expected animals, (group, times seen)."""
+    """The observed and expected numbers of animals, each (group, times seen)."""
     records = design.animals.records
     most = min(int(records.captures.max()) + 1, _MOST_SIGHTINGS) if design.sightings else len(design.states)
     observed = np.zeros((len(design.groups), most))
@@ -97,12 +103,12 @@ def frequency_cells(design: Design, parameters: Parameters) -> tuple[FloatArray,
 
 
 def deviance(observed: FloatArray, expected: FloatArray) -> FloatArray:
-    """G2, summed over the last axis."""
+    """The likelihood-ratio statistic G2, summed over the last axis."""
     return 2 * xlogy(observed, observed / np.maximum(expected, 1e-300)).sum(axis=-1)
 
 
 def goodness_of_fit(likelihood: Likelihood, parameters: Parameters, per_block: int) -> GoodnessOfFit:
-    """`per_block` is the number of parameters in each."""
+    """Tests the capture frequencies, or the catches of a removal. Each block has `per_block` parameters."""
     design = likelihood.design
     data, n_parameters = design.data, per_block * len(design.blocks)
     if data.kind == "batch":
@@ -145,7 +151,7 @@ def goodness_of_fit(likelihood: Likelihood, parameters: Parameters, per_block: i
 
 
 def pass_cells(design: Design, parameters: Parameters) -> tuple[FloatArray, FloatArray]:
-    """Observed and expected catches, (group, pass)."""
+    """The observed and expected catches, each (group, pass)."""
     animals, strata = design.animals, design.strata
     observed = np.zeros((len(design.groups), len(design.states)))
     cell = design.animal_group, (animals.records.histories == 1).argmax(axis=1)

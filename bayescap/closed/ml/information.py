@@ -1,6 +1,10 @@
-"""Exact information for Huggins's likelihood. Differencing the gradient takes one evaluation for each parameter."""
+"""Formulas for the observed information of Huggins's likelihood, which is minus its Hessian.
+
+They save time, since differencing the gradient takes one evaluation for each parameter.
+"""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +12,7 @@ from scipy.special import softmax
 
 from bayescap._arrays import FloatArray, IntArray, slices
 from bayescap.closed.design import Design
-from bayescap.closed.hazards import Additive, Map, softplus_and_slope
+from bayescap.closed.hazards import Additive, Map, hazard_and_p
 from bayescap.closed.parameter_values import Layout
 
 _MANY_CELLS = 2_000
@@ -18,22 +22,26 @@ _MOST_TERMS = 1_000_000  # cells, by classes, by parameters
 def exact_information(
     layout: Layout, additive: Additive | None, full: bool
 ) -> Callable[[FloatArray, IntArray], FloatArray] | None:
-    """A function of (entry, batch) estimates and their blocks; None where there is no formula here."""
+    """A function that gives the information, or None if there is no formula here for this model.
+
+    It takes (entry, batch) estimates and their blocks, and returns (batch, entry, entry) matrices.
+    """
     design, variation = layout.design, layout.design.variation
     if full or design.model.misidentification or design.sightings or design.rows.removal is not None:
         return None
     if not variation.varies and design.n_cells > _MANY_CELLS:
-        of_one = _ByCell(design) if additive is None else _ByProduct(design, additive)
-        return lambda theta, block: np.stack([of_one(beta, one) for beta, one in zip(theta.T, block, strict=True)])
+        of_block = _ByCell(design) if additive is None else partial(_by_product, design, additive)
+        return lambda theta, blocks: np.stack([of_block(*pair) for pair in zip(theta.T, blocks, strict=True)])
     is_scaled = variation.uses_quadrature and variation.n_shape_parameters == 1
     has_room = design.n_cells * layout.classes * layout.size <= _MOST_TERMS
     return _OverNodes(layout) if (is_scaled or not variation.varies) and has_room else None
 
 
 class _OverNodes:
-    """With sigma as the coefficient of each node's z, every class is an ordinary logistic regression.
+    """The information with a scaled random effect, or with none.
 
-    The second derivative of the log of a sum over classes is the mean of theirs, plus the variance of their scores.
+    With sigma as the coefficient of each node's z, every class is an ordinary logistic regression. The Hessian of the
+    log of a sum over classes is the mean of their Hessians, plus the variance of their scores.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -47,30 +55,30 @@ class _OverNodes:
     def __call__(self, theta: FloatArray, block: IntArray) -> FloatArray:
         size = (self._design.n_cells + self._design.n_rows) * self._x[0].size
         with np.errstate(all="ignore"):
-            found = [self._of_batch(theta[:, part], block[part]) for part in slices(len(block), size, 100_000)]
-        return np.nan_to_num(np.concatenate(found), posinf=0, neginf=0)
+            pieces = [self._of_batch(theta[:, part], block[part]) for part in slices(len(block), size, 100_000)]
+        return np.nan_to_num(np.concatenate(pieces), posinf=0, neginf=0)
 
     def _of_batch(self, theta: FloatArray, block: IntArray) -> FloatArray:
         design, x, rule = self._design, self._x, self._rule
         weight, seen = design.rows.weight[:, None, block], design.strata.seen[:, None, block]
-        miss, p = softplus_and_slope(x @ theta)  # (cell, class, batch)
-        slope = p[:, :, None] * x[:, :, :, None]  # of one trial's hazard: (cell, class, entry, batch)
+        miss, p = hazard_and_p(x @ theta)  # (cell, class, batch)
+        trial_gradient = p[:, :, None] * x[:, :, :, None]  # of one trial's hazard: (cell, class, entry, batch)
 
         never, pi = self._missed(miss), np.exp(rule.log_weight)[:, None]
-        on_hazard = pi * np.exp(-never) / np.maximum((pi * -np.expm1(-never)).sum(axis=1, keepdims=True), 1e-150)
-        never_slope = self._missed(slope)
-        of_p_star = (on_hazard[:, :, None] * never_slope).sum(axis=1, keepdims=True)
-        information = -_gram(never_slope, seen * on_hazard) - _gram(of_p_star, seen)
+        d_hazard = pi * np.exp(-never) / np.maximum((pi * -np.expm1(-never)).sum(axis=1, keepdims=True), 1e-150)
+        never_gradient = self._missed(trial_gradient)
+        p_star_gradient = (d_hazard[:, :, None] * never_gradient).sum(axis=1, keepdims=True)
+        information = -_gram(never_gradient, seen * d_hazard) - _gram(p_star_gradient, seen)
 
         share: FloatArray = np.ones((1, 1, 1))
         if self._has_sigma:
             by_sigma = design.rows.captures[:, None, None] * rule.nodes[:, None]
             share = softmax(by_sigma * theta[-1] + rule.log_weight[:, None] - self._trials(miss), axis=1)
-            score = self._trials(slope)
+            score = self._trials(trial_gradient)
             score[:, :, -1] -= by_sigma
             score -= np.einsum("rkb,rkeb->reb", share, score)[:, None]
             information -= _gram(score, weight * share)
-        exposure = self._trials.back(weight * share) + self._missed.back(seen * on_hazard)
+        exposure = self._trials.back(weight * share) + self._missed.back(seen * d_hazard)
         return information + _gram(x[:, :, :, None], exposure * p * (1 - p))
 
 
@@ -81,7 +89,7 @@ def _gram(values: FloatArray, weight: FloatArray) -> FloatArray:
 
 
 class _ByCell:
-    """Without heterogeneity, and never forming X."""
+    """The information of one block without heterogeneity. It never forms X, which may be large."""
 
     def __init__(self, design: Design) -> None:
         self._design, self._gather = design, design.x.gather
@@ -91,39 +99,33 @@ class _ByCell:
 
     def __call__(self, beta: FloatArray, block: int) -> FloatArray:
         x, missed, seen = self._design.x, self._missed, self._design.strata.seen[:, block]
-        cumulant, p = softplus_and_slope(self._gather @ (x.table @ beta))
+        miss, p = hazard_and_p(self._gather @ (x.table @ beta))
         with np.errstate(over="ignore"):
-            odds = 1 / np.maximum(np.expm1(missed @ cumulant), 1e-150)  # of being missed
+            odds = 1 / np.maximum(np.expm1(missed @ miss), 1e-150)  # of being missed
         weight = (self._trials[:, block] + missed.T @ (seen * odds)) * p * (1 - p)
         # The gradient of each stratum's hazard. A sparse matrix adds up entries that repeat.
         cells, parts = self._missed_parts
         entries = np.repeat(missed.data * p[cells], parts.shape[1]), parts.ravel(), missed.indptr * parts.shape[1]
-        slopes = sparse.csr_array(entries, (len(seen), len(x.table))) @ x.table
-        return x.gram(weight) - slopes.T @ (slopes * (seen * odds * (1 + odds))[:, None])
+        gradients = sparse.csr_array(entries, (len(seen), len(x.table))) @ x.table
+        return x.gram(weight) - gradients.T @ (gradients * (seen * odds * (1 + odds))[:, None])
 
 
-class _ByProduct:
-    """The same for an additive design, in which a row of X is its trial's part plus its animal's."""
-
-    def __init__(self, design: Design, layout: Additive) -> None:
-        self._design, self._layout = design, layout
-
-    def __call__(self, beta: FloatArray, block: int) -> FloatArray:
-        design, layout = self._design, self._layout
-        by_trial, by_animal, own, records = layout.trial_part, layout.animal_part, layout.columns, len(layout.captures)
-        caught = np.bincount(layout.of_row, design.rows.weight[:, block], records)
-        seen = np.bincount(layout.of_stratum, design.strata.seen[:, block], records)
-        with np.errstate(over="ignore"):
-            odds = np.outer(np.exp((by_trial @ beta).clip(max=300)), np.exp((beta[own] @ by_animal).clip(max=300)))
-            odds *= layout.at_risk
-            missed = 1 / np.maximum(np.expm1(np.log1p(odds).sum(axis=0)), 1e-150)  # the odds of never being caught
-        p = odds / (1 + odds)
-        weight = (caught + seen * missed) * p * (1 - p)
-        information = (by_trial.T * weight.sum(axis=1)) @ by_trial
-        cross = by_trial.T @ (weight @ by_animal.T)
-        information[:, own] += cross
-        information[own] += cross.T
-        information[np.ix_(own, own)] += (by_animal * weight.sum(axis=0)) @ by_animal.T
-        slopes = by_trial.T @ p  # of each record's hazard
-        slopes[own] += by_animal * p.sum(axis=0)
-        return information - (slopes * (seen * missed * (1 + missed))) @ slopes.T
+def _by_product(design: Design, layout: Additive, beta: FloatArray, block: int) -> FloatArray:
+    """The information of one block without heterogeneity, where a row of X is its trial's part plus its animal's."""
+    by_trial, by_animal, columns = layout.trial_part, layout.animal_part, layout.columns
+    caught = np.bincount(layout.of_row, design.rows.weight[:, block], len(layout.captures))
+    seen = np.bincount(layout.of_stratum, design.strata.seen[:, block], len(layout.captures))
+    with np.errstate(over="ignore"):
+        odds = np.outer(np.exp((by_trial @ beta).clip(max=300)), np.exp((beta[columns] @ by_animal).clip(max=300)))
+        odds *= layout.at_risk
+        missed = 1 / np.maximum(np.expm1(np.log1p(odds).sum(axis=0)), 1e-150)  # the odds of never being caught
+    p = odds / (1 + odds)
+    weight = (caught + seen * missed) * p * (1 - p)
+    information = (by_trial.T * weight.sum(axis=1)) @ by_trial
+    cross = by_trial.T @ (weight @ by_animal.T)
+    information[:, columns] += cross
+    information[columns] += cross.T
+    information[np.ix_(columns, columns)] += (by_animal * weight.sum(axis=0)) @ by_animal.T
+    gradients = by_trial.T @ p  # of each record's hazard
+    gradients[columns] += by_animal * p.sum(axis=0)
+    return information - (gradients * (seen * missed * (1 + missed))) @ gradients.T

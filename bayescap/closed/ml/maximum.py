@@ -1,4 +1,7 @@
-"""MARK's conventions for reporting a maximum. One fit and a batch of replicates both take them from here."""
+"""Turns the solver's Solution into the Optimum that every kind of model hands back.
+
+The counts of parameters and the sample sizes follow MARK. One fit and a batch of replicates both take them from here.
+"""
 
 from dataclasses import fields
 from typing import Any
@@ -32,6 +35,7 @@ _NO_PROFILES = (
 def ml_design(
     data: Captures, model: Model, likelihood: str, nodes: int | None = None, conventions: int = FORMAT
 ) -> Design:
+    """Reduces the data for maximum likelihood, and refuses the models that only a Bayesian fit can take."""
     if model.abundance and model.pooling != "complete":
         raise ModelError(
             "By maximum likelihood, a model for N across groups needs pooling='complete'. Let detection differ by a "
@@ -48,18 +52,18 @@ def ml_design(
 
 
 def least_abundance(design: Design) -> FloatArray:
-    """For each group: the number seen, unless some of those may be misread animals counted twice."""
+    """The least N of each group: the number seen, unless some of those may be misread animals counted twice."""
     alpha = design.model.fixed.get("alpha", 0.0 if design.model.misidentification else 1.0)
     return design.observed * (alpha if alpha == 1 or design.conventions == 1 else 0.0)
 
 
 def sample_sizes(design: Design) -> FloatArray:
-    """For each block's AICc: the number seen times the number of occasions."""
+    """The sample size for each block's AICc: the number seen times the number of occasions."""
     return design.strata.seen.sum(axis=0) * (design.data.n_occasions or 1)
 
 
 def parameter_counts(solution: Solution) -> IntArray:
-    """For each block. Those on a boundary are counted, and so is each f0 of the full likelihood."""
+    """The number of parameters in each block, with those on a boundary and each f0 of the full likelihood."""
     design = solution.likelihood.design
     has_f0 = np.zeros((design.unseen_pool.max() + 1, len(design.blocks)), dtype=bool)
     if solution.full:
@@ -68,11 +72,12 @@ def parameter_counts(solution: Solution) -> IntArray:
 
 
 def corrected_p_value(design: Design, statistic: Any, df: int) -> FloatArray:
-    """Of a likelihood ratio against equal catchability, which lies on the boundary."""
+    """The p-value of a likelihood ratio against equal catchability, which lies on the boundary."""
     return (boundary_p_value if design.variation.has_named_classes else variances_p_value)(statistic, df)
 
 
 def maximise(setup: Any) -> Optimum:
+    """The Optimum of a closed model that has no model for N across groups."""
     design, options, solution = setup.design, setup.options, _solution(setup)
     theta, layout, estimates = solution.theta, solution.objective.layout, _estimates(solution)
     is_on_boundary = layout.animals_alike(theta) | layout.no_misreads(theta)
@@ -94,8 +99,8 @@ def maximise(setup: Any) -> Optimum:
         ),
         abundance=estimates,
         saved=({}, {name: getattr(solution, name) for name in _SAVED} | vars(solution.rule)),
-        converged=_for_all_groups(solution, np.broadcast_to(solution.converged, solution.infinite.shape), True),
-        is_infinite=_for_all_groups(solution, solution.infinite, False),
+        converged=_for_all_groups(design, np.broadcast_to(solution.converged, solution.infinite.shape), True),
+        is_infinite=_for_all_groups(design, solution.infinite, False),
         is_interior=not (solution.flat_axes.any() or is_on_boundary.any()),
         groups_are_apart=apart_by_group(design),
         warnings=(coarse_warning(len(solution.rule.nodes), options.nodes, coarseness),) if is_coarse else (),
@@ -105,6 +110,7 @@ def maximise(setup: Any) -> Optimum:
 
 
 def _solution(setup: Any) -> Solution:
+    """Maximises the likelihood, or takes the Solution from a saved fit."""
     is_full = setup.options.likelihood == "full"
     if not (saved := setup.options.saved):
         return solve(setup.design, is_full, setup.options.nodes)
@@ -113,36 +119,33 @@ def _solution(setup: Any) -> Solution:
     return Solution(setup.likelihood, is_full, rule, **{name: arrays[name] for name in _SAVED})
 
 
-def _for_all_groups(solution: Solution, values: Any, otherwise: Any) -> Any:
-    """Values of the groups that were fitted, among those of all the data's groups."""
-    design = solution.likelihood.design
-    result = np.full(len(design.data.groups), otherwise)
-    result[design.group_places] = values.ravel()
-    return result
+def _for_all_groups(design: Design, by_member: Any, otherwise: Any) -> Any:
+    """Puts a Solution's (member, block) values in an array that has an entry for each of the data's groups."""
+    return design.for_all_groups(by_member.ravel(), otherwise)
 
 
 def _estimates(solution: Solution) -> Estimates:
-    """An empty group that can borrow detection gets an N of 0, and one that cannot gets none."""
+    """Every group's estimate of N. An empty group gets 0 if it can borrow detection, and otherwise none."""
     design, within_blocks = solution.likelihood.design, solution.abundance_covariance
     fitted, size, is_unbounded = design.group_places, len(design.data.groups), solution.infinite | solution.ridge
     covariance = np.full((size, size), np.nan)
     is_one_block = within_blocks.shape[2] == 1
     covariance[np.ix_(fitted, fitted)] = within_blocks[:, :, 0] if is_one_block else np.diag(within_blocks[0, 0])
-    missed = np.zeros(size) if is_unbounded.any() else chance_missed(solution)
+    missed = np.zeros(size) if is_unbounded.any() else _chance_missed(solution)
     has_estimate = np.isin(np.arange(size), fitted) | (missed > 0)
     covariance[np.outer(has_estimate, has_estimate) & np.logical_or.outer(missed, missed)] = 0
     if_empty = np.where(missed > 0, 0.0, np.nan)
     return Estimates(
-        _for_all_groups(solution, np.where(solution.infinite, np.inf, solution.abundance), if_empty),
+        _for_all_groups(design, np.where(solution.infinite, np.inf, solution.abundance), if_empty),
         covariance,
-        _for_all_groups(solution, solution.sampling, if_empty),
-        _for_all_groups(solution, least_abundance(design), if_empty),
-        _for_all_groups(solution, is_unbounded, False),
+        _for_all_groups(design, solution.sampling, if_empty),
+        _for_all_groups(design, least_abundance(design), if_empty),
+        _for_all_groups(design, is_unbounded, False),
         chance_missed=missed,
     )
 
 
-def chance_missed(solution: Solution) -> FloatArray:
+def _chance_missed(solution: Solution) -> FloatArray:
     """For each of the data's groups that is empty and shares detection, the chance that an animal there was missed.
 
     It is 0 for the other groups. Empty groups add nothing to the likelihood, so they are left out of the fit, and the
@@ -158,4 +161,4 @@ def chance_missed(solution: Solution) -> FloatArray:
     log_p_star = Likelihood(design).log_p_star(solution.parameters)[:, 0]
     # An empty group has just one stratum.
     missed[np.array(design.group_places)[design.strata.group[:, 0]]] = np.maximum(-np.expm1(log_p_star), 1e-300)
-    return missed * (data.observed.to_numpy() == 0)
+    return np.where(data.observed.to_numpy() == 0, missed, 0.0)

@@ -38,6 +38,7 @@ def best_f0(n: FloatArray, log_missed: FloatArray) -> FloatArray:
 
 
 def _log_missed(log_p_star: FloatArray) -> FloatArray:
+    """The log of 1 - p_star, accurate at both ends of its range."""
     log_p_star = np.clip(log_p_star, -150, -1e-17)
     return np.where(log_p_star < -1, np.log1p(-np.exp(np.minimum(log_p_star, -1))), np.log(-np.expm1(log_p_star)))
 
@@ -47,7 +48,7 @@ class Unseen:
     """Each stratum's estimate of the number never seen; every array is (stratum, batch)."""
 
     number: FloatArray
-    slope: FloatArray  # its derivative by log p_star
+    gradient: FloatArray  # its derivative by log p_star
     variance: FloatArray  # its variance if detection were known
 
 
@@ -61,10 +62,14 @@ class _Pools:
 
 
 class Objective:
-    """`held` is a (pool, block) array that pins f0 wherever it is not NaN, for profile likelihoods."""
+    """The log likelihood that the optimiser maximises.
 
-    def __init__(self, likelihood: Likelihood, rule: Rule, full: bool, held: FloatArray | None = None) -> None:
-        self.likelihood, self.design, self.full, self.held = likelihood, likelihood.design, full, held
+    For profile likelihoods, `fixed_f0` is a (pool, block) array that fixes the number unseen wherever it is not NaN. A
+    pool is a set of strata that share one f0.
+    """
+
+    def __init__(self, likelihood: Likelihood, rule: Rule, full: bool, fixed_f0: FloatArray | None = None) -> None:
+        self.likelihood, self.design, self.full, self.fixed_f0 = likelihood, likelihood.design, full, fixed_f0
         self.layout = Layout(likelihood.design, rule)
 
     def __call__(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -91,24 +96,25 @@ class Objective:
 
     def _evaluate(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
         design, parameters = self.design, self.layout.unpack(theta)
-        at = self.likelihood(parameters)
+        evaluation = self.likelihood(parameters)
         weight, seen, statistic = design.rows.weight[:, block], design.strata.seen[:, block], design.statistic[:, block]
-        unseen, on_stratum = -(seen * at.log_p_star).sum(axis=0), -seen
+        unseen, d_stratum = -(seen * evaluation.log_p_star).sum(axis=0), -seen
         if self.full:
-            binomial, on_binomial = self._number_seen(at.log_p_star, block)
-            unseen, on_stratum = unseen + binomial, on_stratum + on_binomial
-        value = (statistic * parameters.beta).sum(axis=0) + (weight * at.log_row).sum(axis=0) + unseen
-        derivative = at.pull_back(weight, on_stratum)
+            binomial, d_binomial = self._number_seen(evaluation.log_p_star, block)
+            unseen, d_stratum = unseen + binomial, d_stratum + d_binomial
+        value = (statistic * parameters.beta).sum(axis=0) + (weight * evaluation.log_row).sum(axis=0) + unseen
+        derivative = evaluation.pull_back(weight, d_stratum)
         derivative = derivative._replace(beta=derivative.beta + statistic)
         return value + design.constant[block], self.layout.pull_back(theta, parameters, derivative)
 
     @cached_property
     def _members(self) -> FloatArray:
-        """(pool, stratum)."""
+        """The (pool, stratum) matrix that sums strata into their pools."""
         pool = self.design.unseen_pool
         return indicator(pool, int(pool.max()) + 1).T.toarray()
 
     def _pools(self, log_p_star: FloatArray, seen: FloatArray) -> _Pools:
+        """Combines (stratum, batch) values into those of the pools."""
         if len(self._members) == len(seen) and (np.diag(self._members) == 1).all():
             return _Pools(seen, log_p_star, np.ones((1, 1)))
         missed = seen * np.expm1(-np.maximum(log_p_star, -150))
@@ -117,21 +123,25 @@ class Objective:
         return _Pools(pool_seen, -np.log1p(pool_missed / np.maximum(pool_seen, 1)), share)
 
     def _number_seen(self, log_p_star: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
-        """The log chance of seeing n of N, plus log n!, at the best N (batch,); and its slope in each log p_star."""
+        """The binomial term of the full likelihood at the best N, (batch,), and its gradient.
+
+        The term is the log probability of seeing n of N, plus log n!. The gradient is by each stratum's log p_star.
+        """
         seen = self.design.strata.seen[:, block]
         pools = self._pools(log_p_star, seen)
         log_missed, n = _log_missed(pools.log_p_star), np.maximum(pools.seen, 1)
-        f0 = np.full_like(n, np.nan) if self.held is None else self.held[:, block]
+        f0 = np.full_like(n, np.nan) if self.fixed_f0 is None else self.fixed_f0[:, block]
         if np.isnan(f0).any():
             f0 = np.where(np.isnan(f0), best_f0(pools.seen, log_missed), f0)
-        ways = (gammaln(n) - betaln(f0 + 1, n)) * (pools.seen > 0)
+        ways = np.where(pools.seen > 0, gammaln(n) - betaln(f0 + 1, n), 0.0)
         value = (ways + pools.seen * pools.log_p_star + f0 * log_missed).sum(axis=0)
-        slope = pools.seen - f0 * np.exp(pools.log_p_star - log_missed)
+        gradient = pools.seen - f0 * np.exp(pools.log_p_star - log_missed)
         # Below this, p_star is clipped and the likelihood would no longer be the model's.
         clipped = ((log_p_star < -150) & (seen > 0)).any(axis=0)
-        return np.where(clipped, -np.inf, value), slope[self.design.unseen_pool] * pools.share
+        return np.where(clipped, -np.inf, value), gradient[self.design.unseen_pool] * pools.share
 
     def unseen(self, log_p_star: FloatArray, block: IntArray) -> Unseen:
+        """Estimates the number never seen in each stratum, from (stratum, batch) values of log p_star."""
         seen, log_p_star = self.design.strata.seen[:, block], np.maximum(log_p_star, -150)
         odds = np.expm1(-log_p_star)
         conditional = Unseen(seen * odds, -seen * (odds + 1), seen * odds * (odds + 1))
@@ -141,11 +151,11 @@ class Objective:
         log_missed, pool_odds = _log_missed(pools.log_p_star), np.expm1(-pools.log_p_star)
         f0 = best_f0(pools.seen, log_missed)
         with np.errstate(divide="ignore"):
-            from_curvature = np.where(f0 > 0, 1 / _digamma_gap(f0, pools.seen)[1], 0.0)
-        slope = -from_curvature * np.exp(pools.log_p_star - log_missed)
-        # f0 = 0 has no curvature to go by, but a difference or an average must not take it as certain.
+            from_information = np.where(f0 > 0, 1 / _digamma_gap(f0, pools.seen)[1], 0.0)
+        gradient = -from_information * np.exp(pools.log_p_star - log_missed)
+        # f0 = 0 has no information to go by, but a difference or an average must not take it as certain.
         if_alike = pools.seen * pool_odds * (pool_odds + 1)
-        variance = np.where(f0 > 0, from_curvature, if_alike)
+        variance = np.where(f0 > 0, from_information, if_alike)
         # How the unseen are split among the strata is uncertain too.
         variance = variance + (self._members @ conditional.variance - if_alike)
-        return Unseen(*(value[pool] * pools.share for value in (f0, slope, variance)))
+        return Unseen(*(value[pool] * pools.share for value in (f0, gradient, variance)))

@@ -31,15 +31,15 @@ class Profile:
         self.seen = design.observed[groups]
         self._infinite = solution.infinite.ravel()[groups]
 
-        def held_at(log_f0: FloatArray, chosen: IntArray) -> Objective:
-            held = np.full((design.unseen_pool.max() + 1, len(design.blocks)), np.nan)
-            held[pool[np.searchsorted(block, chosen)], chosen] = np.expm1(log_f0)
-            return Objective(solution.likelihood, solution.rule, True, held)
+        def objective_at(log_f0: FloatArray, chosen: IntArray) -> Objective:
+            fixed_f0 = np.full((design.unseen_pool.max() + 1, len(design.blocks)), np.nan)
+            fixed_f0[pool[np.searchsorted(block, chosen)], chosen] = np.expm1(log_f0)
+            return Objective(solution.likelihood, solution.rule, True, fixed_f0)
 
         f0 = np.maximum(np.minimum(solution.abundance.ravel()[groups], _FAR * self.seen) - self.seen, 0.0)
         best = np.log1p(f0), solution.theta[:, block]
         starts = solution.objective.layout.starts()[:, :8, block]
-        self._curve = profile.Profile(held_at, block, solution.loglik[block], best, starts)
+        self._curve = profile.Profile(objective_at, block, solution.loglik[block], best, starts)
         self._centre = best[0]
 
     def deviance(self, abundance: float) -> float:
@@ -54,7 +54,7 @@ class Profile:
 
 
 def profile_limits(solution: Solution, groups: IntArray, cut: float) -> FloatArray:
-    """(lower and upper, group), for groups in order. Those that share a block must be taken one at a time."""
+    """The (lower and upper, group) limits of N, for groups in order. Those in one block go one at a time."""
     if not len(groups):
         return np.zeros((2, 0))
     batches = [groups] if len(solution.likelihood.design.blocks) > 1 else groups[:, None]

@@ -1,4 +1,4 @@
-"""Many replicates fitted at once, as the groups of one data set that share nothing."""
+"""Fits many simulated replicates at once, as the groups of one data set that share nothing."""
 
 from functools import lru_cache
 
@@ -45,12 +45,12 @@ def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool 
 
 @lru_cache(maxsize=4)
 def _solved(data: Captures, model: Model, likelihood: str) -> Solution:
-    """A model with equal catchability is often both an estimator, and the null of another's test."""
+    """The Solution, cached because a model with equal catchability is often both an estimator and another's null."""
     return solve(ml_design(data, model, likelihood), likelihood == "full")
 
 
 def _abundances(solution: Solution, profile: bool) -> pd.DataFrame:
-    """A replicate with no upper limit is a failure, and has no interval."""
+    """The table of each replicate's N. A replicate with no upper limit is a failure, and has no interval."""
     design, estimate, infinite = solution.likelihood.design, solution.abundance[0], solution.infinite[0]
     floor, unbounded = least_abundance(design), infinite | solution.ridge[0]
     variance = solution.abundance_covariance[0, 0] + solution.sampling[0]

@@ -2,6 +2,8 @@
 
 The vector that is optimised is detection's, then the coefficients for N, and then the negative binomial's CV. That
 enters as itself, since the likelihood is even in it.
+
+A site's N is its number seen plus the expected number unseen. Its variance adds that of the count to the estimates'.
 """
 
 from dataclasses import dataclass
@@ -31,6 +33,8 @@ _SAVED = ("loglik", "converged", "quadrature_error")
 
 
 class SiteObjective(Objective):
+    """Huggins's likelihood times the probability of each site's number seen."""
+
     def __init__(self, likelihood: Likelihood, sites: Sites, rule: Rule) -> None:
         super().__init__(likelihood, rule, False)
         self.sites, self.detection = sites, slice(self.layout.size)
@@ -39,19 +43,22 @@ class SiteObjective(Objective):
         self._constant = self.design.constant[0] - gammaln(self.design.data.tally.frequency + 1).sum()
 
     def parameters(self, theta: FloatArray) -> Parameters:
+        """The detection parameters in an (entry, batch) vector."""
         return self.layout.unpack(theta[self.detection])
 
     def dispersion(self, theta: FloatArray) -> FloatArray:
-        return theta[-1] ** 2 * self.sites.is_overdispersed
+        """The negative binomial's dispersion, (batch,), which is 0 for the Poisson."""
+        return theta[-1] ** 2 if self.sites.is_overdispersed else np.zeros(theta.shape[1])
 
     def information(self, theta: FloatArray, block: IntArray, gradient: FloatArray | None = None) -> FloatArray:
         return by_differences(self, theta, block, gradient)
 
     def starts(self) -> FloatArray:
-        """(entry, start, 1)."""
+        """The optimiser's starting points, (entry, start, 1)."""
         detection, sites = self.layout.starts()[:, :, 0], self.sites
         log_p_star = sites.log_p_star(self.likelihood.log_p_star(self.layout.unpack(detection)))
-        theta = np.zeros((self.coefficients.stop + sites.is_overdispersed, detection.shape[1]))
+        size = self.coefficients.stop + (1 if sites.is_overdispersed else 0)
+        theta = np.zeros((size, detection.shape[1]))
         theta[self.detection], theta[self.coefficients.stop :] = detection, 0.5
         chances = np.exp(sites.columns.offset[:, None] + log_p_star).sum(axis=0)
         theta[self.coefficients.start] = np.log(sites.seen.sum() / chances)
@@ -61,39 +68,21 @@ class SiteObjective(Objective):
         design, sites, parameters = self.design, self.sites, self.parameters(theta)
         weight, seen, at = design.rows.weight, design.strata.seen, self.likelihood(parameters)
         log_mean = sites.columns.linear(theta[self.coefficients]) + sites.log_p_star(at.log_p_star)
-        counts, on_mean, on_dispersion = log_counts(sites.seen, log_mean, self.dispersion(theta))
+        counts, d_log_mean, d_dispersion = log_counts(sites.seen, log_mean, self.dispersion(theta))
         value = design.statistic.T @ parameters.beta + weight.T @ at.log_row - seen.T @ at.log_p_star
-        derivative = at.pull_back(weight * np.ones(len(block)), sites.pull_back(at.log_p_star, on_mean) - seen)
+        derivative = at.pull_back(weight * np.ones(len(block)), sites.pull_back(at.log_p_star, d_log_mean) - seen)
         derivative = derivative._replace(beta=derivative.beta + design.statistic)
-        gradient = [
-            self.layout.pull_back(theta[self.detection], parameters, derivative),
-            sites.columns.x.T @ on_mean,
-        ]
+        d_detection = self.layout.pull_back(theta[self.detection], parameters, derivative)
+        gradient = [d_detection, sites.columns.x.T @ d_log_mean]
         if sites.is_overdispersed:
-            gradient.append(2 * theta[-1:] * on_dispersion.sum(axis=0))
+            gradient.append(2 * theta[-1:] * d_dispersion.sum(axis=0))
         return value[0] + counts.sum(axis=0) + self._constant, np.concatenate(gradient)
-
-    def at_sites(self, theta: FloatArray) -> "AtSites":
-        by_stratum = self.likelihood.log_p_star(self.parameters(theta))
-        expected = np.exp(np.minimum(self.sites.columns.linear(theta[self.coefficients]), 200))
-        p_star = np.exp(self.sites.log_p_star(by_stratum))
-        unseen = unseen_mean_and_dispersion(self.sites.seen, expected, p_star, self.dispersion(theta))
-        return AtSites(expected, p_star, *unseen, self.sites.factor_variance(by_stratum))
-
-
-@dataclass(frozen=True)
-class AtSites:
-    """Each but the last is (site, batch)."""
-
-    expected: FloatArray
-    p_star: FloatArray
-    unseen: FloatArray  # their mean number, given the number seen
-    unseen_dispersion: FloatArray
-    factor_variance: FloatArray
 
 
 @dataclass(frozen=True)
 class SiteSolution:
+    """The maximum of a SiteObjective."""
+
     objective: SiteObjective
     theta: FloatArray  # (entry,)
     loglik: float
@@ -102,7 +91,7 @@ class SiteSolution:
 
 
 def solve_sites(likelihood: Likelihood, sites: Sites, nodes: int | None) -> SiteSolution:
-    """The quadrature is refined until a finer rule agrees."""
+    """Maximises the likelihood, and refines the quadrature until a finer rule agrees."""
     design, start = likelihood.design, None
     for level in range(MAX_REFINEMENTS + 1):
         objective, error = SiteObjective(likelihood, sites, design.rule(nodes, level)), 0.0
@@ -118,14 +107,16 @@ def solve_sites(likelihood: Likelihood, sites: Sites, nodes: int | None) -> Site
 
 
 def maximise_sites(setup: Any) -> Optimum:
+    """The Optimum of a closed model that has a model for N across groups."""
     solution = _solution(setup)
     objective, theta, rule = solution.objective, solution.theta[:, None], solution.objective.layout.rule
     information = Information(objective.information(theta, ONE_BLOCK))
     sizes = _SiteSizes(solution, information)
     estimates = sizes.at_sampled_sites()
-    is_coarse = solution.quadrature_error > QUADRATURE_TOLERANCE and not estimates.unbounded.any()
+    coarseness, likelihood = solution.quadrature_error, objective.likelihood
+    is_coarse = coarseness > QUADRATURE_TOLERANCE and not estimates.unbounded.any()
     return Optimum(
-        setup=changed(setup, likelihood=objective.likelihood, rule=rule),
+        setup=changed(setup, likelihood=likelihood, rule=rule),
         likelihood="across groups",
         theta=theta,
         covariance=information.covariance.transpose(2, 0, 1),
@@ -135,18 +126,15 @@ def maximise_sites(setup: Any) -> Optimum:
         abundance=estimates,
         saved=({name: getattr(solution, name) for name in _SAVED}, {"theta": solution.theta, **vars(rule)}),
         is_infinite=np.isinf(estimates.value),
-        warnings=(coarse_warning(len(rule.nodes), setup.options.nodes, solution.quadrature_error),)
-        if is_coarse
-        else (),
+        warnings=(coarse_warning(len(rule.nodes), setup.options.nodes, coarseness),) if is_coarse else (),
         profiles="A model for N across groups sums each N out, so it has no profile. Use the default interval.",
-        goodness_of_fit=lambda: goodness_of_fit(
-            objective.likelihood, objective.parameters(theta), objective.layout.size
-        ),
+        goodness_of_fit=lambda: goodness_of_fit(likelihood, objective.parameters(theta), objective.layout.size),
         predicted=sizes.at_new_sites,
     )
 
 
 def _solution(setup: Any) -> SiteSolution:
+    """Maximises the likelihood, or takes the maximum from a saved fit."""
     if not (saved := setup.options.saved):
         return solve_sites(setup.likelihood, setup.design.sites, setup.options.nodes)
     arrays = saved["arrays"]
@@ -163,16 +151,24 @@ class _SiteSizes:
         self._alpha = solution.objective.parameters(self._steps).alpha
 
     def at_sampled_sites(self) -> Estimates:
-        design, seen, at = self._objective.design, self._objective.sites.seen, self._objective.at_sites(self._steps)
-        alpha, unseen = self._alpha[0], at.unseen[:, 0]
-        sampling = alpha**2 * unseen * (1 + unseen * at.unseen_dispersion[:, 0])
+        """Each site's number seen, plus the expected number unseen given that."""
+        objective, steps = self._objective, self._steps
+        design, sites, seen = objective.design, objective.sites, objective.sites.seen
+        by_stratum = objective.likelihood.log_p_star(objective.parameters(steps))
+        expected = np.exp(np.minimum(sites.columns.linear(steps[objective.coefficients]), 200))
+        p_star = np.exp(sites.log_p_star(by_stratum))
+        mean_unseen, dispersion = unseen_mean_and_dispersion(seen, expected, p_star, objective.dispersion(steps))
+        # The first of the steps is the estimate itself.
+        alpha, unseen = self._alpha[0], mean_unseen[:, 0]
+        sampling = alpha**2 * unseen * (1 + unseen * dispersion[:, 0])
         if "alpha" in design.model.fixed:
             sampling += (seen + unseen) * alpha * (1 - alpha)
-        from_common_factor = np.outer(seen + unseen, seen + unseen) * at.factor_variance[0]
-        size = self._alpha * (seen[:, None] + at.unseen)
+        from_common_factor = np.outer(seen + unseen, seen + unseen) * sites.factor_variance(by_stratum)[0]
+        size = self._alpha * (seen[:, None] + mean_unseen)
         return self._estimates(size, sampling, least_abundance(design), from_common_factor)
 
     def at_new_sites(self, new: Captures) -> Estimates:
+        """The expected N at sites that were not sampled, with the variance of a new site about that."""
         objective = self._objective
         log_mean = objective.sites.at(new).linear(self._steps[objective.coefficients])
         mean = np.exp(np.minimum(log_mean, 200)) * self._alpha
@@ -181,7 +177,10 @@ class _SiteSizes:
 
     @np.errstate(all="ignore")
     def _estimates(self, size: FloatArray, sampling: FloatArray, floor: FloatArray, extra: Any = 0.0) -> Estimates:
-        """`size` is (site, step), and `extra` is added to the covariance. The sites are judged by their total."""
+        """Applies the delta method to (site, step) values of N, and adds `extra` to their covariance.
+
+        Whether N is bounded is judged from the total over the sites.
+        """
         value, gradient = value_and_gradient(size)
         total = value.sum()
         variance, is_adrift = self._information.delta_method(

@@ -18,7 +18,10 @@ RUNAWAY = 200  # times the number seen
 
 @dataclass(frozen=True)
 class Solution:
-    """Arrays end in (member, block), a member being one of the groups within a block, or in (block,)."""
+    """Every block's maximum, and its estimates of N.
+
+    Arrays end in (block,) or in (member, block), where a member is one of the groups within a block.
+    """
 
     likelihood: Likelihood
     full: bool
@@ -32,9 +35,9 @@ class Solution:
     condition: FloatArray
     abundance: FloatArray
     abundance_covariance: FloatArray  # (member, member, block)
-    sampling: FloatArray
-    infinite: BoolArray
-    ridge: BoolArray
+    sampling: FloatArray  # the variance that N would have if detection were known
+    infinite: BoolArray  # N has no maximum, and has run off to a vast value
+    ridge: BoolArray  # N has no clear maximum, but has not run off
 
     @property
     def objective(self) -> Objective:
@@ -46,24 +49,26 @@ class Solution:
         return self.objective.layout.unpack(self.theta)
 
 
-def solve(design: Design, full: bool, nodes: int | None = None, start: FloatArray | None = None) -> Solution:
-    """`start` is (entry, start, block). Each block's quadrature is refined until a finer rule agrees."""
+def solve(design: Design, full: bool, nodes: int | None = None) -> Solution:
+    """Maximises every block's likelihood. Each block's quadrature is refined until a finer rule agrees."""
     likelihood, n_blocks = Likelihood(design), len(design.blocks)
-    pending = np.arange(n_blocks)
+    pending, start = np.arange(n_blocks), None
     fields: dict[str, Array] = {}
     for level in range(MAX_REFINEMENTS + 1):
         objective = Objective(likelihood, design.rule(nodes, level), full)
         start = objective.layout.starts() if start is None else start
         theta, loglik, converged = best_of(objective, start, pending)
-        found = _inference(objective, objective.layout.relabelled(theta), pending, converged)
-        found |= {"loglik": loglik, "converged": converged, "quadrature_error": np.zeros(len(pending))}
+        results = _inference(objective, objective.layout.relabelled(theta), pending, converged)
+        results |= {"loglik": loglik, "converged": converged, "quadrature_error": np.zeros(len(pending))}
         if design.variation.uses_quadrature:
             finer = Objective(likelihood, design.finer_rule(nodes, level), full)
-            found["quadrature_error"] = _disagreement(finer, found, pending)
-        for name, value in found.items():
+            results["quadrature_error"] = _disagreement(finer, results, pending)
+        for name, value in results.items():
             fields.setdefault(name, np.empty((*value.shape[:-1], n_blocks), value.dtype))[..., pending] = value
         # An estimate that has run to infinity does so under any rule.
-        again = (found["quadrature_error"] > QUADRATURE_TOLERANCE / 10) & ~(found["infinite"].all(axis=0) & (level > 1))
+        again = (results["quadrature_error"] > QUADRATURE_TOLERANCE / 10) & ~(
+            results["infinite"].all(axis=0) & (level > 1)
+        )
         if nodes is not None or not again.any():
             break
         pending, start = pending[again], theta[:, None, again]
@@ -84,37 +89,40 @@ def _abundance(objective: Objective, theta: FloatArray, block: IntArray) -> tupl
     gradient = np.empty((layout.size, n_members, len(block)))
     for part in slices(len(block), objective.likelihood.cost(layout.classes)):
         parameters = layout.unpack(theta[:, part])
-        at = objective.likelihood(parameters)
-        unseen = objective.unseen(at.log_p_star, block[part])
+        evaluation = objective.likelihood(parameters)
+        unseen = objective.unseen(evaluation.log_p_star, block[part])
         for m in range(n_members):
-            mine = member == m
-            total = (design.strata.seen[:, block[part]] + unseen.number)[mine].sum(axis=0)
+            in_member = member == m
+            total = (design.strata.seen[:, block[part]] + unseen.number)[in_member].sum(axis=0)
             value[m, part] = parameters.alpha * total
-            sampling[m, part] = parameters.alpha**2 * unseen.variance[mine].sum(axis=0)
+            sampling[m, part] = parameters.alpha**2 * unseen.variance[in_member].sum(axis=0)
             if "alpha" in design.model.fixed:
                 # How many were misread is a matter of chance. An estimated alpha has that in its own variance.
                 sampling[m, part] += total * parameters.alpha * (1 - parameters.alpha)
-            derivative = at.pull_back(np.zeros_like(at.log_row), parameters.alpha * unseen.slope * mine[:, None])
+            derivative = evaluation.pull_back(
+                np.zeros_like(evaluation.log_row), parameters.alpha * unseen.gradient * in_member[:, None]
+            )
             gradient[:, m, part] = layout.pull_back(theta[:, part], parameters, derivative._replace(alpha=total))
     return value, sampling, gradient
 
 
 def _inference(objective: Objective, theta: FloatArray, block: IntArray, converged: BoolArray) -> dict[str, Array]:
+    """The fields of a Solution that follow from some blocks' estimates and their information."""
     information = Information(objective.information(theta, block))
     design = objective.design
     seen = design.observed.reshape(-1, len(design.blocks))[:, block]
     with np.errstate(all="ignore"):
         value, sampling, gradient = _abundance(objective, theta, block)
-        # N is lost only if it moves along a flat axis; a class with p = 1, say, leaves it well determined.
+        # N is undetermined only if it moves along a flat axis; a class with p = 1, say, leaves it well determined.
         covariance, adrift = information.delta_method(value, gradient)
-        lost = adrift | ~converged
+        is_undetermined = adrift | ~converged
         # Far out on a ridge, a trace of curvature is no maximum that anyone should quote.
-        lost |= np.einsum("mmb->mb", covariance) > (np.where(value < RUNAWAY * seen, 30, 1.5) * value) ** 2
+        is_undetermined |= np.einsum("mmb->mb", covariance) > (np.where(value < RUNAWAY * seen, 30, 1.5) * value) ** 2
     if not design.sightings and (len(design.blocks) > 1 or design.variables.by_group):
         # One occasion says nothing about a group's own p, though the full likelihood then peaks at N = n.
         repeated = design.by_group(design.strata.seen * (design.strata.sampled.sum(axis=1) > 1)[:, None])
-        lost |= repeated.reshape(-1, len(design.blocks))[:, block] == 0
-    infinite = lost & ~(value < RUNAWAY * seen)
+        is_undetermined |= repeated.reshape(-1, len(design.blocks))[:, block] == 0
+    infinite = is_undetermined & ~(value < RUNAWAY * seen)
     return {
         "theta": theta,
         "covariance": information.covariance,
@@ -124,12 +132,14 @@ def _inference(objective: Objective, theta: FloatArray, block: IntArray, converg
         "abundance_covariance": covariance,
         "sampling": sampling,
         "infinite": infinite,
-        "ridge": lost & ~infinite,
+        "ridge": is_undetermined & ~infinite,
     }
 
 
-def _disagreement(finer: Objective, found: dict[str, Array], block: IntArray) -> FloatArray:
+def _disagreement(finer: Objective, results: dict[str, Array], block: IntArray) -> FloatArray:
     """How far a finer rule moves the log likelihood, or N in proportion."""
     with np.errstate(all="ignore"):
-        moved = np.abs(_abundance(finer, found["theta"], block)[0] / found["abundance"] - 1).max(axis=0)
-        return np.nan_to_num(np.maximum(moved, np.abs(finer(found["theta"], block)[0] - found["loglik"])), nan=np.inf)
+        moved = np.abs(_abundance(finer, results["theta"], block)[0] / results["abundance"] - 1).max(axis=0)
+        return np.nan_to_num(
+            np.maximum(moved, np.abs(finer(results["theta"], block)[0] - results["loglik"])), nan=np.inf
+        )
