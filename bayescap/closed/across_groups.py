@@ -38,7 +38,6 @@ class Sites:
     """
 
     formula: str
-    table: pd.DataFrame  # the covariates, indexed by site
     predictor: Predictor
     seen: IntArray
     is_overdispersed: bool
@@ -56,7 +55,7 @@ class Sites:
         """Turns a gradient with respect to the sites' log p_star into one with respect to the strata's."""
         gradient = np.zeros_like(by_stratum)
         # Where p_star is capped at 1, it does not move.
-        d_site = d_site * (self.log_p_star(by_stratum) < 0)
+        d_site = np.where(self.log_p_star(by_stratum) < 0, d_site, 0.0)
         gradient[self.typical] = d_site
         if self.share is not None:
             contribution = self.share[:, None] * self._weights(by_stratum)
@@ -93,7 +92,7 @@ def make_sites(
     text, table = str(model.abundance), group_table(data).set_axis(list(data.groups))
     is_overdispersed, seen = model.abundance_family == "negative-binomial", data.observed.to_numpy()
     predictor = table_predictor(ABUNDANCE, text, _checked(table, text), conventions)
-    return Sites(text, table, predictor, seen, is_overdispersed, typical, site, share)
+    return Sites(text, predictor, seen, is_overdispersed, typical, site, share)
 
 
 def _checked(table: pd.DataFrame, text: str) -> pd.DataFrame:

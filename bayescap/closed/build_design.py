@@ -126,9 +126,8 @@ class _Builder:
         self.histories = records.take(self.first_with_history)
         self.history_profile = self.profile[self.first_with_history]
         self.counted = reduction.count_by_state(self.histories, self.data, self.model, self.states)
-        self.first_in_stratum, stratum = distinct_rows(
-            [_index_if(self.pooled, members.group), members.point, self.profile, *members.sampled.T, *effort]
-        )
+        sets_p_star = [_index_if(self.pooled, members.group), members.point, self.profile, *members.sampled.T, *effort]
+        self.first_in_stratum, stratum = distinct_rows(sets_p_star)
         self.stratum, self.stratum_profile = stratum[seen], self.profile[self.first_in_stratum]
         self.stand_in_stratum, exposure = stratum[seen.stop :], members.sampled if self.effort is None else self.effort
         self.missed = reduction.trials_if_never_caught(exposure[self.first_in_stratum], self.states)

@@ -76,8 +76,7 @@ def _needs_positive(name: str, covariates: pd.DataFrame, expressions: set[str]) 
     """Whether the formula would fail for values of this covariate that are 0 or less, as log(x) does."""
     probe = {str(key): column.to_numpy()[[0, 0]] for key, column in covariates.items()}
     probe[name] = np.array([0.0, -1e9])
-    using_it = [
-        term for term in expressions if name in formula.variables(term) and formula.variables(term) <= probe.keys()
-    ]
+    needs = {expression: formula.variables(expression) for expression in expressions}
+    using_it = [expression for expression, names in needs.items() if name in names and names <= probe.keys()]
     values = (formula.evaluate(expression, probe, np.ones(2)) for expression in using_it)
     return any(value.dtype != object and not np.isfinite(value).all() for value in values)

@@ -56,7 +56,7 @@ def check_model(data: Captures, model: Model, variables: Variables) -> None:
     if occasions is None:
         return
     # Given that it was seen, an animal's number of captures has one degree of freedom fewer than the occasions.
-    n_extra = variation.n_shape_parameters + estimates_alpha(model)
+    n_extra = variation.n_shape_parameters + (1 if estimates_alpha(model) else 0)
     if occasions < n_extra + 2:
         raise ModelError(
             f"{model} needs at least {n_extra + 2} occasions to be identified, and the data have {occasions}. "

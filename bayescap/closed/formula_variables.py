@@ -42,9 +42,8 @@ def resolve(data: Captures, model: Model) -> Variables:
         terms = tuple(tuple(name for name in term if name != "mixture") for term in terms)
     used = formula.names_in_terms(terms)
     individual, occasional = list(data.covariates.columns), list(data.occasion_covariates.columns)
-    of_group = tuple(
-        sorted(used & {*data.group_covariates, *data.group_labels} - {*formula.BUILT_IN, *individual, *occasional})
-    )
+    only_of_groups = {*data.group_covariates, *data.group_labels} - {*formula.BUILT_IN, *individual, *occasional}
+    of_group = tuple(sorted(used & only_of_groups))
     known = [*formula.BUILT_IN, FIRST_PASS, *individual, *occasional, *data.group_covariates, *of_group]
     for name in sorted(used - set(known)):
         raise ModelError(unknown("name in the formula", name, known))
@@ -109,15 +108,14 @@ def profile_domain(
 def state_domain(data: Captures, variables: Variables) -> tuple[Domain, IntArray]:
     """The distinct states, and the state of each (occasion, caught before)."""
     occasion, before = np.indices((data.n_occasions or 1, 2)).reshape(2, -1)
-    ignored = np.zeros_like(occasion)
-    first, state = distinct_rows(
-        [occasion if variables.by_occasion else ignored, before if variables.behaviour else ignored]
-    )
-    at = occasion[first]
+    time_key = occasion if variables.by_occasion else np.zeros_like(occasion)
+    mark_key = before if variables.behaviour else np.zeros_like(before)
+    first, state = distinct_rows([time_key, mark_key])
+    state_occasion = occasion[first]
     table: dict[str, Array] = {}
     if variables.by_occasion:
-        table = {str(name): column.to_numpy()[at] for name, column in data.occasion_covariates.items()}
-        table.setdefault(FIRST_PASS, (at == 0).astype(float))
-        table |= {"time": np.array(data.occasions, dtype=object)[at], "trend": at.astype(float)}
+        table = {str(name): column.to_numpy()[state_occasion] for name, column in data.occasion_covariates.items()}
+        table.setdefault(FIRST_PASS, (state_occasion == 0).astype(float))
+        table |= {"time": np.array(data.occasions, dtype=object)[state_occasion], "trend": state_occasion.astype(float)}
     table["behaviour"] = before[first].astype(float)
     return Domain(table, np.ones(len(first)), {"time": data.occasions}), state.reshape(-1, 2)

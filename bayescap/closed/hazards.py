@@ -118,6 +118,7 @@ class Map:
 
 
 def _along_first(matrix: Any, values: Array) -> FloatArray:
+    """Multiplies the first axis of an array of any shape by a matrix."""
     return (matrix @ values.reshape(len(values), -1)).reshape(matrix.shape[0], *values.shape[1:])
 
 
@@ -191,9 +192,8 @@ class ByProduct:
         self._layout = layout
         self._masks = [None if at_risk.all() else at_risk * 1.0 for at_risk in layout.at_risk]
         n_records = layout.at_risk.shape[1]
-        self._records_of = [
-            indicator(records, n_records).T.tocsr() for records in (layout.of_stratum, layout.of_row, layout.of_misread)
-        ]
+        owners = (layout.of_stratum, layout.of_row, layout.of_misread)
+        self._records_of = [indicator(records, n_records).T.tocsr() for records in owners]
 
     def _odds(self, beta: FloatArray, gamma: FloatArray, records: Any) -> tuple[FloatArray, list[FloatArray]]:
         """The two factors of the odds: that of the animal and class, and that of each trial.

@@ -146,10 +146,12 @@ class Closed(Setup):
 
 
 def _search(data: Captures) -> ClosedSearch:
+    """The search for models that suits these data."""
     return (SiteSearch if has_many_small_groups(data) else ClosedSearch)(Closed, data)
 
 
 def _arguments(model: Model) -> dict[str, Any]:
+    """The arguments that make the same Model again, as they are saved."""
     return {"name_or_formula": model.name, **options_of(model)}
 
 

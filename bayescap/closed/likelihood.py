@@ -187,9 +187,8 @@ class Likelihood:
     def _integrated(self, variation: Conjugate, parameters: Parameters) -> Evaluation:
         """Uses the closed form of a beta-binomial or negative binomial model."""
         cases, cell_of_case = self._cases
-        value, by_eta, by_spread = variation.log_probability(
-            self._by_cell.eta(parameters.beta), parameters.spread, cases
-        )
+        eta = self._by_cell.eta(parameters.beta)
+        value, by_eta, by_spread = variation.log_probability(eta, parameters.spread, cases)
         log_row, log_never = np.split(value, [self.design.n_rows])
         p_star = np.clip(-np.expm1(log_never), _TINY, 1)
 

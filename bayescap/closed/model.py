@@ -177,6 +177,7 @@ def options_of(model: Model) -> dict[str, Any]:
 
 
 def _distribution(heterogeneity: str | None) -> type[Variation]:
+    """The class for a named distribution of heterogeneity, or that of equal catchability for None."""
     return Variation if heterogeneity is None else DISTRIBUTIONS[heterogeneity]
 
 
@@ -192,7 +193,7 @@ def _checked_abundance(abundance: Any, family: str) -> str | None:
 
 
 def _default_pooling(name: str, abundance: str | None) -> str:
-    # Detection that is wrongly shared manufactures a difference in N, so a bare name shares nothing.
+    """A bare name shares nothing, since detection that is wrongly shared manufactures a difference in N."""
     return "complete" if name.startswith("~") or abundance else "none"
 
 

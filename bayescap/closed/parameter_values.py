@@ -134,7 +134,8 @@ class Fitted:
         assert sites is not None
         if self.points.theta is not None:
             theta = self.points.theta[Layout(self.design, self.rule).size :, which, 0]
-            return theta[: len(sites.predictor.basis.names)], theta[-1] ** 2 * sites.is_overdispersed
+            dispersion = theta[-1] ** 2 if sites.is_overdispersed else np.zeros(theta.shape[1:])
+            return theta[: len(sites.predictor.basis.names)], dispersion
         coefficients = self.values["abundance_intercept"][which][None]
         if "abundance_effect" in self.values:
             coefficients = np.concatenate([coefficients, self.values["abundance_effect"][which].T])

@@ -50,9 +50,8 @@ def aliased_coefficients(design: Design) -> list[str]:
     """The labels of the coefficients that are shown blank, because the data cannot estimate them."""
     labels = []
     if _shows_coefficients(design):
-        labels += [
-            f"beta[{name}]" for name in design.basis.user_names if any(name in blank for blank in design.aliased)
-        ]
+        in_any_block = frozenset().union(*design.aliased)
+        labels += [f"beta[{name}]" for name in design.basis.user_names if name in in_any_block]
     if design.sites is not None:
         basis = design.sites.predictor.basis
         labels += [f"abundance[{name}]" for name in basis.user_names if name in basis.aliased]

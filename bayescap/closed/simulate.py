@@ -89,9 +89,8 @@ def closed(
         check_choice("misread", misread, ("first", "every"))
         if alpha is None or removal:
             raise ModelError("misread says which captures can be misread, so it needs alpha, and no removal.")
-    sizes = {
-        str(name): check_count("N", size, 0) for name, size in (N if isinstance(N, Mapping) else {"all": N}).items()
-    }
+    by_group = N if isinstance(N, Mapping) else {"all": N}
+    sizes = {str(name): check_count("N", size, 0) for name, size in by_group.items()}
     if not sizes:
         raise ModelError("N names no group. Give a number, or a dict with a number for each group.")
     check_size(sum(sizes.values()), 1 if occasions is None else check_count("occasions", occasions))
@@ -105,8 +104,8 @@ def closed(
         correct = float(of_group.pop("alpha")) if misread else 1.0
         # MARK defines N as alpha times the number of identities, true and misread.
         size = round(size / float(of_group.get("alpha", 1)))
-        values = {name: draw_covariate(name, recipe, size, rng) for name, recipe in (covariates or {}).items()}
-        shift = add_up_effects(size, occasions, values, occasion_covariates or {}, effects or {})
+        values = {name: _draw_covariate(name, recipe, size, rng) for name, recipe in (covariates or {}).items()}
+        shift = _add_up_effects(size, occasions, values, occasion_covariates or {}, effects or {})
         shift = shift + variation.draw_offsets(rng, size, of_group)
         if occasions is None:
             seen: IntArray = rng.poisson(variation.draw_about(rng, of_group["rate"] * np.exp(shift[:, 0]), of_group))
@@ -188,7 +187,7 @@ def _for_group(name: str, setting: Any, group: str, occasions: int | None) -> Fl
     return value
 
 
-def draw_covariate(name: str, recipe: Any, size: int, rng: np.random.Generator) -> Array:
+def _draw_covariate(name: str, recipe: Any, size: int, rng: np.random.Generator) -> Array:
     """Draws `size` values from a (mean, sd) pair, a list of levels, or a function of (rng, size)."""
     if callable(recipe):
         values = np.asarray(recipe(rng, size))
@@ -206,7 +205,7 @@ def draw_covariate(name: str, recipe: Any, size: int, rng: np.random.Generator) 
     raise ModelError(f"Give covariate {name!r} as (mean, sd), a list of text levels, or a function of (rng, size).")
 
 
-def add_up_effects(
+def _add_up_effects(
     size: int,
     occasions: int | None,
     covariates: Mapping[str, Array],
@@ -221,9 +220,8 @@ def add_up_effects(
         columns[name] = np.asarray(value, dtype=float)
     for name, value in covariates.items():
         if value.dtype.kind in "OU":
-            columns |= {
-                key: (value == key[len(name) + 1 : -1])[:, None] for key in effects if key.startswith(f"{name}[")
-            }
+            levels = {key: key[len(name) + 1 : -1] for key in effects if key.startswith(f"{name}[")}
+            columns |= {key: (value == level)[:, None] for key, level in levels.items()}
         else:
             columns[name] = value[:, None]
     shift: Any = np.zeros((size, 1))
@@ -299,17 +297,16 @@ def at_sites(
     if "N" in detection:
         raise ModelError("Each site's N is drawn. Give their mean, and leave N out.")
     names = [f"site {number + 1}" for number in range(check_count("sites", sites, 2))]
-    covariates = {name: draw_covariate(name, recipe, sites, rng) for name, recipe in (group_covariates or {}).items()}
-    expected = mean * np.exp(add_up_effects(sites, None, covariates, {}, abundance_effects or {})[:, 0])
+    covariates = {name: _draw_covariate(name, recipe, sites, rng) for name, recipe in (group_covariates or {}).items()}
+    expected = mean * np.exp(_add_up_effects(sites, None, covariates, {}, abundance_effects or {})[:, 0])
     if area is not None:
         if np.shape(area) != (2,) or not 0 < area[0] <= area[1]:
             raise ModelError(f"Give area as (least, greatest), both above 0, not {area!r}.")
         covariates["area"] = rng.uniform(area[0], area[1], sites)
         expected = expected * covariates["area"]
     sizes = rng.poisson(np.minimum(expected * (rng.gamma(cv**-2, cv**2, sites) if cv else 1), 1e9))
-    shift = add_up_effects(sites, None, covariates, {}, detection_effects or {})[:, 0] + rng.normal(
-        0, between_groups, sites
-    )
+    explained = _add_up_effects(sites, None, covariates, {}, detection_effects or {})[:, 0]
+    shift = explained + rng.normal(0, between_groups, sites)
     if shift.any():
         detection = detection | _shifted(detection, dict(zip(names, shift, strict=True)))
     sample = closed(rng, N=dict(zip(names, sizes.tolist(), strict=True)), **detection)
@@ -322,7 +319,6 @@ def _shifted(detection: Mapping[str, Any], shifts: Mapping[str, float]) -> dict[
     shifted = {}
     for name in detection.keys() & {"p", "c", "rate"}:
         link, inverse = (np.log, np.exp) if name == "rate" else (logit, expit)
-        shifted[name] = {
-            site: inverse(link(np.asarray(detection[name], float)) + shift) for site, shift in shifts.items()
-        }
+        linear = link(np.asarray(detection[name], float))
+        shifted[name] = {site: inverse(linear + shift) for site, shift in shifts.items()}
     return shifted

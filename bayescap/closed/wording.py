@@ -103,7 +103,8 @@ def _described(effect: str, fit: Any) -> str:
     is_binary = effect[1:-1] in covariates and covariates[effect[1:-1]].nunique() == 2
     if is_binary or term not in basis.user_names or sum(term in name for name in basis.user_names) > 1:
         return _NAMES.get(effect, f"an effect of {effect}")
-    rises = sum((basis.to_user[basis.user_names.index(term)] @ point.beta).mean() for point in fitted) > 0
+    to_user = basis.to_user[basis.user_names.index(term)]
+    rises = sum((to_user @ point.beta).mean() for point in fitted) > 0
     if effect == "behaviour":
         return f"a trap-{'happy' if rises else 'shy'} response"
     return f"capture that {'rises' if rises else 'falls'} with {effect}"
@@ -159,6 +160,7 @@ def still_assumed(evidence: Evidence) -> list[str]:
 
 
 def _findings(evidence: Evidence) -> tuple[list[str], list[str]]:
+    """The sentences on what an analysis found, and those on what it still assumes."""
     return [*about_capture(evidence), *about_abundance(evidence), *about_families(evidence)], still_assumed(evidence)
 
 

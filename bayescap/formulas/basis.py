@@ -86,8 +86,8 @@ class Basis:
             tables.append(self.profile_part * plain_state)
         if mixed.any():
             # States that the mixed columns cannot tell apart share a row.
-            parts, kind = np.unique(self.state_part * mixed, axis=0, return_inverse=True)
-            pairs, place = np.unique(profile * len(parts) + kind.ravel()[state], return_inverse=True)
+            parts, part_of_state = np.unique(self.state_part * mixed, axis=0, return_inverse=True)
+            pairs, place = np.unique(profile * len(parts) + part_of_state.ravel()[state], return_inverse=True)
             index.append(place + sum(map(len, tables)))
             tables.append(self.profile_part[pairs // len(parts)] * parts[pairs % len(parts)])
         return Linear(np.concatenate(tables), np.stack(index, axis=1))
@@ -205,6 +205,7 @@ def _factor(expression: str, domain: Domain) -> Factor:
 
 
 def _coded_name(name: str, factor: Factor, j: int) -> str:
+    """The name of a factor's column `j`, as it is fitted."""
     return f"{name}[contrast {j + 1}]" if factor.categorical else factor.names[j]
 
 

@@ -91,6 +91,7 @@ def at_new_sites(draws: Draws, sites: Sites, new: Captures, rng: np.random.Gener
 
 
 def _bounded_exp(log_mean: FloatArray) -> FloatArray:
+    """The exponential, capped so that a wild draw cannot overflow."""
     return np.exp(np.minimum(log_mean, 200))
 
 

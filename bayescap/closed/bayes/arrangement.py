@@ -229,9 +229,8 @@ def _augmented_sizes(design: Design, bound: int | Mapping[str, int] | None) -> I
     if bound is None:
         # The indicators are summed out, so a generous M costs nothing.
         return np.maximum(20 * observed, 1000)
-    by_group = (
-        {str(k): v for k, v in bound.items()} if isinstance(bound, Mapping) else dict.fromkeys(design.groups, bound)
-    )
+    bounds = bound if isinstance(bound, Mapping) else dict.fromkeys(design.groups, bound)
+    by_group = {str(group): size for group, size in bounds.items()}
     if missing := [group for group in design.groups if group not in by_group]:
         raise ModelError(f"augment has no size for group {listing(missing)}. Give one for each, or one number.")
     sizes = np.array([check_count("augment", by_group[group]) for group in design.groups])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayescap._arrays import FloatArray
+from bayescap._arrays import FloatArray, slices
 from bayescap.closed.bayes.draws import Draws
 from bayescap.closed.covariate_grid import PopulationGrid
 from bayescap.closed.design import apart_by_group
@@ -28,17 +28,16 @@ def _quadrature_error(draws: Draws) -> float:
     if not design.variation.uses_quadrature:
         return 0.0
     finer = design.finer_rule(arrangement.nodes, arrangement.level)
-    worst = 0.0
+    rules, worst = (arrangement.rule, finer), 0.0
     for block, (_, likelihood) in enumerate(arrangement.by_block):
         weight, seen, changes = likelihood.design.rows.weight[:, block], likelihood.design.strata.seen[:, block], []
         if not seen.any():
             continue
-        step = max(1, 100_000 // likelihood.cost(len(finer.nodes)))
         # The error grows with sigma, so a few draws that span its range do as well as many.
         by_sigma = np.argsort(draws.values["sigma"][:, block], kind="stable")
         chosen = by_sigma[((np.arange(_DRAWS_CHECKED) + 0.5) * len(by_sigma) / _DRAWS_CHECKED).astype(int)]
-        for which in np.split(chosen, range(step, len(chosen), step)):
-            coarse, fine = (likelihood(draws.parameters(block, which, rule)) for rule in (arrangement.rule, finer))
+        for part in slices(len(chosen), likelihood.cost(len(finer.nodes)), 100_000):
+            coarse, fine = (likelihood(draws.parameters(block, chosen[part], rule)) for rule in rules)
             log_ratio = weight @ (fine.log_row - coarse.log_row) - seen @ (fine.log_p_star - coarse.log_p_star)
             before, after = (seen @ np.expm1(-evaluation.log_p_star) + 1 for evaluation in (coarse, fine))
             changes.append([log_ratio, after / before - 1])
@@ -147,6 +146,7 @@ def shape_check(draws: Draws) -> list[Check]:
 
 
 def _with_intercept(features: FloatArray) -> FloatArray:
+    """The (row, feature) matrix with a column of ones in front."""
     return np.column_stack([np.ones(len(features)), features])
 
 
@@ -160,6 +160,5 @@ def _shape_statistics(grid: PopulationGrid, features: FloatArray) -> tuple[list[
     columns = [*numbers.items(), *((name.rpartition("[")[0], column) for name, column in contrasts)]
     pairs = itertools.combinations(columns, 2)
     statistics += [(f"{a!r} and {b!r} are related", x * y) for (a, x), (b, y) in pairs if a != b]
-    return [name for name, _ in statistics], np.column_stack(
-        [np.zeros((len(features), 0)), *(value for _, value in statistics)]
-    )
+    values = np.column_stack([np.zeros((len(features), 0)), *(value for _, value in statistics)])
+    return [name for name, _ in statistics], values

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -150,10 +151,12 @@ class ClosedGraph(Graph):
         design, likelihood, total = self._design, self.arrangement.likelihood, 0.0
         fitted = Fitted(likelihood, self.arrangement.rule, point.take(slice(1)))
         for block in range(len(design.blocks)):
-            at = likelihood(parameters := fitted.parameters(block))
-            total += (design.statistic[:, block] @ parameters.beta + design.rows.weight[:, block] @ at.log_row).item()
+            parameters = fitted.parameters(block)
+            evaluation = likelihood(parameters)
+            linear_term = design.statistic[:, block] @ parameters.beta
+            total += (linear_term + design.rows.weight[:, block] @ evaluation.log_row).item()
             if self.arrangement.augment is None:
-                total -= (design.strata.seen[:, block] @ at.log_p_star).item()
+                total -= (design.strata.seen[:, block] @ evaluation.log_p_star).item()
         if design.sites is not None:
             total += log_counts(design.sites.seen, *fitted.log_mean_seen(slice(1)))[0].sum().item()
         return total
@@ -192,7 +195,7 @@ class ClosedGraph(Graph):
         in_a_part = 1 if design.variables.individual else max(_PARAMETERS_IN_A_PART // parameters_of_each, 1)
         if n_blocks <= in_a_part:
             return [{}]
-        edges = np.linspace(0, n_blocks, -(-n_blocks // in_a_part) + 1).astype(int)
+        edges = np.linspace(0, n_blocks, math.ceil(n_blocks / in_a_part) + 1).astype(int)
         designs = [design.of_blocks(slice(*ends)) for ends in itertools.pairwise(edges)]
         return [replace(self.arrangement, design=part).attributes() for part in designs]
 

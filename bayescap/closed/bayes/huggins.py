@@ -18,16 +18,17 @@ from bayescap.variation.conjugate import Conjugate
 _LEAST_HAZARD = 1e-8  # below this, the sum of the odds is nearer than their product can be
 
 
-def histories(add: Variables, at: Detection) -> tuple[Any, Any]:
+def histories(add: Variables, detection: Detection) -> tuple[Any, Any]:
     """The log probability of all the histories seen, and p_star as (stratum, block)."""
     variation = add.structure.variation
     if issubclass(variation, Conjugate):
-        return variation.likelihood(add, _linear(add, at.beta), at.among_animals.tau)
+        return variation.likelihood(add, _linear(add, detection.beta), detection.among_animals.tau)
     if add.structure.additive:
-        log_p, p_star = _additive(add, at)
+        log_p, p_star = _additive(add, detection)
     else:
-        log_p, p_star = (_classes if variation.has_offsets else _homogeneous)(add, _linear(add, at.beta), at)
-    return log_p + (add.data("statistic") * at.beta.T).sum(), p_star
+        likelihood = _classes if variation.has_offsets else _homogeneous
+        log_p, p_star = likelihood(add, _linear(add, detection.beta), detection)
+    return log_p + (add.data("statistic") * detection.beta.T).sum(), p_star
 
 
 def _linear(add: Variables, beta: Any) -> Any:
@@ -78,21 +79,21 @@ def _with_misreading(add: Variables, log_row: Any, log_misread: Any, alpha: Any)
     return reference + pt.log(alpha * pt.exp(log_row - reference) + once * (1 - alpha))
 
 
-def _homogeneous(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
+def _homogeneous(add: Variables, eta: Any, detection: Detection) -> tuple[Any, Any]:
     """The log probability of the histories, less the statistic's term, and p_star, if animals are alike."""
     miss = _miss(add, eta)
     p_star = -pt.expm1(-_hazard(add, "missed_exposure", miss))
     if add.structure.effort:
         return -(add.data("row_weight") * _row_hazard(add, "row_exposure", miss)).sum(), p_star
-    if at.alpha is None:
+    if detection.alpha is None:
         return -(add.data("cell_exposure") * miss).sum(), p_star
     log_row, log_misread = (-_hazard(add, name, miss) for name in ("row_exposure", "misread_exposure"))
-    return (add.data("row_weight") * _with_misreading(add, log_row, log_misread, at.alpha)).sum(), p_star
+    return (add.data("row_weight") * _with_misreading(add, log_row, log_misread, detection.alpha)).sum(), p_star
 
 
-def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
+def _classes(add: Variables, eta: Any, detection: Detection) -> tuple[Any, Any]:
     """The log probability of the histories, less the statistic's term, and p_star, summed over the classes."""
-    offset, class_coefficients, log_pi, *_ = at.among_animals
+    offset, class_coefficients, log_pi, *_ = detection.among_animals
     if class_coefficients is None:
         shift = add.for_each("cell", offset)
         captured = add.data("row_captures")[:, None, None] * add.for_each("row", offset)
@@ -109,9 +110,10 @@ def _classes(add: Variables, eta: Any, at: Detection) -> tuple[Any, Any]:
     def mixed(exposure: str) -> Any:
         return log_sum_exp(captured + row_pi - _row_hazard(add, exposure, miss))
 
-    log_row = _about_peaks(add, eta, at.among_animals.sigma) if add.structure.about_peaks else mixed("row_exposure")
-    if at.alpha is not None:
-        log_row = _with_misreading(add, log_row, mixed("misread_exposure"), at.alpha)
+    sigma = detection.among_animals.sigma
+    log_row = _about_peaks(add, eta, sigma) if add.structure.about_peaks else mixed("row_exposure")
+    if detection.alpha is not None:
+        log_row = _with_misreading(add, log_row, mixed("misread_exposure"), detection.alpha)
     p_star = (pt.exp(stratum_pi) * -pt.expm1(-_hazard(add, "missed_exposure", miss))).sum(axis=2)
     return (add.data("row_weight") * log_row).sum(), p_star
 
@@ -128,19 +130,20 @@ def _about_peaks(add: Variables, eta: Any, sigma: Any) -> Any:
     return log_sum_exp(log_weight + y * sigma * z - pt.exp(pt.minimum(log_rate + sigma * z, 200.0)))
 
 
-def _additive(add: Variables, at: Detection) -> tuple[Any, Any]:
+def _additive(add: Variables, detection: Detection) -> tuple[Any, Any]:
     """The log probability of the histories, less the statistic's term, and p_star, for one additive block."""
     if add.structure.variation.has_offsets:
-        offset, log_pi = (values.ravel()[:, None] for values in (at.among_animals.offset, at.among_animals.log_pi))
-        hazard = _additive_hazards(add, at.beta[0], offset)
+        offset = detection.among_animals.offset.ravel()[:, None]
+        log_pi = detection.among_animals.log_pi.ravel()[:, None]
+        hazard = _additive_hazards(add, detection.beta[0], offset)
         log_record = log_sum_exp(add.data("record_captures") * offset + log_pi - hazard, axis=0)
         p_star = (pt.exp(log_pi) * -pt.expm1(-hazard)).sum(axis=0)
     else:
-        hazard = _additive_hazards(add, at.beta[0], 0.0)
+        hazard = _additive_hazards(add, detection.beta[0], 0.0)
         log_record, p_star = -hazard[0], (-pt.expm1(-hazard))[0]
     log_row = log_record[add.data("row_record")][:, None]
-    if at.alpha is not None:
-        log_row = _with_misreading(add, log_row, log_record[add.data("misread_record")][:, None], at.alpha)
+    if detection.alpha is not None:
+        log_row = _with_misreading(add, log_row, log_record[add.data("misread_record")][:, None], detection.alpha)
     return (add.data("row_weight") * log_row).sum(), p_star[add.data("stratum_record")][:, None]
 
 

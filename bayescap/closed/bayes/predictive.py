@@ -76,22 +76,27 @@ def _statistics(caught: BoolArray, frequency: IntArray) -> dict[str, FloatArray]
 
 
 def _add_block(
-    design: Design, block: int, at: Parameters, most: int, totals: dict[str, FloatArray], rng: np.random.Generator
+    design: Design,
+    block: int,
+    parameters: Parameters,
+    most: int,
+    totals: dict[str, FloatArray],
+    rng: np.random.Generator,
 ) -> None:
-    """Simulates one block at each draw in `at`, and adds its statistics to the (draw, ...) `totals`."""
+    """Simulates one block at each draw of `parameters`, and adds its statistics to the (draw, ...) `totals`."""
     occupied = np.flatnonzero(design.strata.seen[:, block])
-    for part in slices(len(occupied), 2 * most * at.log_pi[0].size, 4_000_000):
+    for part in slices(len(occupied), 2 * most * parameters.log_pi[0].size, 4_000_000):
         strata = occupied[part]
         seen = design.strata.seen[strata, block].astype(np.int64)
         if design.data.kind == "counts":
-            chance = count_probabilities(design, at, strata, most).swapaxes(1, 2)
+            chance = count_probabilities(design, parameters, strata, most).swapaxes(1, 2)
             by_stratum = rng.multinomial(seen[:, None], chance / chance.sum(axis=2, keepdims=True))
             totals[FREQUENCIES] += by_stratum.sum(axis=0)
             continue
-        first = first_capture_probabilities(design, at, strata)
-        p = expit(stratum_logits(design, at, strata))
-        for draw in range(len(at.alpha)):
-            caught = _histories(design, strata, seen, first[..., draw], p[..., draw], at.take(draw), rng)
+        first = first_capture_probabilities(design, parameters, strata)
+        p = expit(stratum_logits(design, parameters, strata))
+        for draw in range(len(parameters.alpha)):
+            caught = _histories(design, strata, seen, first[..., draw], p[..., draw], parameters.take(draw), rng)
             for name, value in _statistics(caught, np.ones(len(caught))).items():  # type: ignore[arg-type]
                 if name in totals:
                     totals[name][draw] += value
@@ -103,7 +108,7 @@ def _histories(
     seen: IntArray,
     first: FloatArray,
     p: FloatArray,
-    at: Parameters,
+    parameters: Parameters,
     rng: np.random.Generator,
 ) -> BoolArray:
     """Draws (animal, occasion) captures: each animal's class and first capture, and then its recaptures.
@@ -117,9 +122,9 @@ def _histories(
     sampled, occasion = design.strata.sampled[strata][stratum], np.arange(first.shape[1])
     recapture = p[stratum, :, 1, latent_class]
     if isinstance(design.variation, Conjugate) and "c" not in design.model.fixed:
-        tau, misses = 1 / float(at.spread), (sampled & (occasion < start[:, None])).sum(axis=1)
+        tau, misses = 1 / float(parameters.spread), (sampled & (occasion < start[:, None])).sum(axis=1)
         recapture = design.variation.draw_p_after_capture(rng, recapture[:, 0], misses, tau)[:, None]
-    is_matched = rng.random(len(start)) < at.alpha
+    is_matched = rng.random(len(start)) < parameters.alpha
     caught = (rng.random(sampled.shape) < recapture) & sampled & (occasion > start[:, None]) & is_matched[:, None]
     caught |= occasion == start[:, None]
     records = design.animals.records

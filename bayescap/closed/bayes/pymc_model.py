@@ -12,14 +12,14 @@ import pytensor.tensor as pt
 from bayescap.closed.animal_records import EachAnimal, each_animal
 from bayescap.closed.bayes import records
 from bayescap.closed.bayes.huggins import histories
-from bayescap.closed.bayes.random_variables import Detection, Variables, covariate_model, detection
+from bayescap.closed.bayes.random_variables import Detection, Variables, add_detection, covariate_model
 from bayescap.closed.design import Design
 from bayescap.variation.conjugate import Conjugate
 
 
 def add_likelihood(add: Variables) -> None:
     """Adds the priors, and the likelihood as a single potential. This is the form that is compiled."""
-    log_p, p_star = histories(add, detection(add))
+    log_p, p_star = histories(add, add_detection(add))
     unseen = _augmented(add, p_star) if add.structure.augmented else _conditional(add, p_star)
     pm.Potential("likelihood", log_p + add.data("constant") + unseen)
 
@@ -92,9 +92,9 @@ def add_records(add: Variables, design: Design) -> None:
     model.add_coord("animal", np.arange(len(animals.block)))
     if design.data.kind != "counts":
         model.add_coord("occasion", list(design.data.occasions))
-    at = detection(add)
-    _observe(design, animals, at)
-    log_p, p_star = histories(add, at)
+    detection = add_detection(add)
+    _observe(design, animals, detection)
+    log_p, p_star = histories(add, detection)
     given_seen = -(add.data("seen") * pt.log(p_star)).sum()
     unseen = 0.0
     if structure.sites:
@@ -106,7 +106,7 @@ def add_records(add: Variables, design: Design) -> None:
     pm.Deterministic("likelihood", log_p + add.data("constant") + given_seen + unseen)
 
 
-def _observe(design: Design, animals: EachAnimal, at: Detection) -> None:
+def _observe(design: Design, animals: EachAnimal, detection: Detection) -> None:
     """Adds the observed variable: each animal's history, or its number of captures."""
     record = "sightings" if design.sightings else "captures" if design.data.kind == "counts" else "history"
     name = "history" if record == "history" else "captures"
@@ -115,42 +115,48 @@ def _observe(design: Design, animals: EachAnimal, at: Detection) -> None:
     else:
         options = {"observed": animals.captures, "dims": "animal", "class_name": "CaptureCount"}
     c = 0.0 if design.data.kind == "removals" else design.model.fixed.get("c")
-    logit_p, occasions = _logits(design, animals, at, marked=0), (animals.sampled * 1.0, animals.followed * 1.0)
+    logit_p, occasions = _logits(design, animals, detection, marked=0), (animals.sampled * 1.0, animals.followed * 1.0)
     if animals.effort is not None:
         hazard = pt.softplus(logit_p) * np.where(animals.sampled, animals.effort, 1.0)[:, :, None]
         logit_p = hazard + pt.log(-pt.expm1(-hazard))
     if isinstance(design.variation, Conjugate):
-        tau = at.among_animals.tau[animals.block]
+        tau = detection.among_animals.tau[animals.block]
         records.conjugate(name, design.variation, record, logit_p[:, 0, 0], tau, *occasions, c=c, **options)
         return
-    log_weight = _log_weights(design, animals, at)
+    log_weight = _log_weights(design, animals, detection)
     if record == "sightings":
         records.sightings(name, logit_p[:, 0], log_weight, **options)
         return
-    logit_c = _logits(design, animals, at, marked=1) if design.variables.behaviour else logit_p
+    logit_c = _logits(design, animals, detection, marked=1) if design.variables.behaviour else logit_p
     if c is not None:
         logit_c = pt.full_like(logit_p, np.log(max(c, 1e-300)) - np.log1p(-c))
-    parameters = logit_p, logit_c, log_weight, *occasions, 1.0 if at.alpha is None else at.alpha[animals.block]
+    parameters = (
+        logit_p,
+        logit_c,
+        log_weight,
+        *occasions,
+        1.0 if detection.alpha is None else detection.alpha[animals.block],
+    )
     if record == "history":
         records.history(name, *parameters, **options)
     else:
         records.captures(name, *parameters, constant=True, **options)
 
 
-def _logits(design: Design, animals: EachAnimal, at: Detection, marked: int) -> Any:
+def _logits(design: Design, animals: EachAnimal, detection: Detection, marked: int) -> Any:
     """The (animal, occasion, class) logits of capture, for animals that are `marked` (1) or not (0)."""
     by_occasion = design.basis.state_part[design.states[:, marked]]
-    eta = pt.dot(at.beta[animals.block] * animals.profile_part, by_occasion.T)[:, :, None]
-    offset, class_coefficients, *_ = at.among_animals
+    eta = pt.dot(detection.beta[animals.block] * animals.profile_part, by_occasion.T)[:, :, None]
+    offset, class_coefficients, *_ = detection.among_animals
     if class_coefficients is not None:
         x = (animals.profile_part[:, None] * by_occasion)[:, :, design.class_columns]
         return eta + pt.matmul(x, class_coefficients.dimshuffle(1, 0, 2)[animals.block])
     return eta if offset is None else eta + offset[animals.block][:, None]
 
 
-def _log_weights(design: Design, animals: EachAnimal, at: Detection) -> Any:
+def _log_weights(design: Design, animals: EachAnimal, detection: Detection) -> Any:
     """The log share of each class, as (class,) or (animal, class)."""
-    log_pi = at.among_animals.log_pi
+    log_pi = detection.among_animals.log_pi
     if log_pi is None:
         return np.zeros(1)
     if log_pi.ndim == 1:

@@ -72,7 +72,7 @@ class Variables(Builder):
         return self.derived(name, repeated, dims)
 
 
-def detection(add: Variables) -> Detection:
+def add_detection(add: Variables) -> Detection:
     """Adds the priors on the detection parameters."""
     structure = add.structure
     beta = add.varying("intercept", "intercept")[:, None]

@@ -106,6 +106,7 @@ def _marked(y: Any) -> Any:
 
 
 def _if_seen(captures: Any, log_p: Any) -> Any:
+    """The log probability, or minus infinity for an animal that was never caught."""
     return pt.switch(captures > 0, log_p, -np.inf)
 
 
@@ -130,6 +131,7 @@ def _log_of_varying_count(y: Any, logit_p: Any, logit_c: Any, log_weight: Any, s
 def _draw_history(
     rng: np.random.Generator, p: Any, c: Any, weight: Any, sampled: Any, followed: Any, alpha: Any
 ) -> Any:
+    """Draws histories, from the parameters in the order that `log_history` takes them."""
     return draw_histories(rng, p, c, weight, sampled > 0, alpha)
 
 

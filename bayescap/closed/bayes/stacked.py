@@ -71,8 +71,7 @@ def stack(design: Design, wanted: BoolArray) -> Stacked:
         weight=rows.weight[row, row_block, None],
         removal=None if rows.removal is None else apart(rows.removal, row, row_block)[:, used],
     )
-    stacked_strata = replace(
-        strata, trials=missed[:, used], pi_set=strata.pi_set[stratum], seen=strata.seen[stratum, stratum_block, None]
-    )
+    seen = strata.seen[stratum, stratum_block, None]
+    stacked_strata = replace(strata, trials=missed[:, used], pi_set=strata.pi_set[stratum], seen=seen)
     stacked = replace(design, x=Linear(design.x.table, design.x.index[cell]), rows=stacked_rows, strata=stacked_strata)
     return Stacked(stacked, cell_block, row_block, stratum_block, stratum, np.flatnonzero(wanted))

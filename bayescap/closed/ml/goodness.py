@@ -57,9 +57,8 @@ def log_histories(likelihood: Likelihood, parameters: Parameters) -> FloatArray:
         evaluation = likelihood(parameters.take(part))
         in_part = (animals.block >= part.start) & (animals.block < part.stop)
         column = animals.block[in_part] - part.start
-        log_p[in_part] = (
-            evaluation.log_row[animals.row[in_part], column] - evaluation.log_p_star[animals.stratum[in_part], column]
-        )
+        row, stratum = animals.row[in_part], animals.stratum[in_part]
+        log_p[in_part] = evaluation.log_row[row, column] - evaluation.log_p_star[stratum, column]
     return log_p + (animals.statistic * parameters.beta.T[animals.block]).sum(axis=1) + animals.constant
 
 
@@ -142,9 +141,8 @@ def goodness_of_fit(likelihood: Likelihood, parameters: Parameters, per_block: i
         c_hat = float(fletcher(statistic, summed, cells, (design.strata.seen > 0).sum() + n_parameters))
     if (expected[possible] < 2).mean() > 0.2:
         notes.append("Many expected counts are under 2, so the p-value is only a rough guide.")
-    index = pd.MultiIndex.from_product(
-        [design.groups, range(1, observed.shape[1] + 1)], names=["group", "pass" if removal else "times seen"]
-    )
+    names = ["group", "pass" if removal else "times seen"]
+    index = pd.MultiIndex.from_product([design.groups, range(1, observed.shape[1] + 1)], names=names)
     table = pd.DataFrame({"observed": observed.ravel().astype(np.int64), "expected": expected.ravel()}, index)
     p_value = float(chdtrc(df, g2)) if df else np.nan
     return GoodnessOfFit(table[possible.ravel()], g2, pearson, df, p_value, c_hat, " ".join(notes))

@@ -54,7 +54,8 @@ def ml_design(
 def least_abundance(design: Design) -> FloatArray:
     """The least N of each group: the number seen, unless some of those may be misread animals counted twice."""
     alpha = design.model.fixed.get("alpha", 0.0 if design.model.misidentification else 1.0)
-    return design.observed * (alpha if alpha == 1 or design.conventions == 1 else 0.0)
+    surely_real = alpha if alpha == 1 or design.conventions == 1 else 0.0
+    return design.observed * surely_real
 
 
 def sample_sizes(design: Design) -> FloatArray:
@@ -85,6 +86,7 @@ def maximise(setup: Any) -> Optimum:
     coarseness = float(solution.quadrature_error[~solution.infinite.all(axis=0)].max(initial=0))
     is_coarse = coarseness > QUADRATURE_TOLERANCE
     borrowing = np.asarray(estimates.chance_missed) > 0
+    n_parameters = int(parameter_counts(solution).sum())
     return Optimum(
         setup=changed(setup, likelihood=solution.likelihood, rule=solution.rule, borrowing=borrowing),
         likelihood=options.likelihood,
@@ -92,11 +94,7 @@ def maximise(setup: Any) -> Optimum:
         covariance=solution.covariance,
         flat_axes=solution.flat_axes,
         condition_number=float(solution.condition.max()),
-        score=Score(
-            float(-2 * solution.loglik.sum()),
-            int(parameter_counts(solution).sum()),
-            float(sample_sizes(design).sum()),
-        ),
+        score=Score(float(-2 * solution.loglik.sum()), n_parameters, float(sample_sizes(design).sum())),
         abundance=estimates,
         saved=({}, {name: getattr(solution, name) for name in _SAVED} | vars(solution.rule)),
         converged=_for_all_groups(design, np.broadcast_to(solution.converged, solution.infinite.shape), True),

@@ -36,9 +36,8 @@ def fit_each_group(data: Captures, model: Model, likelihood: str, profile: bool 
         table["sigma"] = np.abs(solution.parameters.spread)
     if data.kind in ("histories", "lists"):
         with np.errstate(all="ignore"):
-            table["c_hat"] = fletcher(
-                *history_statistics(solution.likelihood, solution.parameters), np.array(1.0 + layout.size)
-            )
+            statistics = history_statistics(solution.likelihood, solution.parameters)
+            table["c_hat"] = fletcher(*statistics, np.array(1.0 + layout.size))
             table["g2"] = deviance(*frequency_cells(design, solution.parameters))
     return table.reindex(list(data.groups)).fillna({"failure": "no animal was seen"})
 
@@ -59,9 +58,8 @@ def _abundances(solution: Solution, profile: bool) -> pd.DataFrame:
     for limit in ("lower", "upper"):
         columns[limit][unbounded | at_floor] = np.nan
     if profile and solution.full and can_profile(solution):
-        columns["lower"][at_floor], columns["upper"][at_floor] = profile_limits(
-            solution, np.flatnonzero(at_floor), z_value(0.95) ** 2
-        )
+        limits = profile_limits(solution, np.flatnonzero(at_floor), z_value(0.95) ** 2)
+        columns["lower"][at_floor], columns["upper"][at_floor] = limits
     return pd.DataFrame(columns, list(design.groups)).assign(
         estimate=np.select([infinite, unbounded], [np.inf, np.nan], estimate),
         failure=np.select([infinite, unbounded], ["infinite-estimate", "ridge"], ""),

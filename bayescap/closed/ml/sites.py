@@ -66,11 +66,12 @@ class SiteObjective(Objective):
 
     def _evaluate(self, theta: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray]:
         design, sites, parameters = self.design, self.sites, self.parameters(theta)
-        weight, seen, at = design.rows.weight, design.strata.seen, self.likelihood(parameters)
-        log_mean = sites.columns.linear(theta[self.coefficients]) + sites.log_p_star(at.log_p_star)
+        weight, seen, evaluation = design.rows.weight, design.strata.seen, self.likelihood(parameters)
+        log_mean = sites.columns.linear(theta[self.coefficients]) + sites.log_p_star(evaluation.log_p_star)
         counts, d_log_mean, d_dispersion = log_counts(sites.seen, log_mean, self.dispersion(theta))
-        value = design.statistic.T @ parameters.beta + weight.T @ at.log_row - seen.T @ at.log_p_star
-        derivative = at.pull_back(weight * np.ones(len(block)), sites.pull_back(at.log_p_star, d_log_mean) - seen)
+        value = design.statistic.T @ parameters.beta + weight.T @ evaluation.log_row - seen.T @ evaluation.log_p_star
+        d_stratum = sites.pull_back(evaluation.log_p_star, d_log_mean) - seen
+        derivative = evaluation.pull_back(weight * np.ones(len(block)), d_stratum)
         derivative = derivative._replace(beta=derivative.beta + design.statistic)
         d_detection = self.layout.pull_back(theta[self.detection], parameters, derivative)
         gradient = [d_detection, sites.columns.x.T @ d_log_mean]
@@ -183,9 +184,8 @@ class _SiteSizes:
         """
         value, gradient = value_and_gradient(size)
         total = value.sum()
-        variance, is_adrift = self._information.delta_method(
-            np.full((1, 1), total), gradient.sum(axis=0)[:, None, None]
-        )
+        total_gradient = gradient.sum(axis=0)[:, None, None]
+        variance, is_adrift = self._information.delta_method(np.full((1, 1), total), total_gradient)
         is_far = total > RUNAWAY * self._objective.design.data.n_observed and floor.any()
         # Far out on a ridge, a trace of curvature is no maximum that anyone should quote.
         is_vague = not variance.item() < ((1.5 if is_far else 30) * total) ** 2

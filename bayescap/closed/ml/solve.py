@@ -66,9 +66,8 @@ def solve(design: Design, full: bool, nodes: int | None = None) -> Solution:
         for name, value in results.items():
             fields.setdefault(name, np.empty((*value.shape[:-1], n_blocks), value.dtype))[..., pending] = value
         # An estimate that has run to infinity does so under any rule.
-        again = (results["quadrature_error"] > QUADRATURE_TOLERANCE / 10) & ~(
-            results["infinite"].all(axis=0) & (level > 1)
-        )
+        has_run_off = results["infinite"].all(axis=0) & (level > 1)
+        again = (results["quadrature_error"] > QUADRATURE_TOLERANCE / 10) & ~has_run_off
         if nodes is not None or not again.any():
             break
         pending, start = pending[again], theta[:, None, again]
@@ -99,9 +98,8 @@ def _abundance(objective: Objective, theta: FloatArray, block: IntArray) -> tupl
             if "alpha" in design.model.fixed:
                 # How many were misread is a matter of chance. An estimated alpha has that in its own variance.
                 sampling[m, part] += total * parameters.alpha * (1 - parameters.alpha)
-            derivative = evaluation.pull_back(
-                np.zeros_like(evaluation.log_row), parameters.alpha * unseen.gradient * in_member[:, None]
-            )
+            d_stratum = parameters.alpha * unseen.gradient * in_member[:, None]
+            derivative = evaluation.pull_back(np.zeros_like(evaluation.log_row), d_stratum)
             gradient[:, m, part] = layout.pull_back(theta[:, part], parameters, derivative._replace(alpha=total))
     return value, sampling, gradient
 
@@ -117,10 +115,12 @@ def _inference(objective: Objective, theta: FloatArray, block: IntArray, converg
         covariance, adrift = information.delta_method(value, gradient)
         is_undetermined = adrift | ~converged
         # Far out on a ridge, a trace of curvature is no maximum that anyone should quote.
-        is_undetermined |= np.einsum("mmb->mb", covariance) > (np.where(value < RUNAWAY * seen, 30, 1.5) * value) ** 2
+        largest_cv = np.where(value < RUNAWAY * seen, 30, 1.5)
+        is_undetermined |= np.einsum("mmb->mb", covariance) > (largest_cv * value) ** 2
     if not design.sightings and (len(design.blocks) > 1 or design.variables.by_group):
         # One occasion says nothing about a group's own p, though the full likelihood then peaks at N = n.
-        repeated = design.by_group(design.strata.seen * (design.strata.sampled.sum(axis=1) > 1)[:, None])
+        has_two_occasions = design.strata.sampled.sum(axis=1, keepdims=True) > 1
+        repeated = design.by_group(np.where(has_two_occasions, design.strata.seen, 0.0))
         is_undetermined |= repeated.reshape(-1, len(design.blocks))[:, block] == 0
     infinite = is_undetermined & ~(value < RUNAWAY * seen)
     return {
@@ -140,6 +140,5 @@ def _disagreement(finer: Objective, results: dict[str, Array], block: IntArray) 
     """How far a finer rule moves the log likelihood, or N in proportion."""
     with np.errstate(all="ignore"):
         moved = np.abs(_abundance(finer, results["theta"], block)[0] / results["abundance"] - 1).max(axis=0)
-        return np.nan_to_num(
-            np.maximum(moved, np.abs(finer(results["theta"], block)[0] - results["loglik"])), nan=np.inf
-        )
+        loglik_change = np.abs(finer(results["theta"], block)[0] - results["loglik"])
+        return np.nan_to_num(np.maximum(moved, loglik_change), nan=np.inf)
