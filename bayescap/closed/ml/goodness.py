@@ -54,10 +54,11 @@ def log_histories(likelihood: Likelihood, parameters: Parameters) -> FloatArray:
     animals = likelihood.design.animals
     log_p = np.empty(len(animals.block))
     for part in slices(len(likelihood.design.blocks), likelihood.cost(parameters.log_pi.shape[1])):
-        at = likelihood(parameters.take(part))
-        mine = (animals.block >= part.start) & (animals.block < part.stop)
-        column = animals.block[mine] - part.start
-        log_p[mine] = at.log_row[animals.row[mine], column] - at.log_p_star[animals.stratum[mine], column]
+        evaluation = likelihood(parameters.take(part))
+        in_part = (animals.block >= part.start) & (animals.block < part.stop)
+        column = animals.block[in_part] - part.start
+        row, stratum = animals.row[in_part], animals.stratum[in_part]
+        log_p[in_part] = evaluation.log_row[row, column] - evaluation.log_p_star[stratum, column]
     return log_p + (animals.statistic * parameters.beta.T[animals.block]).sum(axis=1) + animals.constant
 
 
@@ -78,12 +79,16 @@ def history_statistics(likelihood: Likelihood, parameters: Parameters) -> tuple[
 
 
 def fletcher(pearson: Any, ratios: Any, possible: Any, constraints: Any) -> FloatArray:
+    """Fletcher's c-hat: Pearson's statistic per degree of freedom, over the mean ratio of observed to expected.
+
+    `ratios` is the sum of those ratios over the `possible` cells. It is NaN if no degrees of freedom are left.
+    """
     with np.errstate(all="ignore"):
         return np.where(possible > constraints, pearson / (possible - constraints) / (ratios / possible), np.nan)
 
 
 def frequency_cells(design: Design, parameters: Parameters) -> tuple[FloatArray, FloatArray]:
-    """Observed and expected animals, (group, times seen)."""
+    """The observed and expected numbers of animals, each (group, times seen)."""
     records = design.animals.records
     most = min(int(records.captures.max()) + 1, _MOST_SIGHTINGS) if design.sightings else len(design.states)
     observed = np.zeros((len(design.groups), most))
@@ -97,12 +102,12 @@ def frequency_cells(design: Design, parameters: Parameters) -> tuple[FloatArray,
 
 
 def deviance(observed: FloatArray, expected: FloatArray) -> FloatArray:
-    """G2, summed over the last axis."""
+    """The likelihood-ratio statistic G2, summed over the last axis."""
     return 2 * xlogy(observed, observed / np.maximum(expected, 1e-300)).sum(axis=-1)
 
 
 def goodness_of_fit(likelihood: Likelihood, parameters: Parameters, per_block: int) -> GoodnessOfFit:
-    """`per_block` is the number of parameters in each."""
+    """Tests the capture frequencies, or the catches of a removal. Each block has `per_block` parameters."""
     design = likelihood.design
     data, n_parameters = design.data, per_block * len(design.blocks)
     if data.kind == "batch":
@@ -136,16 +141,15 @@ def goodness_of_fit(likelihood: Likelihood, parameters: Parameters, per_block: i
         c_hat = float(fletcher(statistic, summed, cells, (design.strata.seen > 0).sum() + n_parameters))
     if (expected[possible] < 2).mean() > 0.2:
         notes.append("Many expected counts are under 2, so the p-value is only a rough guide.")
-    index = pd.MultiIndex.from_product(
-        [design.groups, range(1, observed.shape[1] + 1)], names=["group", "pass" if removal else "times seen"]
-    )
+    names = ["group", "pass" if removal else "times seen"]
+    index = pd.MultiIndex.from_product([design.groups, range(1, observed.shape[1] + 1)], names=names)
     table = pd.DataFrame({"observed": observed.ravel().astype(np.int64), "expected": expected.ravel()}, index)
     p_value = float(chdtrc(df, g2)) if df else np.nan
     return GoodnessOfFit(table[possible.ravel()], g2, pearson, df, p_value, c_hat, " ".join(notes))
 
 
 def pass_cells(design: Design, parameters: Parameters) -> tuple[FloatArray, FloatArray]:
-    """Observed and expected catches, (group, pass)."""
+    """The observed and expected catches, each (group, pass)."""
     animals, strata = design.animals, design.strata
     observed = np.zeros((len(design.groups), len(design.states)))
     cell = design.animal_group, (animals.records.histories == 1).argmax(axis=1)
