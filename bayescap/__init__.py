@@ -30,17 +30,14 @@ if _TYPE_CHECKING:
     from bayescap.studies.generators import simulate
     from bayescap.studies.planning import power, precision
     from bayescap.studies.study import Study, grid, study
-    from bayescap.workflow.analyse import analyse
+    from bayescap.workflow.analyse import analyse, report
     from bayescap.workflow.analysis import Analysis
     from bayescap.workflow.build import build, from_trace
-    from bayescap.workflow.comparison.compare import compare
-    from bayescap.workflow.comparison.comparison import Comparison
-    from bayescap.workflow.fit import fit
-    from bayescap.workflow.fit_ml import fit_ml
+    from bayescap.workflow.compare import Comparison, compare
+    from bayescap.workflow.fit import fit, fit_ml
     from bayescap.workflow.loading import load
     from bayescap.workflow.ml_fit import MLFit
     from bayescap.workflow.posterior import Posterior
-    from bayescap.workflow.report import report
 
 _HOMES = {
     "classical.closure": ("closure_test",),
@@ -61,17 +58,14 @@ _HOMES = {
     "studies.generators": ("simulate",),
     "studies.planning": ("power", "precision"),
     "studies.study": ("Study", "grid", "study"),
-    "workflow.analyse": ("analyse",),
+    "workflow.analyse": ("analyse", "report"),
     "workflow.analysis": ("Analysis",),
     "workflow.build": ("build", "from_trace"),
-    "workflow.comparison.compare": ("compare",),
-    "workflow.comparison.comparison": ("Comparison",),
-    "workflow.fit": ("fit",),
-    "workflow.fit_ml": ("fit_ml",),
+    "workflow.compare": ("compare", "Comparison"),
+    "workflow.fit": ("fit", "fit_ml"),
     "workflow.loading": ("load",),
     "workflow.ml_fit": ("MLFit",),
     "workflow.posterior": ("Posterior",),
-    "workflow.report": ("report",),
 }
 __all__ = [
     "CJS",

@@ -8,9 +8,8 @@
 from typing import Any
 
 from bayescap.display import model_plots
-from bayescap.display.abundance_plots import abundance, difference, jolly_seber, models, posterior, profile
-from bayescap.display.data_plots import frequencies, histories
-from bayescap.display.list_plots import overlaps, structures
+from bayescap.display.abundance_plots import abundance, difference, jolly_seber, models, posterior, profile, structures
+from bayescap.display.data_plots import frequencies, histories, overlaps
 from bayescap.display.model_plots import predictive
 from bayescap.display.period_plots import by_period
 from bayescap.display.site_plots import coefficients, effect

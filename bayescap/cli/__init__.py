@@ -4,10 +4,34 @@ import atexit
 import gc
 import sys
 import warnings
+from typing import Annotated
 
-from bayescap.cli.commands import app
+import typer
+
+import bayescap as bc
+from bayescap.cli.fitting import analyse, compare, fit, report
+from bayescap.cli.model_free import cjs_tests, describe, estimators, jolly_seber
 from bayescap.cli.output import as_flags
+from bayescap.cli.study import study
 from bayescap.errors import BayescapError, BayescapWarning
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"bayescap {bc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False) -> None:
+    """How many are there? Abundance from capture-recapture data. Try: bayescap analyse mice"""
+
+
+for command in (analyse, fit, describe, compare, report, estimators, cjs_tests, jolly_seber, study):
+    app.command()(command)
+app.command("analyze", hidden=True)(analyse)
 
 
 def main() -> None:

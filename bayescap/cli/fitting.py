@@ -1,5 +1,6 @@
 """The commands that fit models."""
 
+import inspect
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,13 +10,24 @@ import typer
 
 import bayescap as bc
 from bayescap._files import expand_home
-from bayescap.cli.destinations import check_destinations, then_writing
-from bayescap.cli.flags import CHat, Json, Likelihood, Ml, Models, Predict, Seed, given, refuse
-from bayescap.cli.models import chosen_model
-from bayescap.cli.output import show, warn
-from bayescap.cli.source import Source, assignments, sites_in, with_source
+from bayescap.cli.options import (
+    CHat,
+    Json,
+    Likelihood,
+    Ml,
+    Models,
+    Predict,
+    Seed,
+    Source,
+    assignments,
+    given,
+    refuse,
+    sites_in,
+    with_source,
+)
+from bayescap.cli.output import check_destinations, show, then_writing, warn
 from bayescap.data.capture_data import captures_of
-from bayescap.errors import BayescapError, DataError
+from bayescap.errors import BayescapError, DataError, ModelError
 
 
 def _abundance(result: Any) -> dict[str, Any]:
@@ -182,3 +194,29 @@ def _title(source: Source) -> str:
     # A file's name need not be valid text, but a page's title must be.
     name = Path(source.source).name.encode(errors="replace").decode()
     return f"Abundance from {name}"
+
+
+def chosen_model(name: str, formulas: list[str], options: dict[str, Any], data: Any) -> Any:
+    """`name` may be a whole call, such as "POPAN(p='~ period')". Each formula is such as 'phi ~ period'.
+
+    It may also be the first argument of a model that suits the data, such as a log-linear formula for lists.
+    """
+    from bayescap.workflow.kinds import DEFAULT, KINDS, called_model
+
+    for parameter, tilde, terms in (text.partition("~") for text in formulas):
+        if not tilde or not parameter.strip():
+            raise ModelError("Write --formula with its parameter first, as in 'phi ~ period'.")
+        options[parameter.strip()] = f"~{terms}"
+    called = called_model(name)
+    if called is None:
+        kind = next((kind for kind in KINDS if kind.claims(name, data)), DEFAULT)
+        make, first = kind.models[0], [name]
+    elif not options:
+        return called
+    elif "(" in name:
+        raise ModelError(f"Give {next(iter(options))} within the brackets of --model, or leave the brackets out.")
+    else:
+        make, first = type(called), []
+    for option in options.keys() - inspect.signature(make).parameters.keys():
+        raise ModelError(f"The model {name!r} takes no {option}. Leave that out.")
+    return make(*first, **options)

@@ -9,9 +9,8 @@ import typer
 
 import bayescap as bc
 from bayescap._files import expand_home, why_not_read
-from bayescap.cli.flags import Json, Seed, given
+from bayescap.cli.options import Json, Seed, assignments, given
 from bayescap.cli.output import show
-from bayescap.cli.source import assignments
 from bayescap.errors import DataError, ModelError
 
 

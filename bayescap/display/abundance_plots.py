@@ -15,6 +15,8 @@ from bayescap.results.contrast import Contrast
 from bayescap.results.intervals import z_value
 from bayescap.results.units import position
 
+_MOST_BEHIND = 12.0  # in AICc
+
 
 def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, xlabel: str) -> Any:
     """A histogram with the HPD interval shaded. Whole-number draws get bins of whole width."""
@@ -175,5 +177,21 @@ def jolly_seber(result: Any, quantity: str = "N", *, level: float = 0.95, ax: An
         ax.plot(table["n"], "s--", color=VERMILION, markersize=4, label="Caught")
     ax.set(xlabel="Occasion", ylabel=names[quantity], ylim=(min(0, value.min()), None))
     ax.xaxis.get_major_locator().set_params(integer=True)
+    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+    return ax
+
+
+def structures(analysis: Any, *, level: float = 0.95, ax: Any = None) -> Any:
+    """N under each model that an analysis tried, against how well it fits, beside the analysis's own interval."""
+    if not len(getattr(analysis, "screen", ())):
+        raise ModelError("This needs a result from analyse that chose its own models.")
+    tried, ax = analysis.screen[analysis.screen["delta"] <= _MOST_BEHIND], axes(ax)
+    with silenced():
+        answer = analysis.comparison.overall(level).loc["Average"]
+    ax.axvspan(answer["lower"], answer["upper"], color=PALE, label=f"The analysis, {level:.0%} interval")
+    ax.axvline(answer["estimate"], color=GREY, linewidth=1)
+    ax.plot(tried["estimate"], tried["delta"], "o", color=BLUE, markersize=4, label="A model")
+    ax.plot(tried["estimate"].iloc[0], 0, "D", color=VERMILION, label="The best")
+    ax.set(xlabel="Abundance N", ylabel="AICc behind the best", ylim=(_MOST_BEHIND, -0.8))
     legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
     return ax

@@ -15,7 +15,7 @@ import pandas as pd
 from bayescap._files import PathLike, check_writable, expand_home, replacing
 from bayescap._summary import number, table_html, warning_html
 from bayescap.data.capture_data import CaptureData
-from bayescap.display import abundance_plots, data_plots, list_plots, model_plots, period_plots, site_plots
+from bayescap.display import abundance_plots, data_plots, model_plots, period_plots, site_plots
 from bayescap.errors import ModelError, silenced
 from bayescap.formulas.formula import names_in_terms
 from bayescap.results.answer import answer_of
@@ -182,7 +182,7 @@ def _models(analysis: Any, notation: str) -> str:
         height, width = 1.6 + (0.27 if longest < 40 else 0.55) * len(table), max(5.2, 3.8 + 0.08 * min(longest, 40))
         text += _figure(partial(abundance_plots.models, comparison), "N under each model.", height, width)
     if len(analysis.screen) > 1 and analysis.data.kind == "lists":
-        text += _figure(partial(list_plots.structures, analysis), "How N moves among the models that fit.", 3.4, 6)
+        text += _figure(partial(abundance_plots.structures, analysis), "How N moves among the models that fit.", 3.4, 6)
     if len(analysis.screen):
         listed = table_html("Each with its AICc and N", analysis.screen)
         text += f"<details><summary>All {len(analysis.screen)} models that were tried</summary>{listed}</details>"
@@ -233,7 +233,7 @@ def _data(data: CaptureData) -> str:
     figures, tables = "", "".join(table_html(caption, table) for caption, table in summary.tables.items())
     if data.kind == "lists":
         return f"{_paragraphs(*summary.facts)}{tables}" + _figure(
-            partial(list_plots.overlaps, data), "The overlaps.", 4, 7
+            partial(data_plots.overlaps, data), "The overlaps.", 4, 7
         )
     if data.kind in ("histories", "counts"):
         figures += _figure(partial(data_plots.frequencies, data), "How often animals were seen.")

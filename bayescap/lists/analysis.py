@@ -8,10 +8,9 @@ from bayescap._summary import number
 from bayescap.errors import ModelError, joined
 from bayescap.inference.protocol import Evidence, Sentences
 from bayescap.inference.search import Search
-from bayescap.lists.cautions import unchecked_assumption
+from bayescap.lists.cautions import Overlaps, unchecked_assumption
 from bayescap.lists.design import make_design, table_of
 from bayescap.lists.model import HETEROGENEITY, LogLinear, Shrunk, with_terms
-from bayescap.lists.redundancy import Overlaps
 from bayescap.lists.search import searched, stepwise_terms
 from bayescap.records.captures import Captures
 from bayescap.results.wording import left_out_covariates

@@ -11,9 +11,9 @@ import numpy as np
 
 from bayescap._arrays import BoolArray, FloatArray
 from bayescap.errors import BayescapWarning, listing, of_groups
+from bayescap.lists.cautions import Overlaps
 from bayescap.lists.design import Design, cells_of
 from bayescap.lists.estimability import estimable_columns, identified_columns
-from bayescap.lists.redundancy import Overlaps
 from bayescap.lists.regression import with_intercept
 
 

@@ -14,8 +14,7 @@ from bayescap.errors import ModelError, quoted
 from bayescap.formulas.basis import Basis
 from bayescap.formulas.coding import Domain
 from bayescap.formulas.formula import as_term
-from bayescap.lists.expansion import Term, interactions
-from bayescap.lists.model import LogLinear
+from bayescap.lists.model import LogLinear, Term, interactions
 from bayescap.parameters.parameter import Parameter
 from bayescap.parameters.predictor import ONE_STATE, Predictor
 from bayescap.records.captures import Captures

@@ -6,21 +6,25 @@ less than one degree of freedom from the pooled table (the Chernoff-Lehmann effe
 variance that the statistic has under the model, and refer it to the scaled chi-squared that has the same two.
 """
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, pdtr, pdtrc
 
 from bayescap._arrays import FloatArray, IntArray
 from bayescap._summary import Summarised, Summary, number
-from bayescap.lists.design import Design, cells_of
+from bayescap.lists.design import Design, cells_of, on_all
 from bayescap.lists.regression import Regression
+from bayescap.results.check import NOT_POSSIBLE, Check, judged
 
 UNTESTABLE = "The fit cannot be tested, because the model has about as many parameters as there are usable counts."
 _LEAST_EXPECTED = 3.0  # people in a cell, or in a pool of cells
 _LEAST_MEAN = 0.75  # with much under one degree of freedom, the statistic rests on the cells that were too thin to use
+_SIZE = 0.02  # of each check
+_REMEDY = "Run analyse, which allows for dependence between the lists."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,3 +111,37 @@ def _pools(fit: Regression, n_lists: int) -> IntArray:
     """A number for each cell's pool. Thin cells are pooled by how many lists they are on, and the rest stand alone."""
     lists_on = cells_of(n_lists).sum(axis=1)[fit.table.cells]
     return np.where(fit.mean < _LEAST_EXPECTED, lists_on, n_lists + 1 + np.arange(len(fit.mean)))
+
+
+def check_assumptions(design: Design, fits: list[Regression]) -> list[Check]:
+    return [_whole_table(design, fits), _overlaps(design, fits)]
+
+
+def overlap_tails(observed: FloatArray, expected: FloatArray) -> FloatArray:
+    """The smaller Poisson tail for each observed overlap."""
+    return np.minimum(pdtr(observed, expected), np.where(observed > 0, pdtrc(np.maximum(observed - 1, 0), expected), 1))
+
+
+def _whole_table(design: Design, fits: list[Regression]) -> Check:
+    p_value, _ = pearson_test(fits, design.n_lists)
+    if np.isnan(p_value):
+        return Check("the table", NOT_POSSIBLE, UNTESTABLE)
+    failure = "The numbers on each combination of lists do not fit this model ({p}), so N may be far off either way."
+    return judged("the table", p_value, _SIZE, failure, _REMEDY)
+
+
+def _overlaps(design: Design, fits: list[Regression]) -> Check:
+    pairs = tuple(pair for pair in itertools.combinations(range(design.n_lists), 2) if pair not in design.terms)
+    if not pairs or not fits or design.n_lists == 2:
+        return Check("overlaps", NOT_POSSIBLE, "The model fits every pair's overlap exactly, or has no maximum.")
+    on_both = on_all(design.n_lists, pairs)
+    observed = np.array([fit.table.y @ on_both[fit.table.cells] for fit in fits])
+    expected = np.array([fit.expected @ on_both for fit in fits])
+    tails = overlap_tails(observed, expected)
+    worst = np.unravel_index(tails.argmin(), tails.shape)
+    direction = "low" if observed[worst] > expected[worst] else "high"
+    failure = (
+        f"The lists {design.name_of(pairs[worst[1]])} share {observed[worst]:.0f} people where this model expects "
+        f"{expected[worst]:.1f} ({{p}}), so N is likely too {direction}."
+    )
+    return judged("overlaps", min(2 * tails.size * float(tails.min()), 1.0), _SIZE, failure, _REMEDY)

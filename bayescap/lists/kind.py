@@ -16,9 +16,9 @@ from bayescap.inference.protocol import Heterogeneity, Kind, Options, Setup, cha
 from bayescap.lists import maximum
 from bayescap.lists.analysis import SENTENCES, ListSearch
 from bayescap.lists.cautions import cautions, unchecked_assumption
-from bayescap.lists.checks import check_assumptions
 from bayescap.lists.coefficients import Coefficients
 from bayescap.lists.design import cell_of, cells_of, check_size, make_design, on_all
+from bayescap.lists.goodness import check_assumptions
 from bayescap.lists.graph import ListGraph
 from bayescap.lists.model import LogLinear, Shrunk
 from bayescap.lists.regression import Regression, fit_groups

@@ -10,13 +10,11 @@ import pandas as pd
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import ModelError, check_choice, check_count, emit
 from bayescap.inference.search import climb
-from bayescap.lists.cautions import empty_groups
-from bayescap.lists.checks import overlap_tails
+from bayescap.lists.cautions import Overlaps, empty_groups
 from bayescap.lists.design import Design, check_size, make_design, on_all, table_of
 from bayescap.lists.estimability import obstacle
-from bayescap.lists.expansion import Term, in_order
-from bayescap.lists.model import LogLinear, with_terms
-from bayescap.lists.redundancy import Overlaps
+from bayescap.lists.goodness import overlap_tails
+from bayescap.lists.model import LogLinear, Term, in_order, with_terms
 from bayescap.lists.regression import Regression, fit_groups, without_empty_terms
 from bayescap.records.captures import Captures
 

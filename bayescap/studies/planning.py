@@ -10,7 +10,7 @@ from bayescap.errors import ModelError
 from bayescap.open.model import POPAN, RobustDesign
 from bayescap.studies.metrics import is_difference
 from bayescap.studies.study import grid, study
-from bayescap.workflow.fit_ml import fit_ml
+from bayescap.workflow.fit import fit_ml
 from bayescap.workflow.ml_fit import MLFit
 
 

@@ -22,8 +22,7 @@ from bayescap.records.sample import Sample, as_groups
 from bayescap.studies.generators import generator_for
 from bayescap.studies.seeds import scenario_seed
 from bayescap.workflow.analyse import analyse
-from bayescap.workflow.fit import fit
-from bayescap.workflow.fit_ml import fit_ml
+from bayescap.workflow.fit import fit, fit_ml
 from bayescap.workflow.kinds import as_model
 from bayescap.workflow.result import Result
 

@@ -3,17 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescap._files import PathLike
+from bayescap._files import PathLike, check_writable
 from bayescap._progress import Progress
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.data.read import read
 from bayescap.engines.bayes.mixing import MIN_ESS, ROUGH_R_HAT
-from bayescap.errors import BayescapWarning, ModelError, emit, of_groups, silenced
+from bayescap.errors import BayescapWarning, DataError, ModelError, emit, of_groups, silenced
 from bayescap.inference.maximum import Maximum
 from bayescap.inference.plan import Plan
 from bayescap.inference.posterior import Run
@@ -25,14 +26,13 @@ from bayescap.records.captures import Captures
 from bayescap.results.answer import overall
 from bayescap.results.averages import UNKNOWN_WEIGHT
 from bayescap.results.check import CLOSURE, Check, as_table, as_warnings
-from bayescap.workflow import findings
-from bayescap.workflow.analysis import Analysis
-from bayescap.workflow.comparison import cautions
-from bayescap.workflow.comparison.compare import fit_all
-from bayescap.workflow.comparison.ranking import Ranking
-from bayescap.workflow.comparison.sensitivity import average_sensitivity
-from bayescap.workflow.conclusion import Conclusion
+from bayescap.workflow import cautions
+from bayescap.workflow.analysis import Analysis, Conclusion
+from bayescap.workflow.compare import fit_all
 from bayescap.workflow.kinds import kind_of, search_for, set_up
+from bayescap.workflow.ranking import Ranking
+from bayescap.workflow.sensitivity import average_sensitivity
+from bayescap.workflow.wording import about_checks, about_priors
 
 _LEAST_EFFORT = 0.2
 _SAMPLING_FAULT = 0.005  # the share of the average's draws that diverged
@@ -148,12 +148,12 @@ def _conclude(ranking: Ranking, search: Search[Any] | None) -> Conclusion:
             for one in checks
         ]
     found, assumed = kind_of(ranking.best.model).sentences.findings(evidence)
-    about_priors = findings.about_priors(sensitivity) if sensitivity else []
-    said = (*found, *findings.about_checks(checks), *about_priors, *assumed)
+    of_priors = about_priors(sensitivity) if sensitivity else []
+    findings = (*found, *about_checks(checks), *of_priors, *assumed)
     warnings = (*_warnings(ranking, checks), *(sensitivity.warnings if sensitivity else ()))
     if search is not None and not search.chooses_models:
         warnings += tuple(cautions.rival_structures(search.named_fits(), table["delta"], ranking.average().abundance()))
-    return Conclusion(ranking, table, as_table(checks), sensitivity, said, warnings)
+    return Conclusion(ranking, table, as_table(checks), sensitivity, findings, warnings)
 
 
 def _table_of_search(fits: Mapping[str, Maximum]) -> pd.DataFrame:
@@ -207,3 +207,42 @@ def _sampling_faults(fits: Mapping[str, Any], weights: pd.Series) -> set[str]:
     unmixed = sum(weight for weight, mixing, _ in runs if mixing.worst_r_hat > ROUGH_R_HAT)
     harmless = {"divergences": diverged <= _SAMPLING_FAULT, "poor-mixing": ess >= MIN_ESS and unmixed < 0.25}
     return {code for code in cautions.OF_SAMPLING if not harmless.get(code)}
+
+
+def report(
+    data: CaptureData | PathLike,
+    path: PathLike = "report.html",
+    *,
+    models: Sequence[Any] | None = None,
+    bayesian: bool = True,
+    priors: Priors | None = None,
+    seed: int | None = None,
+    title: str | None = None,
+    progress: bool | None = None,
+) -> Path:
+    """Run `analyse`, and write its result to one HTML page that needs no other file.
+
+    Parameters
+    ----------
+    data, models, bayesian, priors, seed, progress
+        As for `analyse`.
+    path
+        Where to write the page. It is returned. If the page cannot be written after all, the answer is printed.
+    title
+        The page's heading.
+
+    Examples
+    --------
+    >>> import bayescap as bc
+    >>> bc.report(bc.datasets.load("hares"), "hares.html", bayesian=False).name
+    'hares.html'
+    """
+    check_writable(path)
+    answer = analyse(data, models=models, bayesian=bayesian, priors=priors, seed=seed, progress=progress)
+    if not isinstance(data, CaptureData):
+        title = title or f"Abundance from {Path(data).name}"
+    try:
+        return answer.report(path, title=title)
+    except DataError:
+        print(answer)  # the caller gets no Analysis from this function, so it would otherwise be lost
+        raise

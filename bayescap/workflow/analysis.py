@@ -1,7 +1,9 @@
 """Analysis, the result of `analyse`."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,17 +11,57 @@ from bayescap._files import PathLike
 from bayescap._summary import Summary
 from bayescap.data.capture_data import CaptureData
 from bayescap.display.report import write_report
-from bayescap.errors import ModelError, emit
+from bayescap.errors import BayescapWarning, ModelError, emit
 from bayescap.priors import Priors
-from bayescap.workflow.comparison.comparison import Comparison
-from bayescap.workflow.comparison.sensitivity import average_sensitivity
-from bayescap.workflow.conclusion import Conclusion, save_conclusion
+from bayescap.results.sampled import SampledAnswer
+from bayescap.workflow.arviz_groups import abundance_dataset
+from bayescap.workflow.compare import Comparison
 from bayescap.workflow.kinds import kind_of
-from bayescap.workflow.methods import methods
+from bayescap.workflow.ranking import Ranking
 from bayescap.workflow.result import Result
-from bayescap.workflow.sensitivity import Sensitivity, check_alternatives
+from bayescap.workflow.saving import pack_fit, write_file
+from bayescap.workflow.sensitivity import Sensitivity, average_sensitivity, check_alternatives
+from bayescap.workflow.wording import methods
 
 _MOST_MODELS_PRINTED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Conclusion:
+    ranking: Ranking
+    screen: pd.DataFrame
+    checks: pd.DataFrame
+    sensitivity: Sensitivity | None
+    findings: tuple[str, ...]
+    warnings: tuple[BayescapWarning, ...]
+
+
+def save_conclusion(found: Conclusion, path: PathLike) -> None:
+    ranking, sensitivity = found.ranking, found.sensitivity
+    fits, groups = {}, dict[str, Any]()
+    for number, (name, fit) in enumerate(ranking.fits.items()):
+        fits[name], own = pack_fit(fit, 0)
+        groups |= {f"model_{number}/{part}": arrays for part, arrays in own.items()}
+    about: dict[str, Any] = {
+        "kind": "analysis",
+        "fits": fits,
+        "failed": ranking.failed,
+        "tables": {"models": ranking.table, "screen": found.screen, "checks": found.checks},
+        "findings": found.findings,
+        "warnings": [warning.args for warning in found.warnings],
+    }
+    if sensitivity is not None:
+        about["tables"]["sensitivity"] = sensitivity.table
+        about["sensitivity"] = [sensitivity.prior_driven, [warning.args for warning in sensitivity.warnings]]
+        about["sensitivity_of"] = sensitivity.subject
+    if isinstance(average := ranking.average(), SampledAnswer):
+        groups["posterior"] = abundance_dataset(average)
+    about["tables"] = {name: _pack_table(table) for name, table in about["tables"].items()}
+    write_file(ranking.data, about, groups, path)
+
+
+def _pack_table(table: pd.DataFrame) -> dict[str, Any]:
+    return {"index": list(table.index.names), "columns": table.reset_index().to_dict("list")}
 
 
 class Analysis(Result):

@@ -19,10 +19,10 @@ from bayescap.errors import ModelError
 from bayescap.inference.posterior import Run
 from bayescap.predictive import compared
 from bayescap.priors import Priors
+from bayescap.workflow.arviz_groups import data_groups, groups_of, predictive_groups
 from bayescap.workflow.result import MOST_PARAMETERS_PRINTED, Result
 from bayescap.workflow.saving import save_fit
 from bayescap.workflow.sensitivity import Sensitivity, prior_sensitivity
-from bayescap.workflow.trees import data_groups, groups_of, predictive_groups
 
 MOST_VALUES = 30_000_000
 

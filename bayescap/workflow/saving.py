@@ -3,28 +3,19 @@
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayescap._files import PathLike
 from bayescap._version import versions
-from bayescap.engines.bayes.mixing import Mixing
-from bayescap.engines.bayes.problem import Settings, Trace
-from bayescap.errors import BayescapWarning
-from bayescap.inference import maximum, plan
 from bayescap.inference.maximum import Maximum
-from bayescap.inference.plan import Plan
 from bayescap.inference.posterior import Run
 from bayescap.inference.protocol import Kind
-from bayescap.records.captures import Captures, Records
-from bayescap.records.values import covariate_table, natural_key
+from bayescap.records.captures import Captures
 from bayescap.results.container import dataset, json_bytes, write_tree
-from bayescap.workflow.kinds import kind_named, kind_of
-from bayescap.workflow.trees import groups_of
+from bayescap.workflow.arviz_groups import groups_of
+from bayescap.workflow.kinds import kind_of
 
-_ABUNDANCES = ("N", "N_expected", "p_star")
 _MOST_POINTWISE = 5_000_000
-_IN_FORMAT_1: dict[str, Any] = {"conventions": 1, "model_kind": "closed"}  # which it does not state
 
 
 def save_fit(fit: Run | Maximum, path: PathLike) -> None:
@@ -63,12 +54,6 @@ def _describe_model(kind: Kind, model: Any) -> dict[str, Any]:
     return arguments if len(kind.models) == 1 else {"name": type(model).__name__, "options": arguments}
 
 
-def _restore_model(kind: Kind, described: dict[str, Any]) -> Any:
-    if len(kind.models) == 1:
-        return kind.models[0](**described)
-    return {make.__name__: make for make in kind.models}[described["name"]](**described["options"])
-
-
 def about_data(data: Captures) -> dict[str, Any]:
     def columns(frame: pd.DataFrame) -> dict[str, Any]:
         return {str(name): column.tolist() for name, column in frame.items()}
@@ -84,57 +69,3 @@ def about_data(data: Captures) -> dict[str, Any]:
         **{name: getattr(data, name) for name in ("schedule", "effort", "has_batch_marks", "are_lists", "intervals")},
         "warnings": [warning.args for warning in data.warnings],
     }
-
-
-def restore_warnings(saved: list[list[str]]) -> tuple[BayescapWarning, ...]:
-    return tuple(BayescapWarning(*warning) for warning in saved)
-
-
-def restore_data(records: Records, facts: dict[str, Any]) -> Captures:
-    return Captures(
-        records,
-        tuple(facts["groups"]),
-        facts["n_occasions"],
-        covariate_table(facts["covariates"], len(records.group), "covariate"),
-        covariate_table(facts["occasion_covariates"], facts["n_occasions"] or 0, "occasion covariate"),
-        tuple(facts["occasions"]),
-        facts["layout"],
-        restore_warnings(facts["warnings"]),
-        facts["truth"],
-        facts.get("groups_sorted", facts["groups"] == sorted(facts["groups"], key=natural_key)),
-        {name: tuple(labels) for name, labels in facts.get("group_labels", {}).items()},
-        tuple(map(tuple, facts.get("columns", ()))),
-        covariate_table(facts.get("group_covariates"), len(facts["groups"]), "group covariate"),
-        None if facts.get("schedule") is None else np.array(facts["schedule"], dtype=bool),
-        None if facts.get("effort") is None else np.array(facts["effort"], dtype=float),
-        facts.get("has_batch_marks", False),
-        facts.get("are_lists", False),
-        None if facts.get("intervals") is None else np.array(facts["intervals"], dtype=float),
-    )
-
-
-def restore_fit(tree: Any, about: dict[str, Any], data: Captures) -> Run | Maximum:
-    about = _IN_FORMAT_1 | about
-    kind = kind_named(about["model_kind"])
-    model = _restore_model(kind, about["model"])
-    fit: Run | Maximum
-    if about["kind"] == "ml":
-        arrays = {name: value.to_numpy() for name, value in tree["solution"].data_vars.items()}
-        fit = Maximum(kind.setup(data, model, maximum.saved_options(about, arrays)), about["c_hat"])
-    else:
-        fit = _restore_run(tree, about, Plan(kind.setup(data, model, plan.saved_options(about))))
-    fit.warnings, fit.versions = restore_warnings(about["warnings"]), about["versions"]
-    return fit
-
-
-def _restore_run(tree: Any, about: dict[str, Any], sampled: Plan) -> Run:
-    posterior = tree["posterior"].to_dataset()
-    fitted = posterior.sel(group=sampled.coords["group"]) if "group" in sampled.coords else posterior
-    trace = Trace(
-        {name: fitted[name].to_numpy() for name in about["variables"]},
-        about["variables"],
-        {name: value.to_numpy() for name, value in tree["sample_stats"].data_vars.items()},
-    )
-    mixing = Mixing(**{**about["mixing"], **{name: np.array(about["mixing"][name]) for name in ("ess", "r_hat")}})
-    abundances = {name: posterior[name].to_numpy().reshape(*posterior[name].shape[:2], -1) for name in _ABUNDANCES}
-    return Run(sampled, trace, abundances, Settings(**about["settings"]), mixing)

@@ -12,7 +12,7 @@ from bayescap.data.capture_data import captures_of
 from bayescap.lists import design as design_module
 from bayescap.lists.design import make_design
 from bayescap.lists.estimability import estimable_columns, obstacle
-from bayescap.lists.expansion import interactions
+from bayescap.lists.model import interactions
 from bayescap.lists.regression import with_intercept
 from tests.support import only
 

@@ -5,7 +5,7 @@ import inspect
 import typer.main
 
 import bayescap as bc
-from bayescap.cli.commands import app
+from bayescap.cli import app
 
 
 def arguments(function):

@@ -1,4 +1,4 @@
-"""The SOURCE argument and `read`'s options, which every command that takes data shares."""
+"""The flags that several commands share."""
 
 import inspect
 import os
@@ -13,7 +13,25 @@ import typer
 from bayescap._files import PathLike
 from bayescap.errors import DataError, ModelError, unknown
 
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int | None, typer.Option(help="Makes the result repeatable.", show_default=False)]
+Models = Annotated[
+    list[str] | None, typer.Option("--model", "-m", help="Repeatable. By default, they are chosen for you.")
+]
+Likelihood = Annotated[str | None, typer.Option(help="For maximum likelihood: conditional (the default) or full.")]
+CHat = Annotated[float | None, typer.Option(help="For maximum likelihood: overdispersion.")]
+Predict = Annotated[Path | None, typer.Option(help="A table of sites that were not sampled, to predict N at.")]
+Ml = Annotated[bool, typer.Option("--ml", help="Use maximum likelihood.")]
 _NOT_OF_READ = ("source", "interval_covariate", "occasion_covariate", "group_covariates")
+
+
+def given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def refuse(options: dict[str, Any], reason: str) -> None:
+    if options:
+        raise ModelError(f"--{next(iter(options)).replace('_', '-')} {reason}.")
 
 
 def _option(text: str, *names: str) -> Any:

@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 import bayescap as bc
-from bayescap.cli.flags import Json
+from bayescap.cli.options import Json, Source, with_source
 from bayescap.cli.output import show
-from bayescap.cli.source import Source, with_source
 
 
 @with_source

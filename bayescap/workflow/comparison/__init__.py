@@ -1,1 +1,0 @@
-"""Model comparison and averaging."""
