@@ -42,9 +42,18 @@ __all__ = [
 
 
 def detection(fit: Posterior | MLFit, group: object = None, *, ax: Any = None) -> Any:
-    """The fitted distribution of p among all animals, seen or not, at average covariates.
+    """Draw the fitted distribution of p among all animals, seen or not, at average covariates.
 
     It is cumulative, so that classes and continuous families can be set side by side. N depends on its left end.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit` or `fit_ml`.
+    group
+        The group whose animals are drawn; by default the first in which any was seen.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
     """
     groups = fit.data.groups
     chosen = None if group is None else groups[position(groups, group)]
@@ -55,7 +64,19 @@ def detection(fit: Posterior | MLFit, group: object = None, *, ax: Any = None) -
 
 
 def prior_posterior(post: Posterior, parameter: str | None = None, group: object = None, *, ax: Any = None) -> Any:
-    """The prior and posterior of one row of `parameters()`; by default the one for heterogeneity, or else the first."""
+    """Draw the prior and the posterior of one parameter.
+
+    Parameters
+    ----------
+    post
+        The result of `fit`.
+    parameter
+        The name of a row of `parameters()`; by default the one for heterogeneity, or else the first.
+    group
+        The group that the parameter belongs to; by default the first that has it.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     if not isinstance(post, Posterior):
         raise ModelError("Only a result from fit has a prior to draw.")
     run = answer_of(post)
@@ -63,5 +84,17 @@ def prior_posterior(post: Posterior, parameter: str | None = None, group: object
 
 
 def study(result: Any, measure: str = "relative_bias", x: str | None = None, *, ax: Any = None) -> Any:
-    """One measure against one scenario parameter, with a line for each estimator and bars of two Monte Carlo errors."""
+    """Draw one measure of a study, with a line for each estimator and bars of two Monte Carlo errors.
+
+    Parameters
+    ----------
+    result
+        The result of `study`.
+    measure
+        A column of its table that has a Monte Carlo error, such as "relative_bias" or "coverage".
+    x
+        The scenario parameter to draw it against; by default the last that varies.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     return result.plot(measure=measure, x=x, ax=ax)

@@ -1,4 +1,4 @@
-"""PredictiveCheck: statistics of the data, beside those of data simulated from a fit."""
+"""Predictive checks, which set statistics of the data beside those of data simulated from a fit."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ from bayescap.results.check import CLOSURE
 
 @dataclass(frozen=True)
 class Statistic:
+    """Some counts or other statistics, in the real data and in each simulated data set."""
+
     observed: FloatArray  # (cell,)
     simulated: FloatArray  # (draw, cell)
     cells: Sequence[str]
@@ -45,34 +47,50 @@ class PredictiveCheck(Summarised):
     axes: dict[str, str]
 
     def plot(self, **options: Any) -> Any:
-        """Draw the checks; see `bayescap.plot.predictive`."""
+        """Draw the checks, and return the axes.
+
+        Parameters
+        ----------
+        **options
+            Passed to `bayescap.plot.predictive`.
+        """
         return model_plots.predictive(self, **options)
 
     def summary(self) -> Summary:
+        """The reading of each check, as it is printed."""
         title = f"{'Prior' if self.prior else 'Posterior'} predictive checks"
         return Summary(title, [f"{name.capitalize()}: {text}" for name, text in self.readings.items()], {})
 
 
 def compared(statistics: Mapping[str, Statistic], prior: bool) -> PredictiveCheck:
+    """Judge each named statistic against its simulated values. `prior` says whether those came from the prior."""
     tables, p_values, readings = {}, {}, {}
-    for name, one in statistics.items():
-        real, fake = one.observed, one.simulated
-        lower, middle, upper = np.quantile(fake, [0.025, 0.5, 0.975], axis=0)
-        columns = {"observed": real, "expected": middle, "lower": lower, "upper": upper}
-        tables[name] = pd.DataFrame(columns, list(one.cells))
-        p_values[name] = float(np.mean(fake <= real)) if name == CLOSURE else _worse(real, fake)
-        readings[name] = _reading(name, p_values[name], tables[name], prior, one.advice)
-    table, axes = pd.concat(tables, names=["check", "cell"]), {name: one.axis for name, one in statistics.items()}
+    for name, statistic in statistics.items():
+        observed, simulated = statistic.observed, statistic.simulated
+        lower, middle, upper = np.quantile(simulated, [0.025, 0.5, 0.975], axis=0)
+        columns = {"observed": observed, "expected": middle, "lower": lower, "upper": upper}
+        tables[name] = pd.DataFrame(columns, list(statistic.cells))
+        p_values[name] = float(np.mean(simulated <= observed)) if name == CLOSURE else _share_worse(observed, simulated)
+        readings[name] = _reading(name, p_values[name], tables[name], prior, statistic.advice)
+    table, axes = (
+        pd.concat(tables, names=["check", "cell"]),
+        {name: statistic.axis for name, statistic in statistics.items()},
+    )
     return PredictiveCheck(table, pd.Series(p_values, name="p_value"), readings, prior, axes)
 
 
-def _worse(real: FloatArray, fake: FloatArray) -> float:
-    """By the Freeman-Tukey distance from the simulated mean, which is steady when counts are small."""
-    centre = np.sqrt(fake.mean(axis=0))
-    return float(np.mean(((np.sqrt(fake) - centre) ** 2).sum(axis=1) >= ((np.sqrt(real) - centre) ** 2).sum()))
+def _share_worse(observed: FloatArray, simulated: FloatArray) -> float:
+    """The share of simulated data sets, (draw, cell), that lie at least as far from their mean as the observed.
+
+    The distance is Freeman and Tukey's, which is steady when counts are small.
+    """
+    centre = np.sqrt(simulated.mean(axis=0))
+    distances = ((np.sqrt(simulated) - centre) ** 2).sum(axis=1)
+    return float(np.mean(distances >= ((np.sqrt(observed) - centre) ** 2).sum()))
 
 
 def _reading(name: str, p_value: float, table: pd.DataFrame, prior: bool, advice: str) -> str:
+    """One check's verdict in words, with the cells that fit worst if it failed."""
     if p_value >= 0.05:
         return f"{'within what the prior allows' if prior else 'no sign of misfit'} (p = {p_value:.2f})."
     advice = "The prior finds data like these surprising; widen it or change the model." if prior else advice

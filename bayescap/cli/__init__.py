@@ -1,4 +1,7 @@
-"""The command line. Heavy imports wait inside the commands, so that --help is instant."""
+"""The command line, with its commands in the order that --help lists them.
+
+Heavy imports wait inside the commands, so that --help is instant. A command's docstring is its help text.
+"""
 
 import atexit
 import gc
@@ -12,7 +15,7 @@ import bayescap as bc
 from bayescap.cli.fitting import analyse, compare, fit, report
 from bayescap.cli.model_free import cjs_tests, describe, estimators, jolly_seber
 from bayescap.cli.output import as_flags
-from bayescap.cli.study import study
+from bayescap.cli.studies import study
 from bayescap.errors import BayescapError, BayescapWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -35,6 +38,7 @@ app.command("analyze", hidden=True)(analyse)
 
 
 def main() -> None:
+    """Run the command line. An error that the user can mend is printed as one line, with exit status 2."""
     # Searching the libraries' objects for garbage, while importing and at exit, would take a good part of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

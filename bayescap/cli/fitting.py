@@ -20,17 +20,17 @@ from bayescap.cli.options import (
     Seed,
     Source,
     assignments,
-    given,
     refuse,
     sites_in,
+    specified,
     with_source,
 )
 from bayescap.cli.output import check_destinations, show, then_writing, warn
-from bayescap.data.capture_data import captures_of
 from bayescap.errors import BayescapError, DataError, ModelError
 
 
 def _abundance(result: Any) -> dict[str, Any]:
+    """The JSON fields for N in each group and for the differences between groups."""
     return {"abundance": result.abundance(), "differences": result.contrasts()}
 
 
@@ -62,7 +62,7 @@ def analyse(
 ) -> None:
     """Start here: N averaged over the plausible models, with checks."""
     check_destinations({"--save": save, "--report": page}, [*source.files, predict])
-    sites = None if predict is None else sites_in(predict)
+    sites = sites_in(predict)
     result = bc.analyse(source.load(), models=models, bayesian=not ml, seed=seed)
     fields = None
     if as_json:
@@ -114,34 +114,29 @@ def fit(
 ) -> None:
     """Fit one model of your choice: each group's N, and the differences between groups."""
     fixed = {name: values if len(values) > 1 else values[0] for name, values in assignments(fix, "--fix").items()}
-    options = given(heterogeneity=heterogeneity, pooling=pooling, abundance=abundance, emigration=emigration)
-    options |= given(fixed=fixed or None, misidentification=misidentification or None)
+    options = specified(heterogeneity=heterogeneity, pooling=pooling, abundance=abundance, emigration=emigration)
+    options |= specified(fixed=fixed or None, misidentification=misidentification or None)
     options |= {"classes": classes} if classes != 2 else {}
     options |= {"abundance_family": abundance_family} if abundance_family != "poisson" else {}
-    chosen = chosen_model(model, formula or [], options, captures_of(data := source.load()))
-    sampling = given(
-        method=method,
-        augment=augment,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        target_accept=target_accept,
-        backend=backend,
-    )
-    maximising = given(likelihood=likelihood, c_hat=c_hat)
+    data = source.load()
+    chosen = _chosen_model(model, formula or [], options, data)
+    sampling = specified(method=method, augment=augment, draws=draws, tune=tune, chains=chains)
+    sampling |= specified(target_accept=target_accept, backend=backend)
+    maximising = specified(likelihood=likelihood, c_hat=c_hat)
+    of_prior = specified(abundance_prior=abundance_prior, max_abundance=max_abundance)
     check_destinations({"--save": save}, [*source.files, predict])
-    sites = None if predict is None else sites_in(predict)
+    sites = sites_in(predict)
     result: Any
     if ml:
-        refuse(sampling | given(abundance_prior=abundance_prior, max_abundance=max_abundance), "does not go with --ml")
+        refuse(sampling | of_prior, "does not go with --ml")
         result = bc.fit_ml(data, chosen, nodes=nodes, **maximising)
         facts = {name: getattr(result, name) for name in ("likelihood", "neg2loglik", "n_parameters", "aicc")}
     else:
-        refuse(maximising | given(interval=interval), "needs --ml")
-        priors = bc.Priors(**given(abundance=abundance_prior, max_abundance=max_abundance))
+        refuse(maximising | specified(interval=interval), "needs --ml")
+        priors = bc.Priors(**specified(abundance=abundance_prior, max_abundance=max_abundance))
         result = bc.fit(data, chosen, priors=priors, seed=seed, nodes=nodes, **sampling)
         facts = {name: getattr(result, name) for name in ("method", "seed", "converged")}
-    summary = result.summary(**given(interval=interval))
+    summary = result.summary(**specified(interval=interval))
     fields = None
     if as_json:
         fields = {"model": str(chosen), **facts, **_abundance(result), "parameters": result.parameters()}
@@ -161,7 +156,7 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Fit several models, rank them, and average N."""
-    options = given(likelihood=likelihood, c_hat=c_hat)
+    options = specified(likelihood=likelihood, c_hat=c_hat)
     if bayesian:
         refuse(options, "does not go with --bayesian")
         options = {"seed": seed}
@@ -191,16 +186,19 @@ def report(
 
 
 def _title(source: Source) -> str:
+    """The heading of a report, which names the data's file."""
     # A file's name need not be valid text, but a page's title must be.
     name = Path(source.source).name.encode(errors="replace").decode()
     return f"Abundance from {name}"
 
 
-def chosen_model(name: str, formulas: list[str], options: dict[str, Any], data: Any) -> Any:
-    """`name` may be a whole call, such as "POPAN(p='~ period')". Each formula is such as 'phi ~ period'.
+def _chosen_model(name: str, formulas: list[str], options: dict[str, Any], data: Any) -> Any:
+    """The model that `fit`'s flags describe. Each of the `formulas` is such as 'phi ~ period'.
 
-    It may also be the first argument of a model that suits the data, such as a log-linear formula for lists.
+    `name` may be a whole call, such as "POPAN(p='~ period')". It may also be the first argument of a model that suits
+    the data, such as a log-linear formula for lists.
     """
+    from bayescap.data.capture_data import captures_of
     from bayescap.workflow.kinds import DEFAULT, KINDS, called_model
 
     for parameter, tilde, terms in (text.partition("~") for text in formulas):
@@ -209,14 +207,14 @@ def chosen_model(name: str, formulas: list[str], options: dict[str, Any], data: 
         options[parameter.strip()] = f"~{terms}"
     called = called_model(name)
     if called is None:
-        kind = next((kind for kind in KINDS if kind.claims(name, data)), DEFAULT)
-        make, first = kind.models[0], [name]
+        kind = next((kind for kind in KINDS if kind.claims(name, captures_of(data))), DEFAULT)
+        model_class, arguments = kind.models[0], [name]
     elif not options:
         return called
     elif "(" in name:
         raise ModelError(f"Give {next(iter(options))} within the brackets of --model, or leave the brackets out.")
     else:
-        make, first = type(called), []
-    for option in options.keys() - inspect.signature(make).parameters.keys():
+        model_class, arguments = type(called), []
+    for option in options.keys() - inspect.signature(model_class).parameters.keys():
         raise ModelError(f"The model {name!r} takes no {option}. Leave that out.")
-    return make(*first, **options)
+    return model_class(*arguments, **options)

@@ -37,11 +37,11 @@ def estimators(
 
     data = source.load()
     table = bc.estimators(data, cutoff=cutoff, seed=seed)
-    alike: dict[tuple[str, str], list[str]] = {}
+    with_note: dict[tuple[str, str], list[str]] = {}
     for (group, name), note in table["note"].items():
         if note:
-            alike.setdefault((f" ({group})" if len(data.groups) > 1 else "", note), []).append(name)
-    notes = [f"{', '.join(names)}{where}: {note}." for (where, note), names in alike.items()]
+            with_note.setdefault((f" ({group})" if len(data.groups) > 1 else "", note), []).append(name)
+    notes = [f"{', '.join(names)}{where}: {note}." for (where, note), names in with_note.items()]
     for applies, rows in table.groupby("applies", sort=False):
         notes.append(f"Use {', '.join(rows.index.unique('estimator'))} for {applies}.")
     tables = {"N, with 95% interval": table.drop(columns=["note", "applies"])}
@@ -52,10 +52,10 @@ def estimators(
 @with_source
 def cjs_tests(source: Source, as_json: Json = False) -> None:
     """The m-array of an open population, and tests 2 and 3 for transience and trap dependence."""
-    found = bc.cjs_tests(source.load())
-    summary = found.summary()
-    fields = {"tests": found.tests, "m_array": found.m_array, "c_hat": found.c_hat}
-    show(replace(summary, tables={"m-array": found.m_array, **summary.tables}), fields if as_json else None)
+    result = bc.cjs_tests(source.load())
+    summary = result.summary()
+    fields = {"tests": result.tests, "m_array": result.m_array, "c_hat": result.c_hat}
+    show(replace(summary, tables={"m-array": result.m_array, **summary.tables}), fields if as_json else None)
 
 
 @with_source

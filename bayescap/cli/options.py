@@ -1,4 +1,4 @@
-"""The flags that several commands share."""
+"""The flags that several commands share, among them the SOURCE argument and the options for reading it."""
 
 import inspect
 import os
@@ -22,28 +22,32 @@ Likelihood = Annotated[str | None, typer.Option(help="For maximum likelihood: co
 CHat = Annotated[float | None, typer.Option(help="For maximum likelihood: overdispersion.")]
 Predict = Annotated[Path | None, typer.Option(help="A table of sites that were not sampled, to predict N at.")]
 Ml = Annotated[bool, typer.Option("--ml", help="Use maximum likelihood.")]
-_NOT_OF_READ = ("source", "interval_covariate", "occasion_covariate", "group_covariates")
+_NOT_FOR_READ = ("source", "interval_covariate", "occasion_covariate", "group_covariates")
 
 
-def given(**options: Any) -> dict[str, Any]:
+def specified(**options: Any) -> dict[str, Any]:
+    """The options that the user set, which are those that are not None."""
     return {name: value for name, value in options.items() if value is not None}
 
 
 def refuse(options: dict[str, Any], reason: str) -> None:
+    """Raise an error that names the first of these options as a flag, if there is any."""
     if options:
         raise ModelError(f"--{next(iter(options)).replace('_', '-')} {reason}.")
 
 
 def _option(text: str, *names: str) -> Any:
+    """An option that --help lists under "Reading the file"."""
     return typer.Option(*names, help=text, rich_help_panel="Reading the file", show_default=False)
 
 
 def split(text: str | None) -> list[str] | None:
+    """The parts of some text between its commas, without the blank ones."""
     return None if text is None else [part.strip() for part in text.split(",") if part.strip()]
 
 
 def assignments(texts: list[str] | None, flag: str) -> dict[str, list[Any]]:
-    """Repeated NAME=VALUE,VALUE flags; values that look like numbers become numbers."""
+    """The values of repeated NAME=VALUE,VALUE flags, by name. Those that look like numbers become numbers."""
 
     def value(text: str) -> Any:
         for kind in (int, float):
@@ -59,18 +63,20 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, list[Any]]:
     return {name.strip(): [value(text) for text in split(values) or ()] for name, _, values in pairs}
 
 
-def _lists(texts: list[str], flag: str) -> dict[str, list[str]]:
-    """As `assignments`, but the values stay as they were typed."""
-    found: dict[str, list[str]] = {}
+def _text_assignments(texts: list[str], flag: str) -> dict[str, list[str]]:
+    """The values of repeated NAME=VALUE,VALUE flags, by name and as they were typed. A repeated name gains values."""
+    by_name: dict[str, list[str]] = {}
     for name, sign, values in (text.partition("=") for text in texts):
         if not sign:
             raise DataError(f"Write {flag} as NAME=VALUE, with commas between several values.")
-        found.setdefault(name.strip(), []).extend(value.strip() for value in values.split(","))
-    return found
+        by_name.setdefault(name.strip(), []).extend(value.strip() for value in values.split(","))
+    return by_name
 
 
 @dataclass(frozen=True)
 class Source:
+    """The SOURCE argument, and every flag that says how to read it."""
+
     source: Annotated[str, typer.Argument(help="A data file, or a shipped data set such as hares.", show_default=False)]
     group: Annotated[str | None, _option("The column of groups, or several: site,species.")] = None
     group_names: Annotated[str | None, _option("Labels for a MARK file's frequency columns: female,male.")] = None
@@ -107,25 +113,28 @@ class Source:
 
     @property
     def options(self) -> dict[str, Any]:
-        given = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in _NOT_OF_READ}
+        """The flags that were set, as the arguments that `read` takes."""
+        options = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in _NOT_FOR_READ}
         for name in ("group", "group_names", "covariates", "history", "id", "occasion", "occasions"):
-            given[name] = split(given[name])
+            options[name] = split(options[name])
         if self.occasions is not None and self.occasions.isdecimal():
-            given["occasions"] = int(self.occasions)
+            options["occasions"] = int(self.occasions)
         if self.occasions is not None and "=" in self.occasions:
-            given["occasions"] = _lists(self.occasions.split(";"), "--occasions")
+            options["occasions"] = _text_assignments(self.occasions.split(";"), "--occasions")
         if self.intervals is not None and not self.intervals.isalpha():
             lengths = assignments([f"all={self.intervals.replace(' ', ',')}"], "--intervals")["all"]
-            given["intervals"] = lengths if len(lengths) > 1 else lengths[0]
+            options["intervals"] = lengths if len(lengths) > 1 else lengths[0]
         if self.lost is not None and "=" in self.lost:
-            given["lost"] = _lists([self.lost], "--lost")
-        given["where"] = _lists(self.where, "--where") if self.where else None
+            options["lost"] = _text_assignments([self.lost], "--lost")
+        options["where"] = _text_assignments(self.where, "--where") if self.where else None
         for name in ("ignore", "missing"):
-            given[name] = [part.strip() for text in given[name] for part in text.split(",")] if given[name] else None
-        return {name: value for name, value in given.items() if value is not None}
+            options[name] = (
+                [part.strip() for text in options[name] for part in text.split(",")] if options[name] else None
+            )
+        return {name: value for name, value in options.items() if value is not None}
 
     def load(self, statistics: bool = False) -> Any:
-        """CaptureData; with `statistics`, a Jolly-Seber table is accepted too."""
+        """Read the data as CaptureData. With `statistics`, a table of Jolly-Seber statistics is accepted too."""
         from bayescap import CaptureData, datasets
 
         if not os.path.isfile(self.source) and self.source.lower() in datasets.names():
@@ -148,18 +157,18 @@ class Source:
             if not statistics:
                 raise DataError(f"{self.source} holds open-population statistics. Use `bayescap jolly-seber`.")
             return data
-        extra = assignments(self.occasion_covariate, "--occasion-covariate")
-        data = data.with_occasion_covariates(extra) if extra else data
-        between = assignments(self.interval_covariate, "--interval-covariate")
-        data = data.with_interval_covariates(between) if between else data
+        if by_occasion := assignments(self.occasion_covariate, "--occasion-covariate"):
+            data = data.with_occasion_covariates(by_occasion)
+        if by_interval := assignments(self.interval_covariate, "--interval-covariate"):
+            data = data.with_interval_covariates(by_interval)
         return data if self.group_covariates is None else data.with_group_covariates(sites_in(self.group_covariates))
 
 
-def sites_in(path: Path) -> Any:
-    """A table, indexed by its first column."""
+def sites_in(path: Path | None) -> Any:
+    """The table of sites in a file, indexed by its first column, or None if no file was named."""
     from bayescap.reading.read import read_site_table
 
-    return read_site_table(path)
+    return None if path is None else read_site_table(path)
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:
@@ -167,8 +176,8 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
     shared = inspect.signature(Source).parameters
 
     @wraps(command)
-    def wrapper(**given: Any) -> None:
-        command(Source(**{name: given.pop(name) for name in shared}), **given)
+    def wrapper(**arguments: Any) -> None:
+        command(Source(**{name: arguments.pop(name) for name in shared}), **arguments)
 
     first, *reading = shared.values()
     parameters = [first, *list(inspect.signature(command).parameters.values())[1:], *reading]

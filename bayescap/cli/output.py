@@ -1,4 +1,7 @@
-"""Results go to stdout, as text or JSON. Warnings go to stderr."""
+"""Prints results to stdout as text or JSON, prints warnings to stderr, and writes a command's files.
+
+Each file is checked before the work begins, and a failure to write one never costs the printed result.
+"""
 
 import ast
 import json
@@ -28,12 +31,13 @@ _OPTION = re.compile(rf"(?<![\w'-])(?:({_FLAGS})=({_VALUE})?|({_CHOICES})=({_TEX
 
 
 def as_flags(message: str) -> str:
-    """Messages name Python's arguments; here the same options are flags, ready to be pasted."""
+    """Rewrite the Python arguments that a message names as flags, ready to be pasted into a command."""
     message = message.replace("dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst")
     return _OPTION.sub(lambda match: _flag(match[1] or match[3], match[2] or match[4]), message)
 
 
 def _flag(name: str, literal: str | None) -> str:
+    """One argument and its Python literal, as they would be typed on the command line."""
     flag = name.replace("_", "-")
     try:
         value = ast.literal_eval(literal or "True")
@@ -47,19 +51,21 @@ def _flag(name: str, literal: str | None) -> str:
     return f"--{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
 
 
-def warn(found: Iterable[BayescapWarning]) -> None:
-    for warning in found:
+def warn(warnings: Iterable[BayescapWarning]) -> None:
+    """Print warnings to stderr, wrapped, and with flags in place of Python's arguments."""
+    for warning in warnings:
         text = "".join(c if c.isprintable() else " " for c in as_flags(f"Warning {warning}"))
         print(textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False), file=sys.stderr)
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
+    """A value in the types that JSON has. A table becomes a list of rows, and NaN and infinity become null."""
     if hasattr(value, "reset_index"):
-        return _plain(value.reset_index(drop=value.index.names == [None]).to_dict("records"))
+        return _as_json(value.reset_index(drop=value.index.names == [None]).to_dict("records"))
     if isinstance(value, dict):
-        return {str(key): _plain(entry) for key, entry in value.items()}
+        return {str(key): _as_json(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
+        return [_as_json(entry) for entry in value]
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -69,8 +75,8 @@ def show(summary: Any, fields: dict[str, Any] | None) -> None:
     if fields is None:
         _print_result(str(replace(summary, warnings=())))
     else:
-        found = [{"code": warning.code, "message": warning.message} for warning in summary.warnings]
-        _print_result(json.dumps(_plain({**fields, "warnings": found}), indent=2, allow_nan=False))
+        warnings = [{"code": warning.code, "message": warning.message} for warning in summary.warnings]
+        _print_result(json.dumps(_as_json({**fields, "warnings": warnings}), indent=2, allow_nan=False))
     warn(summary.warnings)
 
 

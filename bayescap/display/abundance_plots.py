@@ -1,4 +1,4 @@
-"""Plots of N across groups, models and time. They use only what users can see of a result."""
+"""Plots of N across groups, models and time."""
 
 import textwrap
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescap._summary import number
 from bayescap.display.period_plots import through_time
-from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, plain
+from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, legend_above, plain
 from bayescap.errors import ModelError, check_choice, silenced
 from bayescap.records.values import label
 from bayescap.results.contrast import Contrast
@@ -19,26 +19,29 @@ _MOST_BEHIND = 12.0  # in AICc
 
 
 def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, xlabel: str) -> Any:
-    """A histogram with the HPD interval shaded. Whole-number draws get bins of whole width."""
+    """Draw a histogram with the HPD interval shaded, and a line at `reference` that is labelled `meaning`.
+
+    Whole-number draws get bins of whole width.
+    """
     draws = contrast.draws
     if draws is None or np.isnan(draws).any():
         raise ModelError(
             "There are no draws to plot: this needs a Bayesian fit, and groups in which animals were seen."
         )
-    reach = max(contrast.upper - contrast.lower, 1)
-    low, high = max(float(draws.min()), contrast.lower - reach / 2), min(float(draws.max()), contrast.upper + reach / 2)
+    width = max(contrast.upper - contrast.lower, 1)
+    low, high = max(float(draws.min()), contrast.lower - width / 2), min(float(draws.max()), contrast.upper + width / 2)
     whole = bool((draws == draws.round()).all())
     step = np.ceil((high - low + 1) / 70) if whole else max(high - low, 1e-6) / 50
     edges = np.arange(np.floor(low) - 0.5 if whole else low, high + step, step)
     height = np.histogram(draws, edges)[0] / len(draws) / step
     ax, digits = axes(ax), 0 if whole else 1
     ax.stairs(height, edges, fill=True, color=PALE)
-    inside = np.clip(edges, contrast.lower - whole / 2, contrast.upper + whole / 2)
+    margin = 0.5 if whole else 0  # a whole number's bar reaches this far to each side
+    inside = np.clip(edges, contrast.lower - margin, contrast.upper + margin)
     limits = f"{number(contrast.lower, digits)} to {number(contrast.upper, digits)}"
     ax.stairs(height, inside, fill=True, color=BLUE, label=f"{contrast.level:.0%} HPD: {limits}")
-    ax.axvline(
-        contrast.estimate, ymax=0.68, color="black", linewidth=1.2, label=f"Median: {number(contrast.estimate, digits)}"
-    )
+    median = f"Median: {number(contrast.estimate, digits)}"
+    ax.axvline(contrast.estimate, ymax=0.68, color="black", linewidth=1.2, label=median)
     ax.axvline(reference, ymax=0.68, color=VERMILION, linestyle="--", label=meaning)
     if (beyond := np.mean((draws < edges[0]) | (draws > edges[-1]))) > 0.005:
         xlabel += f" ({beyond:.0%} lies off the plot)"
@@ -48,65 +51,87 @@ def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, x
 
 
 def posterior(result: Any, group: object = None, *, quantity: str = "N", level: float = 0.95, ax: Any = None) -> Any:
-    """The posterior of one group's N (by default the total), with its HPD interval and the number seen.
+    """Draw the posterior of N, with its HPD interval and the number seen.
 
-    From an open model, `group` is a (group, period).
+    Parameters
+    ----------
+    result
+        A Bayesian fit, model average or analysis.
+    group
+        The group, or from an open model a (group, period). By default the total is drawn.
+    quantity
+        "N" or "N_expected".
+    level
+        The coverage of the intervals.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
     """
     data = result.data
-    if isinstance(group, tuple):
-        one, name = (
-            result.total([group], quantity=quantity, level=level),
-            f"{quantity}, {plain(group[0])}, period {group[1]}",
-        )
+    if group is None:
+        seen, name = data.n_observed, f"Total {quantity}" if len(data.groups) > 1 else quantity
+    elif isinstance(group, tuple):
+        total = result.total([group], quantity=quantity, level=level)
         seen = result.abundance()["observed"][label(group[0]), int(group[1])]
-        return _distribution(ax, one, seen, f"Seen: {seen:,}", name)
-    seen = data.n_observed if group is None else data.observed.iloc[position(data.groups, group)]
-    name = f"Total {quantity}" if len(data.groups) > 1 else quantity
-    if group is not None:
-        name = f"{quantity}, {plain(group)}"
+        return _distribution(ax, total, seen, f"Seen: {seen:,}", f"{quantity}, {plain(group[0])}, period {group[1]}")
+    else:
+        seen, name = data.observed.iloc[position(data.groups, group)], f"{quantity}, {plain(group)}"
     total = result.total(None if group is None else [group], quantity=quantity, level=level)
     return _distribution(ax, total, seen, f"Seen: {seen:,}", name)
 
 
 def difference(result: Any, a: object, b: object, *, quantity: str = "N", level: float = 0.95, ax: Any = None) -> Any:
-    """The posterior of N[a] - N[b], with its HPD interval and zero marked."""
+    """Draw the posterior of N[a] - N[b], with its HPD interval and zero marked.
+
+    Parameters
+    ----------
+    result, quantity, level, ax
+        As for `posterior`.
+    a, b
+        The two groups. From an open model each is a (group, period).
+    """
     contrast = result.difference(a, b, quantity=quantity, level=level)
     return _distribution(ax, contrast, 0, "No difference", plain(contrast.label))
 
 
 def _intervals(ax: Any, table: pd.DataFrame, level: float) -> Any:
-    """A row for each estimate. An arrow marks a limit that is infinite, or far beyond the others."""
+    """Draw a row for each estimate in a table. An arrow marks a limit that is infinite, or far beyond the others."""
     lines = 1 + max(str(label).count("\n") for label in table.index)
     ax, at = axes(ax, 1.3 + (0.1 + 0.18 * lines) * len(table)), np.arange(len(table))
     values = table[["observed", "estimate", "lower", "upper"]].to_numpy(float)
     finite = values[np.isfinite(values)]
-    typical = table["estimate"][np.isfinite(table["estimate"])]
-    left, right = (
-        finite.min(),
-        min(finite.max(), 6 * max(typical.quantile(0.75) if len(typical) else np.inf, table["observed"].max())),
-    )
-    right += 0.15 * max(right - left, 1) * bool(np.isinf(values).any())
+    estimates = table["estimate"][np.isfinite(table["estimate"])]
+    typical = estimates.quantile(0.75) if len(estimates) else np.inf
+    right = min(finite.max(), 6 * max(typical, table["observed"].max()))
+    if np.isinf(values).any():
+        right += 0.15 * max(right - finite.min(), 1)
     ax.hlines(at, table["lower"].clip(upper=right), table["upper"].clip(upper=right), color=BLUE, linewidth=2)
-    ax.plot(
-        table["estimate"].where(table["estimate"] <= right),
-        at,
-        "o",
-        color=BLUE,
-        label=f"Estimate, {level:.0%} interval",
-    )
+    shown = table["estimate"].where(table["estimate"] <= right)
+    ax.plot(shown, at, "o", color=BLUE, label=f"Estimate, {level:.0%} interval")
     ax.plot(table["observed"], at, "|", color=VERMILION, markersize=11, markeredgewidth=2, label="Seen")
     if (cut := (table["upper"] > right).to_numpy()).any():
         ax.plot(np.full(cut.sum(), right), at[cut], ">", color=BLUE, label="Goes on")
     label_ticks(ax.yaxis, table.index, 100)
     ax.set(xlabel="Abundance N", ylim=(len(table) - 0.4, -0.6))
-    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+    legend_above(ax, 3)
     return ax
 
 
 def abundance(result: Any, *, level: float = 0.95, ax: Any = None) -> Any:
-    """N and its interval for each group, and any periods. A posterior with one N is drawn whole, as by `posterior`."""
+    """Draw N and its interval for each group, and for any periods.
+
+    A posterior with only one N is drawn whole, as by `posterior`.
+
+    Parameters
+    ----------
+    result
+        A fit, a model average or an analysis.
+    level
+        The coverage of the intervals.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     table = result.abundance(level)
-    if table.index.nlevels > 1:
+    if "period" in table.index.names:
         return through_time(table, level, ax)
     if "mean" in table and len(table) == 1:
         return posterior(result, level=level, ax=ax)
@@ -114,11 +139,23 @@ def abundance(result: Any, *, level: float = 0.95, ax: Any = None) -> Any:
 
 
 def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: Any = None) -> Any:
-    """One group's N (by default the total) under each model and their average, with the models' weights."""
+    """Draw N under each model and their average, with the models' weights.
+
+    Parameters
+    ----------
+    comparison
+        The result of `compare`, or an analysis's `comparison`.
+    group
+        The group whose N is drawn; by default the total.
+    level
+        The coverage of the intervals.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     observed, weights = comparison.data.observed, comparison.table["weight"]
     results = {_wrapped(f"{name} ({weights[name]:.2f})"): fit for name, fit in comparison.fits.items()}
     results["Average"] = comparison.average()
-    if (by_period := results["Average"].abundance()).index.nlevels > 1:
+    if "period" in (by_period := results["Average"].abundance()).index.names:
         table = comparison.overall(level).set_axis(list(results))
         if table["estimate"].isna().all() or group is not None:
             raise ModelError("Open models are drawn by N in an average period, so they must have one. Leave group out.")
@@ -141,48 +178,78 @@ def _wrapped(label: str) -> str:
 
 
 def profile(fit: Any, group: object = None, *, level: float = 0.95, ax: Any = None) -> Any:
-    """The profile likelihood of one group's N. The interval is where the curve lies under the dashed line."""
+    """Draw the profile likelihood of one group's N. The interval is where the curve lies under the dashed line.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit_ml`.
+    group
+        The group; by default the first in which any animal was seen.
+    level
+        The coverage of the intervals.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     if not hasattr(fit, "profile"):
         raise ModelError("A profile likelihood needs a result from fit_ml.")
     curve, cut, ax = fit.profile(group), z_value(level) ** 2, axes(ax)
     ax.plot(curve.index, curve, color=BLUE)
     ax.axhline(cut, color=VERMILION, linestyle="--", label=f"{level:.0%} limit")
-    name = (
-        "" if len(fit.data.groups) == 1 else f", {plain(fit.data.observed.gt(0).idxmax() if group is None else group)}"
-    )
+    shown_group = fit.data.observed.gt(0).idxmax() if group is None else group
+    name = "" if len(fit.data.groups) == 1 else f", {plain(shown_group)}"
     ax.set(xlabel=f"Abundance N{name}", ylabel="Rise in -2 log likelihood", ylim=(0, 1.8 * cut))
     legend(ax, loc="lower right")
     return ax
 
 
 def jolly_seber(result: Any, quantity: str = "N", *, level: float = 0.95, ax: Any = None) -> Any:
-    """One of "N", "phi", "B" and "M" through time, with normal limits."""
-    table, names = (
-        result.table,
-        {"N": "Abundance N", "phi": "Survival phi", "B": "Recruitment B", "M": "Marked animals M"},
-    )
+    """Draw Jolly-Seber estimates through time, with normal limits.
+
+    Parameters
+    ----------
+    result
+        The result of `jolly_seber`.
+    quantity
+        "N", "phi", "B" or "M".
+    level
+        The coverage of the intervals.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
+    table = result.table
+    names = {"N": "Abundance N", "phi": "Survival phi", "B": "Recruitment B", "M": "Marked animals M"}
     check_choice("quantity", quantity, [name for name in names if name in table])
     ax, value = axes(ax), table[quantity]
     spread = z_value(level) * table[f"{quantity}_se"].fillna(0)
     floor = table["n"] if quantity == "N" else 0
     below = np.minimum(spread, (value - floor).clip(lower=0))
-    ax.errorbar(
-        table.index, value, [below, spread], fmt="o-", color=BLUE, capsize=3, label=f"Estimate, {level:.0%} interval"
-    )
-    if (bare := value.notna() & table[f"{quantity}_se"].isna()).any():
-        ax.plot(value[bare], "o", color=BLUE, markerfacecolor="white", zorder=3, label="No SE")
+    caption = f"Estimate, {level:.0%} interval"
+    ax.errorbar(table.index, value, [below, spread], fmt="o-", color=BLUE, capsize=3, label=caption)
+    if (has_no_se := value.notna() & table[f"{quantity}_se"].isna()).any():
+        ax.plot(value[has_no_se], "o", color=BLUE, markerfacecolor="white", zorder=3, label="No SE")
     if quantity == "N":
         if result.heterogeneity:
             ax.plot(table["N_plain"], "^:", color=GREY, label="Uncorrected")
         ax.plot(table["n"], "s--", color=VERMILION, markersize=4, label="Caught")
     ax.set(xlabel="Occasion", ylabel=names[quantity], ylim=(min(0, value.min()), None))
     ax.xaxis.get_major_locator().set_params(integer=True)
-    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+    legend_above(ax, 3)
     return ax
 
 
 def structures(analysis: Any, *, level: float = 0.95, ax: Any = None) -> Any:
-    """N under each model that an analysis tried, against how well it fits, beside the analysis's own interval."""
+    """Draw N under each model that an analysis tried against how well it fits, beside the analysis's own interval.
+
+    Parameters
+    ----------
+    analysis
+        A result from `analyse` that chose its own models.
+    level
+        The coverage of the intervals.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     if not len(getattr(analysis, "screen", ())):
         raise ModelError("This needs a result from analyse that chose its own models.")
     tried, ax = analysis.screen[analysis.screen["delta"] <= _MOST_BEHIND], axes(ax)
@@ -193,5 +260,5 @@ def structures(analysis: Any, *, level: float = 0.95, ax: Any = None) -> Any:
     ax.plot(tried["estimate"], tried["delta"], "o", color=BLUE, markersize=4, label="A model")
     ax.plot(tried["estimate"].iloc[0], 0, "D", color=VERMILION, label="The best")
     ax.set(xlabel="Abundance N", ylabel="AICc behind the best", ylim=(_MOST_BEHIND, -0.8))
-    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+    legend_above(ax, 3)
     return ax

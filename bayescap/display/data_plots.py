@@ -1,4 +1,4 @@
-"""Plots of the data themselves."""
+"""Plots of the data themselves: histories, capture frequencies, and the overlaps of lists."""
 
 from typing import Any
 
@@ -12,7 +12,15 @@ _MOST_ROWS, _MOST_GROUPS = 2000, 12
 
 
 def histories(data: CaptureData, *, ax: Any = None) -> Any:
-    """A row for each animal, by group and then by first capture. Grey cells were not sampled."""
+    """Draw a row for each animal, by group and then by first capture. Grey cells were not sampled.
+
+    Parameters
+    ----------
+    data
+        The captures.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     from matplotlib.colors import ListedColormap
 
     if captures_of(data).kind in ("counts", "batch") or not data.n_observed:
@@ -40,7 +48,15 @@ def histories(data: CaptureData, *, ax: Any = None) -> Any:
 
 
 def frequencies(data: CaptureData, *, ax: Any = None) -> Any:
-    """How many animals were seen once, twice, ... Past six groups they are summed."""
+    """Draw how many animals were seen once, twice and so on. Over six groups are summed.
+
+    Parameters
+    ----------
+    data
+        The captures.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     table = CaptureData(captures_of(data)).capture_frequencies()
     if len(table) > 6:
         table = table.sum().to_frame("all groups").T
@@ -57,7 +73,17 @@ def frequencies(data: CaptureData, *, ax: Any = None) -> Any:
 
 
 def overlaps(data: CaptureData, *, most: int = 24, ax: Any = None) -> Any:
-    """The number on each of the `most` common combinations of lists, over dots that show which. Groups are summed."""
+    """Draw the number of people on each combination of lists, over dots that show which. Groups are summed.
+
+    Parameters
+    ----------
+    data
+        The lists.
+    most
+        How many combinations to show. The commonest are kept.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     if captures_of(data).kind not in ("lists", "histories") or not data.n_observed:
         raise DataError("These data do not say who is on which list. Read them with layout='lists'.")
     tally = captures_of(data).tally
@@ -74,8 +100,8 @@ def overlaps(data: CaptureData, *, most: int = 24, ax: Any = None) -> Any:
         ax.plot(np.full(on.sum(), column), rows[on], "o-", color="black", markersize=5, linewidth=1)
     totals = counts @ patterns
     ax.set_yticks(rows, [f"{plain(name)} ({total:,.0f})" for name, total in zip(data.occasions, totals, strict=True)])
-    left = f"; {len(counts) - len(shown)} rarer ones are not shown" if len(counts) > len(shown) else ""
-    ax.set(xticks=[], ylim=(rows[-1] - 0.07, 1.1), xlabel=f"People on exactly these lists{left}")
+    left_out = f"; {len(counts) - len(shown)} rarer ones are not shown" if len(counts) > len(shown) else ""
+    ax.set(xticks=[], ylim=(rows[-1] - 0.07, 1.1), xlabel=f"People on exactly these lists{left_out}")
     ax.spines[["left", "bottom"]].set_visible(False)
     ax.tick_params(length=0)
     return ax

@@ -16,7 +16,7 @@ SHARES = (np.arange(400) + 0.5) / 400
 
 
 def detection(quantiles: FloatArray, label: str, is_rate: bool, ax: Any) -> Any:
-    """`quantiles` is (share, draw), at SHARES."""
+    """Draw the cumulative distribution of p, or of the sighting rate. `quantiles` is (share, draw), at SHARES."""
     ax = axes(ax)
     style = {**series(len(ax.lines)), "marker": None}
     lower, middle, upper = np.quantile(quantiles, [0.025, 0.5, 0.975], axis=1)
@@ -38,7 +38,7 @@ def prior_posterior(
     group: object,
     ax: Any,
 ) -> Any:
-    """Each mapping holds the draws of the reported parameters, by group and name."""
+    """Draw one parameter's prior and posterior. Each mapping holds the draws of the parameters by (group, name)."""
     keys = [key for key, row in posterior.items() if key in prior and np.isfinite(row.natural).all()]
     if group is not None:
         check_choice("group", str(group), dict.fromkeys(owner for owner, _ in keys))
@@ -48,18 +48,13 @@ def prior_posterior(
     parameter = parameter or (of_heterogeneity or names)[0]
     check_choice("parameter", parameter, names)
     key = next(key for key in keys if key[1] == parameter)
-    before, after = prior[key].natural, posterior[key].natural
-    ends = np.concatenate([np.quantile(before, [0.005, 0.9]), np.quantile(after, [0.001, 0.99])])
+    prior_draws, posterior_draws = prior[key].natural, posterior[key].natural
+    ends = np.concatenate([np.quantile(prior_draws, [0.005, 0.9]), np.quantile(posterior_draws, [0.001, 0.99])])
     low, high = (0, 1) if posterior[key].link == "logit" else (ends.min(), ends.max() + 1e-9)
     ax = axes(ax)
-    for draws, bins, style in (
-        (after, 80, {"fill": True, "color": BLUE, "label": "Posterior"}),
-        (
-            before,
-            20,
-            {"color": VERMILION, "linestyle": "--", "linewidth": 1.5, "label": "Prior", "baseline": None},
-        ),
-    ):
+    filled = {"fill": True, "color": BLUE, "label": "Posterior"}
+    dashed = {"color": VERMILION, "linestyle": "--", "linewidth": 1.5, "label": "Prior", "baseline": None}
+    for draws, bins, style in ((posterior_draws, 80, filled), (prior_draws, 20, dashed)):
         counts, edges = np.histogram(draws, bins, (low, high))
         ax.stairs(counts / len(draws) / np.diff(edges), edges, **style)
     ax.set(xlabel=plain(parameter) + (f", {plain(key[0])}" if key[0] != "all" else ""), ylabel="Density")
@@ -68,7 +63,17 @@ def prior_posterior(
 
 
 def predictive(check: Any, name: str | None = None, *, ax: Any = None) -> Any:
-    """Observed values against the central 95% of simulated ones: the check `name`, or a panel for each."""
+    """Draw the observed values of a predictive check against the central 95% of the simulated ones.
+
+    Parameters
+    ----------
+    check
+        The result of `predictive_check`.
+    name
+        The one check to draw. By default each has a panel, or if `ax` is given the first is drawn.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     names = list(check.readings)
     if name is None and ax is None and len(names) > 1:
         import matplotlib.pyplot as plt
@@ -77,7 +82,7 @@ def predictive(check: Any, name: str | None = None, *, ax: Any = None) -> Any:
         panels = plt.subplots(rows, 2, figsize=(8, 3 * rows), layout="constrained", squeeze=False)[1].ravel()
         for spare in panels[len(names) :]:
             spare.remove()
-        return np.array([predictive(check, one, ax=panel) for one, panel in zip(names, panels, strict=False)])
+        return np.array([predictive(check, key, ax=panel) for key, panel in zip(names, panels, strict=False)])
     name = name or names[0]
     check_choice("check", name, names)
     table, ax = check.table.loc[name], axes(ax)
@@ -100,6 +105,7 @@ def predictive(check: Any, name: str | None = None, *, ax: Any = None) -> Any:
 def study(
     table: pd.DataFrame, parameters: list[str], measure: str = "relative_bias", x: str | None = None, *, ax: Any = None
 ) -> Any:
+    """Draw a measure in a study's `table` against `x`, which is one of its scenarios' `parameters`."""
     check_choice("measure", measure, [name for name in table.columns if f"{name}_mcse" in table])
     varied = [name for name in parameters if table[name].nunique(dropna=False) > 1]
     x = x or (varied[-1] if varied else "scenario")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap.display.style import axes, legend, plain, series
+from bayescap.display.style import axes, legend_above, plain, series
 from bayescap.errors import ModelError, check_choice
 from bayescap.results.answer import answer_of
 
@@ -23,48 +23,56 @@ _MEANINGS = {
 
 
 def _lines(ax: Any, tables: dict[str, pd.DataFrame], level: float) -> Any:
-    """Each table is indexed by period. An arrow marks a limit that is far beyond the rest."""
+    """Draw a line with intervals for each table, by period. An arrow marks a limit that is far beyond the rest."""
     ax, shown = axes(ax), dict(list(tables.items())[:_MOST_SERIES])
     every = pd.concat(shown.values()).replace(np.inf, np.nan)
     top = min(every[["estimate", "upper"]].max().max(), 4 * every["estimate"].quantile(0.8))
     for place, (name, table) in enumerate(shown.items()):
-        at, style = table.index + 0.3 * (place - (len(shown) - 1) / 2) / max(len(shown), 2), series(place)
+        dodge = 0.3 * (place - (len(shown) - 1) / 2) / max(len(shown), 2)
+        at, style = table.index + dodge, series(place)
         ax.plot(at, table["estimate"].where(table["estimate"] <= top), **style, markersize=5, label=plain(name) or None)
         ax.vlines(at, table["lower"].clip(upper=top), table["upper"].clip(upper=top), color=style["color"])
         ax.plot(at[table["upper"] > top], np.full((table["upper"] > top).sum(), top), "^", color=style["color"])
         if "observed" in table:
-            ax.plot(
-                at,
-                table["observed"],
-                "x",
-                color=style["color"],
-                alpha=0.7,
-                label="Caught" if place == len(shown) - 1 else None,
-            )
+            label = "Caught" if place == len(shown) - 1 else None
+            ax.plot(at, table["observed"], "x", color=style["color"], alpha=0.7, label=label)
     ax.xaxis.get_major_locator().set_params(integer=True)
     left_out = f"; {len(tables) - len(shown)} more are not shown" if len(tables) > len(shown) else ""
     ax.set(xlabel=f"Period (bars are {level:.0%} intervals{left_out})", ylim=(0, None))
     if ax.get_legend_handles_labels()[0]:
-        legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
+        legend_above(ax, 4)
     return ax
 
 
 def through_time(table: pd.DataFrame, level: float, ax: Any) -> Any:
-    """From an abundance table."""
+    """Draw N in each period, from an abundance table that is indexed by (group, period)."""
     if table["estimate"].isna().all():
         raise ModelError("This model gives no N to draw. Use plot.by_period for its survival, or fit POPAN.")
-    by_group = {str(group): own.droplevel(0) for group, own in table.groupby(level=0, sort=False)}
+    by_group = {str(group): rows.droplevel(0) for group, rows in table.groupby(level=0, sort=False)}
     ax = _lines(ax, by_group if len(by_group) > 1 else {"Estimate": next(iter(by_group.values()))}, level)
     ax.set(ylabel="Abundance N")
     return ax
 
 
 def by_period(result: Any, parameter: str = "phi", *, level: float = 0.95, ax: Any = None) -> Any:
-    """One of an open model's parameters through time, such as "phi", "B" or "lambda", with a line for each group."""
+    """Draw one of an open model's parameters through time, with a line for each group.
+
+    Parameters
+    ----------
+    result
+        A fit of an open model, or an analysis.
+    parameter
+        The parameter's symbol, such as "phi", "B" or "lambda".
+    level
+        The coverage of the intervals.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     fit, table = answer_of(result).best, result.parameters(level)[["estimate", "lower", "upper"]]
     labels = [row.label for row in fit.reported.values()]
     check_choice("parameter", parameter, dict.fromkeys(label.symbol for label in labels))
-    last = max(result.data.periods) - (parameter in _BETWEEN_PERIODS)
+    n_periods = max(result.data.periods)
+    last = n_periods - 1 if parameter in _BETWEEN_PERIODS else n_periods
     lines: dict[str, dict[Any, pd.Series]] = {}
     for label in (label for label in labels if label.symbol == parameter):
         period = label.level_of("period")

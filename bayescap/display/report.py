@@ -1,4 +1,4 @@
-"""The page of an analysis: self-contained, for a colleague."""
+"""Writes an analysis as one HTML page that needs no other file. Most functions here return one section's HTML."""
 
 import base64
 import io
@@ -27,7 +27,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def write_report(analysis: Any, path: PathLike, title: str, sentences: Any, methods: str) -> Path:
-    """`sentences` are those of the best model's kind, and `methods` is the page's last paragraph."""
+    """Write the page and return its path. `sentences` are the best model's, and `methods` is the last paragraph."""
     check_writable(path)
     with silenced():
         page = _page(analysis, title, sentences, methods)
@@ -37,6 +37,7 @@ def write_report(analysis: Any, path: PathLike, title: str, sentences: Any, meth
 
 
 def _figure(draw: Callable[..., Any], caption: str, height: float = 3.2, width: float = 5.2) -> str:
+    """A captioned figure, embedded as a PNG. `draw` takes the axes as `ax`, and the size is in inches."""
     from matplotlib.figure import Figure
 
     figure, out = Figure(figsize=(width, height)), io.BytesIO()
@@ -79,8 +80,9 @@ def _page(analysis: Any, title: str, sentences: Any, methods: str) -> str:
 
 
 def _answer(analysis: Any, individuals: str) -> str:
+    """The estimates in words, for the box at the top of the page."""
     table, cautions, lines = analysis.abundance(), len(analysis.warnings), []
-    if table.index.nlevels > 1:
+    if answer_of(analysis).data.by_period:
         return _paragraphs(*_through_time(table), *_read_the_warnings(cautions))
     many = len(table) > _MOST_GROUPS_IN_WORDS
     if many and table["estimate"].notna().all():
@@ -93,9 +95,8 @@ def _answer(analysis: Any, individuals: str) -> str:
         elif upper == "inf":
             text = f"the data put no upper limit on the number; {row['observed']:,.0f} were seen."
         else:
-            text = (
-                f"about {estimate} {individuals} (95% interval {lower} to {upper}); {row['observed']:,.0f} were seen."
-            )
+            interval = f"95% interval {lower} to {upper}"
+            text = f"about {estimate} {individuals} ({interval}); {row['observed']:,.0f} were seen."
         lines.append(f"Group {group}: {text}" if len(table) > 1 else text.capitalize())
     if len(table) > _MOST_GROUPS_IN_WORDS:
         lines.append(f"The other {len(table) - _MOST_GROUPS_IN_WORDS} groups are in the table below.")
@@ -109,10 +110,11 @@ def _read_the_warnings(count: int) -> list[str]:
 
 
 def _through_time(table: pd.DataFrame) -> list[str]:
+    """A sentence for each group that gives its N in the first and last periods that have one."""
     known, lines = table[table["estimate"].notna()], []
-    for group, own in list(known.groupby(level=0, sort=False))[:_MOST_GROUPS_IN_WORDS]:
+    for group, rows in list(known.groupby(level=0, sort=False))[:_MOST_GROUPS_IN_WORDS]:
         ends = []
-        for (_, period), row in (own if len(own) == 1 else own.iloc[[0, -1]]).iterrows():
+        for (_, period), row in (rows if len(rows) == 1 else rows.iloc[[0, -1]]).iterrows():
             estimate, lower, upper = (number(row[column], 0) for column in _LIMITS)
             ends.append(f"about {estimate} in period {period} (95% interval {lower} to {upper})")
         lines.append((f"Group {group}: " if group != "all" else "") + f"there were {', and '.join(ends)}.")
@@ -120,9 +122,10 @@ def _through_time(table: pd.DataFrame) -> list[str]:
 
 
 def _abundance(average: Any, bayesian: bool) -> str:
+    """The section with the tables and figures of N, and of the differences between groups."""
     observed = average.data.observed
     text = _paragraphs("These figures are averaged over the models.")
-    if average.abundance().index.nlevels > 1:
+    if answer_of(average).data.by_period:
         return text + _by_period(average)
     caption, table = next(iter(average.summary().tables.items()))
     text += table_html(caption, table[["observed", *_LIMITS]])
@@ -136,31 +139,30 @@ def _abundance(average: Any, bayesian: bool) -> str:
             caption, columns = f"{caption} and the probability that a exceeds b", [*_LIMITS, "probability"]
         text += table_html(caption, average.contrasts()[columns])
     if bayesian and len(observed) == 2 and observed.all():
-        text += _figure(
-            partial(abundance_plots.difference, average, *observed.index[::-1]), "The difference between the groups."
-        )
+        draw = partial(abundance_plots.difference, average, *observed.index[::-1])
+        text += _figure(draw, "The difference between the groups.")
     return text
 
 
 def _by_period(average: Any) -> str:
+    """The tables and figures of N in each period, and a figure of survival if the best model estimates it."""
     text = ""
     for caption, table in average.summary().tables.items():
         text += table_html(caption, table[["observed", *_LIMITS]])
-        text += _figure(
-            partial(abundance_plots.abundance, average), "Abundance in each period, beside the number caught."
-        )
-    if any(
-        row.label.symbol == "phi" and np.isfinite(row.natural[0]) for row in answer_of(average).best.reported.values()
-    ):
+        draw = partial(abundance_plots.abundance, average)
+        text += _figure(draw, "Abundance in each period, beside the number caught.")
+    rows = answer_of(average).best.reported.values()
+    if any(row.label.symbol == "phi" and np.isfinite(row.natural[0]) for row in rows):
         text += _figure(partial(period_plots.by_period, average), "Survival per unit of time, under the best model.")
     return text
 
 
 def _across_groups(analysis: Any) -> dict[str, str]:
+    """The section on what N depends on, by its heading, if the best model has a formula for N."""
     best = answer_of(analysis).best
     if not best.has_model_for_n:
         return {}
-    of_n = [row.label.key for row in best.reported.values() if row.label.symbol.startswith("abundance")]
+    of_n = [row.label.key for row in best.reported.values() if row.label.symbol in ("abundance", "abundance_cv")]
     caption = f"The best model's coefficients for log N {best.model.abundance}, with 95% interval"
     text = table_html(caption, analysis.parameters().loc[of_n, _LIMITS].droplevel("group"))
     for name in sorted(names_in_terms(best.setup.predictors["abundance"].terms)):
@@ -169,6 +171,7 @@ def _across_groups(analysis: Any) -> dict[str, str]:
 
 
 def _models(analysis: Any, notation: str) -> str:
+    """The section on the models in the average, and on the others that were tried."""
     comparison = analysis.comparison
     shown = comparison.summary()
     caption, table = next(iter(shown.tables.items()))
@@ -190,11 +193,11 @@ def _models(analysis: Any, notation: str) -> str:
 
 
 def _checks(analysis: Any, bayesian: bool) -> str:
+    """The section with each check's verdict, and then the predictive checks or the goodness of fit."""
     name, best = next(iter(analysis.comparison.fits.items()))
-    of_closure = (
-        "Closure is judged on the data alone, and the rest" if CLOSURE in analysis.checks.index else "These are"
-    )
-    text = _paragraphs(f"{of_closure} on the best model, {name}.")
+    has_closure = CLOSURE in analysis.checks.index
+    opening = "Closure is judged on the data alone, and the rest" if has_closure else "These are"
+    text = _paragraphs(f"{opening} on the best model, {name}.")
     items = [
         f"<li><strong>{escape(check[0].upper() + check[1:])}: {escape(row['verdict'])}.</strong> "
         f"{escape(row['reading'])}</li>"
@@ -216,6 +219,7 @@ def _checks(analysis: Any, bayesian: bool) -> str:
 
 
 def _priors(analysis: Any) -> str:
+    """The section on other priors. It shows the total or the first few groups, in the last period that has an N."""
     sensitivity = analysis.prior_sensitivity()
     if sensitivity.subject != "N":
         caption = f"The best model's {sensitivity.subject} under other reasonable priors"
@@ -223,20 +227,20 @@ def _priors(analysis: Any) -> str:
     groups = sensitivity.table.index.unique("group")
     total = groups.difference(analysis.data.groups)  # it is there only under a model for N across groups
     shown = sensitivity.table[_LIMITS].loc[list(total if len(total) else groups[:_MOST_GROUPS_IN_WORDS])]
-    if shown.index.nlevels > 2 and len(known := shown.dropna()):
+    if answer_of(analysis).data.by_period and len(known := shown.dropna()):
         shown = shown[shown.index.get_level_values("period") == known.index.get_level_values("period").max()]
     return table_html("The averaged N under other reasonable priors", shown) + _paragraphs(*sensitivity.summary().notes)
 
 
 def _data(data: CaptureData) -> str:
+    """The section that shows how the data were understood."""
     summary = data.summary()
-    figures, tables = "", "".join(table_html(caption, table) for caption, table in summary.tables.items())
+    text = _paragraphs(*summary.facts) + "".join(table_html(*captioned) for captioned in summary.tables.items())
     if data.kind == "lists":
-        return f"{_paragraphs(*summary.facts)}{tables}" + _figure(
-            partial(data_plots.overlaps, data), "The overlaps.", 4, 7
-        )
+        return text + _figure(partial(data_plots.overlaps, data), "The overlaps.", 4, 7)
+    figures = ""
     if data.kind in ("histories", "counts"):
         figures += _figure(partial(data_plots.frequencies, data), "How often animals were seen.")
     if data.kind in ("histories", "removals"):
         figures += _figure(partial(data_plots.histories, data), "Capture histories, a row for each animal.")
-    return f'{_paragraphs(*summary.facts)}{tables}<div class="panels">{figures}</div>'
+    return f'{text}<div class="panels">{figures}</div>'

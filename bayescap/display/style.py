@@ -1,4 +1,4 @@
-"""What all plots share."""
+"""The colours, axes, labels and legends that all plots share."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -12,6 +12,7 @@ LINES = ("-", "--", "-.", ":")
 
 
 def axes(ax: Any, height: float = 3.4, width: float = 6.0) -> Any:
+    """The axes to draw on, without a box. If `ax` is None they are those of a new figure, sized in inches."""
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -27,11 +28,12 @@ def plain(text: object) -> str:
 
 
 def series(position: int) -> dict[str, Any]:
-    """Series differ in line and marker as well as colour, so that they survive printing in grey."""
+    """The style of one series. Each has its own line and marker as well as colour, to survive printing in grey."""
     return {"color": COLOURS[position % 6], "linestyle": LINES[position % 4], "marker": MARKERS[position % 6]}
 
 
 def label_ticks(axis: Any, labels: Iterable[object], most: int = 15) -> None:
+    """Label the ticks at 0, 1, 2 and so on, skipping some if there are over `most`."""
     names = list(map(plain, labels))
     step = -(-len(names) // most)
     slanted = axis.axis_name == "x" and sum(map(len, names[::step])) > 45
@@ -40,4 +42,8 @@ def label_ticks(axis: Any, labels: Iterable[object], most: int = 15) -> None:
 
 
 def legend(ax: Any, **options: Any) -> None:
-    ax.legend(**{"frameon": False, "fontsize": "small", **options})
+    ax.legend(frameon=False, fontsize="small", **options)
+
+
+def legend_above(ax: Any, columns: int) -> None:
+    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=columns)

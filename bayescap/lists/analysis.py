@@ -15,7 +15,9 @@ from bayescap.lists.search import searched, stepwise_terms
 from bayescap.records.captures import Captures
 from bayescap.results.wording import left_out_covariates
 
-_MOST_KEPT, _FITS = 40, 6.0  # models; and the AICc behind the best within which one is said to fit
+_MOST_KEPT = 40  # of the structures that an analysis's search finds
+_FITS = 6.0  # a model within this much AICc of the best is said to fit
+
 _MOST_FOR_TRIPLES = 6  # lists
 _MOST_COMPARED = 6  # of the structures that a search finds
 _SEARCHED = 200  # models that are all listed; with more, the search goes by steps
@@ -27,23 +29,23 @@ def _n_used_lists(data: Captures) -> int:
 
 
 def candidates(data: Captures, most: int) -> list[LogLinear]:
-    """The best structures by AIC, and those that are usually reported."""
+    """The models worth fitting: the `most` best structures by AIC, and those that are usually reported."""
     if _n_used_lists(data) <= 2:
         return [LogLinear()]
-    lists, found = data.occasions, []
+    lists, models = data.occasions, []
     with suppress(ModelError):
         table = searched(data, 3 if len(lists) <= _MOST_FOR_TRIPLES else 2, "aic", _SEARCHED)
         structures = [*table["terms"][:most], table["terms"].iloc[table["bic"].argmin()], stepwise_terms(data, 0.02)]
         n_pairs = len(lists) * (len(lists) - 1) // 2
-        found = [with_terms(terms, lists) for terms in structures if sorted(map(len, terms)) != [2] * n_pairs]
-    found += [LogLinear(".^2"), *(LogLinear(".", kind) for kind in HETEROGENEITY)]
-    return list(dict.fromkeys([*found, LogLinear()]))
+        models = [with_terms(terms, lists) for terms in structures if sorted(map(len, terms)) != [2] * n_pairs]
+    models += [LogLinear(".^2"), *(LogLinear(".", family) for family in HETEROGENEITY)]
+    return list(dict.fromkeys([*models, LogLinear()]))
 
 
 def latent_classes(data: Captures) -> list[str]:
     """The closed mixture, if there are four lists to estimate it from. It would take a duplicate for a class."""
     groups = [Overlaps(counts, len(data.occasions)) for counts in table_of(data) if counts.any()]
-    is_redundant = any(one.rests_on_two_lists() or one.duplicates() for one in groups)
+    is_redundant = any(overlaps.rests_on_two_lists() or overlaps.duplicates() for overlaps in groups)
     return ["~ list * mixture"] if _n_used_lists(data) > 3 and not is_redundant else []
 
 
@@ -76,23 +78,26 @@ class ListSearch(Search[LogLinear]):
 
 
 def _findings(evidence: Evidence) -> tuple[list[str], list[str]]:
+    """The sentences on what an analysis of lists found, and those on what it still assumes."""
     data = next(iter(evidence.averaged.values())).data
     fitting = [evidence.considered[name] for name in evidence.behind.index[evidence.behind <= _FITS]]
-    found = []
+    findings = []
     if data.tally.captures.max(initial=0) < 2:
-        found.append("Found: nothing, since no two lists overlap.")
+        findings.append("Found: nothing, since no two lists overlap.")
     elif _n_used_lists(data) > 2 and fitting:
         designs = [fit.setup.design for fit in fitting]
-        shared = [designs[0].name_of(term) for term in designs[0].terms if all(term in one.terms for one in designs)]
+        shared = [
+            designs[0].name_of(term) for term in designs[0].terms if all(term in design.terms for design in designs)
+        ]
         sizes = [np.nansum(fit.point_estimates()) for fit in fitting]
-        found.append(f"Found: dependence in {joined(shared)}." if shared else "Found: no one clear dependence.")
+        findings.append(f"Found: dependence in {joined(shared)}." if shared else "Found: no one clear dependence.")
         span = f"runs from {number(min(sizes), 0)} to {number(max(sizes), 0)}"
         if len(sizes) > 1:
             size = "N" if data.observed.all() else "N in the groups where anyone was listed"
-            found.append(f"Across the {len(sizes)} models that fit about as well as the best, {size} {span}.")
+            findings.append(f"Across the {len(sizes)} models that fit about as well as the best, {size} {span}.")
     assumed = ["a closed population", "records matched without error", "nobody who could be on no list"]
     assumed.append(unchecked_assumption(make_design(data, LogLinear())))
-    return found, [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]
+    return findings, [*left_out_covariates(evidence.left_out), f"Still assumed: {'; '.join(assumed)}."]
 
 
 SENTENCES = Sentences(

@@ -1,4 +1,9 @@
-"""Warnings about a table of lists, which hold whatever the model and the engine."""
+"""The warnings about a table of lists that hold whatever the model and the engine.
+
+Some lists add nothing to the others, so that a table of several is in effect one of two. A third list shows whether two
+others depend on each other through its own people: some are on one of the two, some on both, and some on neither. It
+cannot do so if it is empty, lies within one of them, or shares almost nobody with them.
+"""
 
 import itertools
 
@@ -7,7 +12,7 @@ from scipy.special import betainc
 
 from bayescap._arrays import BoolArray, FloatArray
 from bayescap.errors import BayescapWarning, joined, listing, of_groups, quoted
-from bayescap.lists.design import Design, cells_of
+from bayescap.lists.design import Design, cell_patterns
 from bayescap.records.captures import Captures
 
 FEW_PEOPLE = 5
@@ -20,7 +25,7 @@ class Overlaps:
 
     def __init__(self, counts: FloatArray, n_lists: int) -> None:
         self._people = counts[counts > 0]
-        self._on = cells_of(n_lists)[counts > 0].astype(bool)  # (filled cell, list)
+        self._on = cell_patterns(n_lists)[counts > 0].astype(bool)  # (filled cell, list)
         self._shared = (self._on.T * self._people) @ self._on  # (list, list)
         self._sizes = np.diag(self._shared)
 
@@ -36,18 +41,19 @@ class Overlaps:
     def rests_on_two_lists(self) -> bool:
         """Whether all the lists but two are empty, lie within another, or share almost nobody with those two."""
         distinct = self.used_lists()
-        for one in sorted(distinct, key=self._sizes.__getitem__):
-            if any(self._lies_within(one, other) for other in distinct if other != one):
-                distinct.remove(one)
+        for place in sorted(distinct, key=self._sizes.__getitem__):
+            if any(self._lies_within(place, other) for other in distinct if other != place):
+                distinct.remove(place)
         if len(distinct) <= 2:
             return True
         main = max(itertools.combinations(distinct, 2), key=self._shared.__getitem__)
-        rest = [one for one in distinct if one not in main]
+        rest = [place for place in distinct if place not in main]
         links = self._people[self._on_any(list(main)) & self._on_any(rest)].sum()
         # Where every overlap is small, no list is more to blame than another.
         return bool(links < min(FEW_PEOPLE, _SMALL_SHARE * self._shared[main]))
 
     def _on_any(self, lists: list[int]) -> BoolArray:
+        """Whether each filled cell is on any of these lists."""
         return self._on[:, lists].sum(axis=1) > 0
 
     def _lies_within(self, inner: int, outer: int) -> bool:
@@ -55,7 +61,7 @@ class Overlaps:
         missed = self._sizes[inner] - self._shared[inner, outer]
         if missed >= FEW_PEOPLE:
             return False
-        on_others = self._on_any([one for one in range(len(self._sizes)) if one not in (inner, outer)])
+        on_others = self._on_any([place for place in range(len(self._sizes)) if place not in (inner, outer)])
         others_missed = self._people[on_others & ~self._on[:, outer]].sum()
         if others_missed < FEW_PEOPLE:
             return False  # a list that has nearly everyone holds every other list, and that is no fault
@@ -67,16 +73,17 @@ class Overlaps:
 
 
 def cautions(design: Design) -> list[BayescapWarning]:
+    """Every warning about the table, after those from reading it."""
     data, overlaps = design.data, _overlaps_by_group(design)
-    found = [*data.warnings, *empty_groups(data), *_few_overlaps(design)]
-    return [*found, *_two_lists(data, overlaps), *_duplicates(data, overlaps)]
+    warnings = [*data.warnings, *empty_groups(data), *_few_overlaps(design)]
+    return [*warnings, *_two_lists(data, overlaps), *_duplicates(data, overlaps)]
 
 
 def unchecked_assumption(design: Design) -> str:
     """What every estimate from this table must take on trust, as a clause."""
     if design.n_lists == 2:
         return "that the two lists are independent, which no data from two lists can check"
-    if all(one.rests_on_two_lists() for one in _overlaps_by_group(design).values()):
+    if all(overlaps.rests_on_two_lists() for overlaps in _overlaps_by_group(design).values()):
         return "that the two main lists are independent, which the other lists here cannot check"
     count = len(Overlaps(design.table.sum(axis=0), design.n_lists).used_lists())
     which = "lists" if count == design.n_lists else "lists with anyone on them"
@@ -84,6 +91,7 @@ def unchecked_assumption(design: Design) -> str:
 
 
 def empty_groups(data: Captures) -> list[BayescapWarning]:
+    """Warn of the groups in which nobody was listed."""
     empty = data.observed.index[data.observed == 0]
     message = (
         f"Nobody was listed{of_groups(empty)}, so N there is unknown, not 0. A total or contrast that needs it is "
@@ -98,19 +106,21 @@ def _overlaps_by_group(design: Design) -> dict[str, Overlaps]:
 
 
 def _few_overlaps(design: Design) -> list[BayescapWarning]:
-    seen, found = design.data.observed, []
-    on_several = design.table @ (cells_of(design.n_lists).sum(axis=1) > 1)
+    """Warn of the groups in which nobody, or hardly anybody, is on two or more lists."""
+    seen, warnings = design.data.observed, []
+    on_several = design.table @ (cell_patterns(design.n_lists).sum(axis=1) > 1)
     if len(none := seen.index[(on_several == 0) & (seen > 0)]):
         message = f"Nobody is on two lists{of_groups(none)}, so any upper limit is the prior's. Check the matching."
-        found.append(BayescapWarning("no-recaptures", message))
+        warnings.append(BayescapWarning("no-recaptures", message))
     if len(few := seen.index[(on_several > 0) & (on_several < FEW_PEOPLE)]):
         message = f"Under {FEW_PEOPLE} people are on two or more lists{of_groups(few)}. Quote only the interval."
-        found.append(BayescapWarning("few-recaptures", message))
-    return found
+        warnings.append(BayescapWarning("few-recaptures", message))
+    return warnings
 
 
 def _two_lists(data: Captures, overlaps: dict[str, Overlaps]) -> list[BayescapWarning]:
-    if not (groups := [group for group, one in overlaps.items() if one.rests_on_two_lists()]):
+    """Warn of the groups whose N rests on two lists being independent."""
+    if not (groups := [group for group, of_group in overlaps.items() if of_group.rests_on_two_lists()]):
         return []
     cause, remedy = "With two lists, N rests on their being independent", "A third list would allow for it."
     if len(data.occasions) > 2:
@@ -129,7 +139,8 @@ def _two_lists(data: Captures, overlaps: dict[str, Overlaps]) -> list[BayescapWa
 
 
 def _duplicates(data: Captures, overlaps: dict[str, Overlaps]) -> list[BayescapWarning]:
-    pairs = {group: found for group, one in overlaps.items() if (found := one.duplicates())}
+    """Warn of the first pair of lists that name the same people."""
+    pairs = {group: duplicates for group, of_group in overlaps.items() if (duplicates := of_group.duplicates())}
     if not pairs:
         return []
     group, (pair, *_) = next(iter(pairs.items()))

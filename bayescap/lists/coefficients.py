@@ -12,12 +12,14 @@ import numpy as np
 from bayescap._arrays import BoolArray, FloatArray
 from bayescap.errors import BayescapWarning, listing, of_groups
 from bayescap.lists.cautions import Overlaps
-from bayescap.lists.design import Design, cells_of
+from bayescap.lists.design import Design, cell_patterns
 from bayescap.lists.estimability import estimable_columns, identified_columns
 from bayescap.lists.regression import with_intercept
 
 
 class Coefficients:
+    """Decides which coefficients of a Design are reported, and warns of the rest."""
+
     def __init__(self, design: Design) -> None:
         self._design = design
         # Darroch's s^2 / 2 is half of each list's column, plus every pair's. Beside all the pairs it is therefore only
@@ -39,7 +41,7 @@ class Coefficients:
         if not blank.any():
             return []
         names = [design.names[j] for j in np.flatnonzero(blank.any(axis=0))]
-        where = self._in_groups(blank.sum(axis=1) > 0)
+        where = self._in_groups(blank.any(axis=1))
         message = (
             f"The data cannot estimate {listing(names)}{where}, because other terms can stand in or some combinations "
             "of lists are empty. Those coefficients are left blank."
@@ -55,8 +57,8 @@ class Coefficients:
         design, x = self._design, self._design_matrix()
         unidentified = ~self._estimable[:, 0]
         for row in np.flatnonzero(unidentified):
-            used = Overlaps(design.table[design.fitted_groups[row]], design.n_lists).used_lists()
-            possible = ~np.delete(cells_of(design.n_lists), used, axis=1).any(axis=1)
+            used = Overlaps(design.counts[row], design.n_lists).used_lists()
+            possible = ~np.delete(cell_patterns(design.n_lists), used, axis=1).any(axis=1)
             unidentified[row] = not identified_columns(x[possible])[0]
         message = (
             f"Too few lists have anyone on them{self._in_groups(unidentified)} to estimate all of this model's "
@@ -65,6 +67,7 @@ class Coefficients:
         return [BayescapWarning("confounded", message)] if unidentified.any() else []
 
     def _design_matrix(self) -> FloatArray:
+        """The (cell, column) design matrix with its intercept, and Darroch's column zeroed if the pairs hold it."""
         x = with_intercept(self._design.columns)
         if self._darroch_is_in_pairs:
             x[:, -1] = 0
@@ -72,9 +75,10 @@ class Coefficients:
 
     @cached_property
     def _estimable(self) -> BoolArray:
-        """(group with people, column). The first column is the intercept, which is the log of the number unseen."""
-        design, x = self._design, self._design_matrix()
-        return np.array([estimable_columns(x, design.table[group]) for group in design.fitted_groups])
+        """Whether each (group with people, column) can be estimated. Column 0 is the log of the number unseen."""
+        x = self._design_matrix()
+        return np.array([estimable_columns(x, counts) for counts in self._design.counts])
 
     def _in_groups(self, chosen: BoolArray) -> str:
+        """A phrase for a message that names the chosen ones among the groups with people."""
         return of_groups(self._design.data.groups[group] for group in self._design.fitted_groups[chosen])

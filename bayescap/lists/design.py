@@ -1,4 +1,4 @@
-"""Design: the table of people on each combination of lists, and a log-linear model's columns for it.
+"""The table of people on each combination of lists, and a log-linear model's design matrix for it.
 
 The cells are the 2^k - 1 combinations that can be seen. Every column is 0 for the people on no list, so with an
 intercept b those number exp(b).
@@ -27,17 +27,18 @@ _GAMMA_SHAPE = 3.5
 
 
 @cache
-def cells_of(n_lists: int) -> IntArray:
-    """(cell, list), 0 or 1."""
+def cell_patterns(n_lists: int) -> IntArray:
+    """Which lists each cell is on, as (cell, list) zeros and ones. Cell c is the binary number c + 1."""
     return (np.arange(1, 2**n_lists)[:, None] >> np.arange(n_lists)) & 1
 
 
 def cell_of(histories: IntArray) -> IntArray:
+    """The cell of each history. `histories` is (person, list), of zeros and ones."""
     return histories @ (1 << np.arange(histories.shape[1])) - 1
 
 
 def table_of(data: Captures) -> FloatArray:
-    """(group, cell)."""
+    """The number of people in each (group, cell). It refuses data that do not make such a table."""
     if data.kind not in ("lists", "histories") or data.tally.lost.any() or (data.tally.histories < 0).any():
         raise ModelError(
             "A log-linear model needs to know who is on and off every list. Read them with layout='lists'."
@@ -63,17 +64,22 @@ def on_all(n_lists: int, terms: tuple[Term, ...], cells: IntArray | None = None)
     return (patterns[:, None] & masks == masks).astype(float)
 
 
-def heterogeneity_columns(kind: str | None, on: IntArray) -> dict[str, FloatArray]:
+def heterogeneity_columns(family: str | None, on: IntArray) -> dict[str, FloatArray]:
     """The terms for differences between people, from some (cell, list) zeros and ones. Each cell is on s lists."""
     s, n_lists = on.sum(axis=1).astype(float), on.shape[1]
-    if kind == "chao":
+    if family == "chao":
         return {f"chao[{j + 1} lists]": np.maximum(s - j, 0) for j in range(2, n_lists)}
     columns = {"darroch": s**2 / 2, "poisson": 2**s - 1, "gamma": -np.log1p(s / _GAMMA_SHAPE)}
-    return {} if kind is None else {kind: columns[kind]}
+    return {} if family is None else {family: columns[family]}
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """A log-linear model on a (group, cell) table.
+
+    Its columns are the lists' main effects, then the interactions, and last any terms for heterogeneity.
+    """
+
     data: Captures
     model: LogLinear
     table: FloatArray
@@ -85,10 +91,12 @@ class Design:
 
     @property
     def are_alike(self) -> bool:
+        """Whether all the lists share one main effect."""
         return self.model.formula == "1"
 
     @cached_property
     def fitted_groups(self) -> IntArray:
+        """The places of the groups that have people in them."""
         return np.flatnonzero(self.table.any(axis=1))
 
     @cached_property
@@ -116,11 +124,13 @@ class Design:
         return [f"`{name}`" if is_ambiguous(name) else name for name in lists]
 
     def name_of(self, term: Term) -> str:
+        """The name of an interaction or of a cell, such as "A:B"."""
         return ":".join(self.list_labels[j] for j in term)
 
     @cached_property
     def heterogeneity(self) -> dict[str, FloatArray]:
-        return heterogeneity_columns(self.model.heterogeneity, cells_of(self.n_lists))
+        """The (cell,) column of each term for heterogeneity, by name."""
+        return heterogeneity_columns(self.model.heterogeneity, cell_patterns(self.n_lists))
 
     @cached_property
     def names(self) -> list[str]:
@@ -131,9 +141,10 @@ class Design:
     @cached_property
     def columns(self) -> FloatArray:
         """The design matrix without its intercept: (cell, column)."""
-        return self._columns_for(cells_of(self.n_lists))
+        return self._columns_for(cell_patterns(self.n_lists))
 
     def _columns_for(self, on: IntArray) -> FloatArray:
+        """The rows of the design matrix for some (cell, list) zeros and ones."""
         lists, interactions = on.sum(axis=1) if self.are_alike else on, on_all(self.n_lists, self.terms, cell_of(on))
         return np.column_stack([lists, interactions, *heterogeneity_columns(self.model.heterogeneity, on).values()])
 
@@ -150,13 +161,14 @@ class Design:
             by_state, by_class = np.ones((len(states.weights), len(names))), np.zeros(len(names), dtype=bool)
             return Basis(names, terms, np.vstack([x, x.mean(axis=0)]), by_state, by_class, names, np.eye(len(names)))
 
-        on = cells_of(self.n_lists).T.astype(float)
+        on = cell_patterns(self.n_lists).T.astype(float)
         cells = Domain(dict(zip(self.data.occasions, on, strict=True)), np.ones(on.shape[1]), {})
         every_column, nothing_unknown = np.arange(len(names)), np.zeros((len(names), 0))
         return Predictor(COUNT, terms, cells, ONE_STATE, code, code(cells, ONE_STATE), every_column, nothing_unknown)
 
 
 def make_design(data: Captures, model: LogLinear) -> Design:
+    """The Design of a model on some data. It refuses a model that no table of so many lists could estimate."""
     table, terms = table_of(data), interactions(model.formula, data.occasions)
     if terms and len(terms[-1]) == len(data.occasions):
         raise ModelError(

@@ -22,27 +22,28 @@ def obstacle(x: FloatArray, y: FloatArray) -> int:
 
     `x` is the (cell, column) design matrix, and `y` holds the count in each cell.
     """
-    free, slopes = _free_directions(x, y)
+    free, changes = _free_directions(x, y)
     if not free.shape[1]:
         return 0
-    code = DOES_NOT_EXIST if _vanishing_cells(slopes).any() else 0
-    return code + (NOT_IDENTIFIED if _null_space(slopes).shape[1] else 0)
+    code = DOES_NOT_EXIST if _vanishing_cells(changes).any() else 0
+    return code + (NOT_IDENTIFIED if _null_space(changes).shape[1] else 0)
 
 
 def estimable_columns(x: FloatArray, y: FloatArray) -> BoolArray:
     """Whether each column's coefficient has one finite estimate, even if others run off to infinity."""
-    free, slopes = _free_directions(x, y)
-    while (vanishing := _vanishing_cells(slopes)).any():
-        slopes = slopes[~vanishing]  # a cell whose mean has gone to 0 says nothing about the coefficients
-    return _is_unmoved(free @ _null_space(slopes))
+    free, changes = _free_directions(x, y)
+    while (vanishing := _vanishing_cells(changes)).any():
+        changes = changes[~vanishing]  # a cell whose mean has gone to 0 says nothing about the coefficients
+    return _is_determined(free @ _null_space(changes))
 
 
 def identified_columns(x: FloatArray) -> BoolArray:
     """Whether each column's coefficient could be estimated if every cell had people in it."""
-    return _is_unmoved(_null_space(x))
+    return _is_determined(_null_space(x))
 
 
-def _is_unmoved(directions: FloatArray) -> BoolArray:
+def _is_determined(directions: FloatArray) -> BoolArray:
+    """Whether each coefficient stays the same along all of the (column, direction) directions."""
     return np.linalg.norm(directions, axis=1) < ROUNDING
 
 
@@ -53,10 +54,10 @@ def _free_directions(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArr
     the cells that no direction changes are left out.
     """
     free = _null_space(x[y > 0])
-    slopes = (x @ free)[y == 0]
-    lengths = np.linalg.norm(slopes, axis=1)
+    changes = (x @ free)[y == 0]
+    lengths = np.linalg.norm(changes, axis=1)
     moves = lengths > ROUNDING
-    return free, slopes[moves] / lengths[moves, None]
+    return free, changes[moves] / lengths[moves, None]
 
 
 def _null_space(matrix: FloatArray) -> FloatArray:
@@ -71,26 +72,29 @@ def _null_space(matrix: FloatArray) -> FloatArray:
     return axes[np.count_nonzero(singular_values > ROUNDING) :].T
 
 
-def _vanishing_cells(slopes: FloatArray) -> BoolArray:
+def _vanishing_cells(changes: FloatArray) -> BoolArray:
     """The empty cells whose means fall along a direction that raises none; no cells if there is no such direction.
 
     We take the direction that lowers the cells most on average, and project it on to those that raise no cell. The
     projection is 0 just when the estimate exists.
     """
-    if not slopes.size:
-        return np.zeros(len(slopes), dtype=bool)
-    if (direction := projection(-slopes.mean(axis=0), slopes)) is None:
+    if not changes.size:
+        return np.zeros(len(changes), dtype=bool)
+    if (direction := projection(-changes.mean(axis=0), changes)) is None:
         raise ModelError(
             "The table of lists is too sparse to tell which terms of this model can be estimated. Leave out some "
             "interactions, or merge the smallest lists."
         )
-    return slopes @ direction < -100 * ROUNDING * np.linalg.norm(direction)
+    return changes @ direction < -100 * ROUNDING * np.linalg.norm(direction)
 
 
 def projection(target: FloatArray, normals: FloatArray) -> FloatArray | None:
-    """The point z nearest to `target` for which `normals @ z <= 0`; or None if the search does not settle.
+    """The point z nearest to `target` for which `normals @ z <= 0`, or None if the search does not settle.
 
-    `normals` is (constraint, dimension), and each of its rows has length 1.
+    `normals` is (constraint, dimension), and each of its rows has length 1. This is Lawson and Hanson's active-set
+    method for non-negative least squares. SciPy's `nnls` solves the same problem, but takes up constraints that are
+    broken only by rounding, which are common in a table of lists, and then loses its way. Like a linear programme, it
+    also runs as one call that Ctrl-C cannot stop.
     """
     binding, shortlist, point = _Binding(target), normals[:0], target
     for _ in range(_STEPS_PER_DIMENSION * len(target)):
@@ -136,6 +140,7 @@ class _Binding:
         self._weights = wanted
 
     def _least_squares(self) -> FloatArray:
+        """The weights of the binding normals that come nearest to the target, whatever their signs."""
         from scipy.linalg import solve_triangular
 
         count = len(self._weights)

@@ -16,14 +16,14 @@ from scipy.special import chdtrc, pdtr, pdtrc
 
 from bayescap._arrays import FloatArray, IntArray
 from bayescap._summary import Summarised, Summary, number
-from bayescap.lists.design import Design, cells_of, on_all
+from bayescap.lists.design import Design, cell_patterns, on_all
 from bayescap.lists.regression import Regression
 from bayescap.results.check import NOT_POSSIBLE, Check, judged
 
 UNTESTABLE = "The fit cannot be tested, because the model has about as many parameters as there are usable counts."
 _LEAST_EXPECTED = 3.0  # people in a cell, or in a pool of cells
 _LEAST_MEAN = 0.75  # with much under one degree of freedom, the statistic rests on the cells that were too thin to use
-_SIZE = 0.02  # of each check
+_SIZE = 0.02  # the chance that each check fails when the model is true
 _REMEDY = "Run analyse, which allows for dependence between the lists."
 
 
@@ -63,7 +63,8 @@ class GoodnessOfFit(Summarised):
 
 
 def goodness_of_fit(design: Design, fits: list[Regression], n_parameters: int) -> GoodnessOfFit:
-    on, groups = cells_of(design.n_lists), design.data.groups
+    """The observed and expected tables, and the measures of fit, from the regression in each group with people."""
+    on, groups = cell_patterns(design.n_lists), design.data.groups
     cells = {
         (groups[place], design.name_of(tuple(np.flatnonzero(on[cell])))): (design.table[place, cell], mean)
         for place, fit in zip(design.fitted_groups, fits, strict=True)
@@ -109,12 +110,8 @@ def _pearson(fit: Regression, n_lists: int) -> FloatArray:
 
 def _pools(fit: Regression, n_lists: int) -> IntArray:
     """A number for each cell's pool. Thin cells are pooled by how many lists they are on, and the rest stand alone."""
-    lists_on = cells_of(n_lists).sum(axis=1)[fit.table.cells]
+    lists_on = cell_patterns(n_lists).sum(axis=1)[fit.table.cells]
     return np.where(fit.mean < _LEAST_EXPECTED, lists_on, n_lists + 1 + np.arange(len(fit.mean)))
-
-
-def check_assumptions(design: Design, fits: list[Regression]) -> list[Check]:
-    return [_whole_table(design, fits), _overlaps(design, fits)]
 
 
 def overlap_tails(observed: FloatArray, expected: FloatArray) -> FloatArray:
@@ -122,7 +119,8 @@ def overlap_tails(observed: FloatArray, expected: FloatArray) -> FloatArray:
     return np.minimum(pdtr(observed, expected), np.where(observed > 0, pdtrc(np.maximum(observed - 1, 0), expected), 1))
 
 
-def _whole_table(design: Design, fits: list[Regression]) -> Check:
+def check_table(design: Design, fits: list[Regression]) -> Check:
+    """Check the whole table, by Pearson's test with the thin cells pooled."""
     p_value, _ = pearson_test(fits, design.n_lists)
     if np.isnan(p_value):
         return Check("the table", NOT_POSSIBLE, UNTESTABLE)
@@ -130,7 +128,8 @@ def _whole_table(design: Design, fits: list[Regression]) -> Check:
     return judged("the table", p_value, _SIZE, failure, _REMEDY)
 
 
-def _overlaps(design: Design, fits: list[Regression]) -> Check:
+def check_overlaps(design: Design, fits: list[Regression]) -> Check:
+    """Check the overlap of each pair of lists that has no interaction, with Bonferroni's correction."""
     pairs = tuple(pair for pair in itertools.combinations(range(design.n_lists), 2) if pair not in design.terms)
     if not pairs or not fits or design.n_lists == 2:
         return Check("overlaps", NOT_POSSIBLE, "The model fits every pair's overlap exactly, or has no maximum.")

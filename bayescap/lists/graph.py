@@ -28,13 +28,15 @@ class Variable(NamedTuple):
 
 
 class ListGraph(Graph):
+    """The Bayesian model of one Design. It samples `Variable`s, and maps them to the Design's coefficients."""
+
     counts, long_inputs, sources = ("margins", "seen"), {"columns": 2}, (Path(__file__),)
 
     def __init__(self, design: Design) -> None:
         self._design, self._variables = design, _variables(design)
         self._to_design = np.vstack([variable.to_design for variable in self._variables.values()])
         self.form = tuple((name, variable.prior) for name, variable in self._variables.items())
-        self.priors = {prior: [name for name, own in self.form if own == prior] for _, prior in self.form}
+        self.priors = {prior: [name for name, its_prior in self.form if its_prior == prior] for _, prior in self.form}
         self.separate_groups = design.fitted_groups
         self.coords = {"group": [design.data.groups[place] for place in design.fitted_groups]}
         self.coords |= {f"{name}_of": variable.labels for name, variable in self._variables.items()}
@@ -64,9 +66,8 @@ class ListGraph(Graph):
         log_mean = (beta[:, :, None] * builder.data("columns")).sum(axis=1)
         log_total = log_sum_exp(log_mean)
         if builder.reusable:
-            pm.Potential(
-                "likelihood", (beta * builder.data("margins")).sum() - (builder.data("seen") * log_total).sum()
-            )
+            log_likelihood = (beta * builder.data("margins")).sum() - (builder.data("seen") * log_total).sum()
+            pm.Potential("likelihood", log_likelihood)
         else:
             counts = self._design.counts.astype("int64")
             pm.Multinomial("people", counts.sum(axis=1), pt.exp(log_mean - log_total[:, None]), observed=counts)
@@ -86,26 +87,24 @@ class ListGraph(Graph):
 
 
 def _variables(design: Design) -> dict[str, Variable]:
-    each, n_main = np.eye(len(design.names)), design.n_main_effects
+    """The variables that are sampled, by name. Those with no coefficients are left out."""
+    identity, n_main = np.eye(len(design.names)), design.n_main_effects
     contrasts = [f"contrast {j}" for j in range(1, n_main)]
     variables = {
-        "intercept": Variable("intercept", ["average list"], each[:n_main].sum(axis=0, keepdims=True)),
-        "list_effect": Variable("effects", contrasts, zero_sum_basis(n_main).T @ each[:n_main]),
+        "intercept": Variable("intercept", ["average list"], identity[:n_main].sum(axis=0, keepdims=True)),
+        "list_effect": Variable("effects", contrasts, zero_sum_basis(n_main).T @ identity[:n_main]),
     }
     lists_in_term = np.array([1] * n_main + [len(term) for term in design.terms] + [0] * len(design.heterogeneity))
+    heterogeneity_prior = "sigma" if design.model.heterogeneity == "chao" else "higher_interactions"
     for name, prior, chosen in (
         ("interaction", "interactions", lists_in_term == 2),
         ("higher_interaction", "higher_interactions", lists_in_term > 2),
-        (
-            "heterogeneity",
-            "sigma" if design.model.heterogeneity == "chao" else "higher_interactions",
-            lists_in_term == 0,
-        ),
+        ("heterogeneity", heterogeneity_prior, lists_in_term == 0),
     ):
-        variables[name] = Variable(prior, [design.names[j] for j in np.flatnonzero(chosen)], each[chosen])
+        variables[name] = Variable(prior, [design.names[j] for j in np.flatnonzero(chosen)], identity[chosen])
     if design.model.heterogeneity in ("darroch", "poisson", "gamma"):
         # It is made 0 on one list and 1 on two, so that its coefficient is a log odds ratio like any pair's.
         on_one, on_two = design.columns[[0, 2], -1]
-        scaled = (each[-1] - on_one * variables["intercept"].to_design) / (on_two - 2 * on_one)
+        scaled = (identity[-1] - on_one * variables["intercept"].to_design) / (on_two - 2 * on_one)
         variables["heterogeneity"] = variables["heterogeneity"]._replace(to_design=scaled)
     return {name: variable for name, variable in variables.items() if variable.labels}

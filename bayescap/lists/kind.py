@@ -17,8 +17,8 @@ from bayescap.lists import maximum
 from bayescap.lists.analysis import SENTENCES, ListSearch
 from bayescap.lists.cautions import cautions, unchecked_assumption
 from bayescap.lists.coefficients import Coefficients
-from bayescap.lists.design import cell_of, cells_of, check_size, make_design, on_all
-from bayescap.lists.goodness import check_assumptions
+from bayescap.lists.design import cell_of, cell_patterns, check_size, make_design, on_all
+from bayescap.lists.goodness import check_overlaps, check_table
 from bayescap.lists.graph import ListGraph
 from bayescap.lists.model import LogLinear, Shrunk
 from bayescap.lists.regression import Regression, fit_groups
@@ -38,6 +38,8 @@ _MOST_SIMULATED, _DRAWS_CHECKED = 10_000_000, 400  # cells in all; and draws
 
 
 class Lists(Setup):
+    """A log-linear model, set up on one table of lists. `protocol.Setup` says what each method is for."""
+
     regressions: list[Regression] | None = None  # once maximum likelihood has fitted them
 
     def __init__(self, data: Captures, model: LogLinear, options: Options) -> None:
@@ -73,9 +75,10 @@ class Lists(Setup):
 
     def maximise(self) -> Optimum:
         design, saved = self.design, self.options.saved
-        fits = (
-            maximum.restored(design, saved["arrays"]["beta"], saved["converged"]) if saved else maximum.fitted(design)
-        )
+        if saved:
+            fits = maximum.restored(design, saved["arrays"]["beta"], saved["converged"])
+        else:
+            fits = maximum.fitted(design)
         return maximum.optimum_of(changed(self, regressions=fits), design, fits)
 
     def cautions(self) -> list[BayescapWarning]:
@@ -85,9 +88,9 @@ class Lists(Setup):
         return cautions(self.design) + (coefficients.warnings_about_n() if is_shrunk else coefficients.warnings())
 
     def checks(self, points: Points, keen: bool) -> list[Check]:
-        """They are of the model's structure, at its maximum likelihood, in the groups where that exists."""
+        """Check the model's structure at its maximum likelihood, in the groups where that exists."""
         fits = self.regressions or [fit for fit in fit_groups(self.design) if isinstance(fit, Regression)]
-        return check_assumptions(self.design, fits)
+        return [check_table(self.design, fits), check_overlaps(self.design, fits)]
 
     def reported(self, points: Points, most: int | None = None) -> list[Reported]:
         design, rows = self.design, list[Reported]()
@@ -121,9 +124,8 @@ class Lists(Setup):
         odds_missed = np.exp(np.minimum(-log_odds, 200))
         unseen = poisson(rng, rng.standard_gamma(seen, odds_missed.shape) * odds_missed)
         values = np.full((3, len(self.data.groups), points.count), np.nan)
-        values[:, self.design.fitted_groups] = np.swapaxes(
-            [seen + unseen, seen * (1 + odds_missed), expit(log_odds)], 1, 2
-        )
+        by_draw = [seen + unseen, seen * (1 + odds_missed), expit(log_odds)]
+        values[:, self.design.fitted_groups] = np.swapaxes(by_draw, 1, 2)
         return dict(zip(("N", "N_expected", "p_star"), values, strict=True))
 
     def pointwise(self, points: Points) -> Pointwise:
@@ -147,10 +149,12 @@ class Lists(Setup):
         return Arrays({"beta": (("group", "term"), self._shown_beta(points))}, {"term": self.design.names})
 
     def _as_arrays(self, table: FloatArray) -> Arrays:
-        cells = [self.design.name_of(tuple(np.flatnonzero(on))) for on in cells_of(self.design.n_lists)]
+        """A (..., group with people, cell) table as ArviZ's variable "people"."""
+        cells = [self.design.name_of(tuple(np.flatnonzero(on))) for on in cell_patterns(self.design.n_lists)]
         return Arrays({"people": (("group", "lists"), table)}, {"group": self.graph.coords["group"], "lists": cells})
 
     def _simulated_tables(self, points: Points, rng: np.random.Generator) -> FloatArray:
+        """A table from each draw, with as many people as were seen: (draw, group with people, cell)."""
         seen = self.design.counts.sum(axis=1).astype(np.int64)
         return rng.multinomial(seen, softmax(self._log_means(points), axis=-1)).astype(float)
 
@@ -161,14 +165,14 @@ class Lists(Setup):
     def statistics(self, points: Points, rng: np.random.Generator) -> dict[str, Statistic]:
         design, n_lists = self.design, self.design.n_lists
         chosen = points.take(points.spaced(int(np.clip(_MOST_SIMULATED // design.counts.size, 40, _DRAWS_CHECKED))))
-        real, simulated = design.counts.sum(axis=0), self._simulated_tables(chosen, rng).sum(axis=1)
+        observed, simulated = design.counts.sum(axis=0), self._simulated_tables(chosen, rng).sum(axis=1)
         pairs, sizes = tuple(itertools.combinations(range(n_lists), 2)), np.arange(1, n_lists + 1)
-        on_both, on_so_many = on_all(n_lists, pairs), cells_of(n_lists).sum(axis=1, keepdims=True) == sizes
+        on_both, on_so_many = on_all(n_lists, pairs), cell_patterns(n_lists).sum(axis=1, keepdims=True) == sizes
         overlaps = list(map(design.name_of, pairs)), "Lists", "Add their interactions."
         numbers = list(map(str, sizes)), "Lists that a person is on", "Add heterogeneity, or interactions of three."
         return {
-            "overlaps": Statistic(real @ on_both, simulated @ on_both, *overlaps),
-            "number of lists": Statistic(real @ on_so_many, simulated @ on_so_many, *numbers),
+            "overlaps": Statistic(observed @ on_both, simulated @ on_both, *overlaps),
+            "number of lists": Statistic(observed @ on_so_many, simulated @ on_so_many, *numbers),
         }
 
 

@@ -1,4 +1,4 @@
-"""The maximum of a log-linear model's likelihood, from a Poisson regression in each group."""
+"""The maximum of a log-linear model's likelihood, from a Poisson regression in each group, and the profile of N."""
 
 from dataclasses import replace
 from functools import cached_property, partial
@@ -40,13 +40,15 @@ def fitted(design: Design) -> list[Regression]:
 def restored(design: Design, beta: FloatArray, converged: list[bool]) -> list[Regression]:
     """The regressions of a saved fit. Its `beta` is (group, column), with NaN for a column that was dropped."""
     fits = []
-    for counts, own, has_converged in zip(design.counts, beta, converged, strict=True):
-        table = without_empty_terms(design.columns, counts, len(design.heterogeneity))
-        fits.append(Regression(replace(table, columns=~np.isnan(own[1:])), own[~np.isnan(own)], has_converged))
+    for counts, coefficients, has_converged in zip(design.counts, beta, converged, strict=True):
+        table = without_empty_terms(design, counts)
+        kept = ~np.isnan(coefficients)
+        fits.append(Regression(replace(table, columns=kept[1:]), coefficients[kept], has_converged))
     return fits
 
 
 def optimum_of(setup: Setup, design: Design, fits: list[Regression]) -> Optimum:
+    """Gather the groups' regressions into the Optimum that the shared code for maximum likelihood reads."""
     is_full, profiles, size = setup.options.likelihood == "full", ListProfiles(design, fits), 1 + len(design.names)
     beta, covariance = np.full((len(fits), size), np.nan), np.zeros((len(fits), size, size))
     for block, fit in enumerate(fits):
@@ -106,6 +108,7 @@ def dropped_columns(design: Design, fit: Regression) -> dict[int, tuple[float, s
 
 
 def _about_empty_interactions(design: Design, fits: list[Regression]) -> tuple[BayescapWarning, ...]:
+    """Warn of the interactions that have nobody on all of their lists."""
     is_empty = ~np.array([fit.table.columns[design.n_main_effects : design.n_terms] for fit in fits])
     if not is_empty.any():
         return ()
@@ -131,38 +134,46 @@ class ListProfiles:
         return np.transpose([profile.peak for profile in self._of_group.values()])
 
     def limits(self, groups: IntArray, deviance: float) -> FloatArray:
+        """The lower and upper limits of N at which the profile reaches this deviance: (2, group)."""
         return np.transpose([self._of_group[group].limits(deviance) for group in groups])
 
     def deviances(self, group: int, sizes: FloatArray) -> FloatArray:
+        """One group's profile deviance at each of some values of N."""
         return np.array([self._of_group[group].deviance(size) for size in sizes])
 
 
 class Profile:
+    """The multinomial likelihood of one group's N, maximised over the log-linear coefficients."""
+
     def __init__(self, fit: Regression) -> None:
         self._fit, self.seen = fit, float(fit.table.y.sum())
 
     def log_likelihood(self, unseen: float) -> float:
-        """With the unseen as one more cell."""
+        """The profile log likelihood, from a regression that has the number unseen as one more cell."""
         y, size = np.append(unseen, self._fit.table.y), self.seen + unseen
-        along = self._fit.covariance[0] / self._fit.covariance[0, 0]
-        start = self._fit.beta + along * (np.log(unseen + 0.5) - self._fit.beta[0])
+        # Start where the normal approximation puts the other coefficients, given this intercept.
+        per_intercept = self._fit.covariance[0] / self._fit.covariance[0, 0]
+        start = self._fit.beta + per_intercept * (np.log(unseen + 0.5) - self._fit.beta[0])
         x = np.vstack([np.eye(1, len(start)), self._fit.table.design_matrix()])
         mean = np.exp(x @ poisson_estimates(x, y, start)[0])
         return float(gammaln(size + 1) - gammaln(unseen + 1) + xlogy(y, mean / mean.sum()).sum())
 
     @cached_property
     def peak(self) -> tuple[float, float]:
-        """The number unseen, and the log likelihood there."""
+        """The number unseen that maximises the profile, and the log likelihood there."""
         from scipy.optimize import minimize_scalar
 
         most = float(np.logaddexp(self._fit.beta[0], 0)) + 1
-        found = minimize_scalar(lambda x: -self.log_likelihood(np.expm1(x)), bounds=(0, most), options={"xatol": 1e-7})
-        return float(np.expm1(found.x)) * bool(found.x > 1e-4), float(-found.fun)
+        best = minimize_scalar(lambda x: -self.log_likelihood(np.expm1(x)), bounds=(0, most), options={"xatol": 1e-7})
+        unseen = float(np.expm1(best.x)) if best.x > 1e-4 else 0.0
+        return unseen, float(-best.fun)
 
     def deviance(self, size: float) -> float:
+        """Twice the fall in the log likelihood from its peak, when N is `size`."""
         return max(2 * (self.peak[1] - self.log_likelihood(size - self.seen)), 0.0)
 
     def limits(self, cut: float) -> tuple[float, float]:
+        """The values of N at which the deviance reaches `cut`. The search is in x = log(1 + the number unseen)."""
         from scipy.optimize import brentq
 
         def excess(x: float) -> float:

@@ -1,4 +1,9 @@
-"""LogLinear: which lists depend on each other, with no data in it."""
+"""Log-linear models as users write them, and the expansion of their formulas into interactions.
+
+A general formula parser multiplies a power out in full before it drops the repeats, which takes hours for ".^9". In the
+parser here a term is an integer whose bit j says whether it holds list j, so repeats vanish at each step, and a formula
+with too many terms is refused as soon as that shows.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -70,7 +75,7 @@ class Shrunk(LogLinear):
 
 
 def with_terms(terms: Sequence[Term], lists: Sequence[str], heterogeneity: str | None = None) -> LogLinear:
-    """For terms that include all of their own parts."""
+    """The model with these interactions, which must include all of their own parts. Its formula names the largest."""
     names = [name if re.fullmatch(r"[^\W\d]\w*", name) else f"`{name}`" for name in lists]
     largest = [term for term in terms if not any(set(term) < set(other) for other in terms)]
     parts = [("*" if len(term) > 2 else ":").join(names[j] for j in term) for term in sorted(largest)]

@@ -15,8 +15,11 @@ _LARGEST_LOG_MEAN = 200  # a trial step that goes further would overflow when it
 
 
 @dataclass(frozen=True)
-class Sparse:
-    """A term with nobody on all of its lists has a coefficient of minus infinity, so it and its cells drop out."""
+class SparseTable:
+    """One group's table, without the terms that have nobody on all of their lists.
+
+    Such a term has a coefficient of minus infinity, so it and its cells drop out.
+    """
 
     every_column: FloatArray  # (cell, column), without the intercept; all the groups share this array
     y: FloatArray  # the counts in the cells that are kept
@@ -32,12 +35,12 @@ def with_intercept(columns: FloatArray) -> FloatArray:
     return np.column_stack([np.ones(len(columns)), columns])
 
 
-def without_empty_terms(columns: FloatArray, counts: FloatArray, n_heterogeneity: int = 0) -> Sparse:
-    """The last columns are for heterogeneity. An empty one of those is only left out."""
+def without_empty_terms(design: Design, counts: FloatArray) -> SparseTable:
+    """The table of one group's (cell,) counts. An empty term for heterogeneity is dropped, but its cells stay."""
+    columns, n_terms = design.columns, design.n_terms
     empty = np.count_nonzero(columns[counts > 0], axis=0) == 0
-    n_terms = columns.shape[1] - n_heterogeneity
     cells = np.count_nonzero(columns[:, :n_terms][:, empty[:n_terms]], axis=1) == 0
-    return Sparse(columns, counts[cells], cells, ~empty)
+    return SparseTable(columns, counts[cells], cells, ~empty)
 
 
 def _information(x: FloatArray, mean: FloatArray) -> FloatArray:
@@ -47,6 +50,8 @@ def _information(x: FloatArray, mean: FloatArray) -> FloatArray:
 
 
 class _Poisson:
+    """The Poisson log likelihood with its gradient and information, as `newton.maximise` takes them."""
+
     def __init__(self, x: FloatArray, y: FloatArray) -> None:
         self._x, self._y = x, y[:, None]
 
@@ -61,7 +66,9 @@ class _Poisson:
 
 @dataclass(frozen=True)
 class Regression:
-    table: Sparse
+    """One group's fit. `beta` holds the intercept, and then the coefficient of each column that is kept."""
+
+    table: SparseTable
     beta: FloatArray
     converged: bool
 
@@ -72,18 +79,18 @@ class Regression:
 
     @property
     def expected(self) -> FloatArray:
-        """In every cell."""
+        """The expected count in every cell, with 0 in those that were dropped."""
         every = np.zeros(len(self.table.cells))
         every[self.table.cells] = self.mean
         return every
 
     @cached_property
     def covariance_root(self) -> FloatArray:
-        """A matrix R for which R R' is the covariance. An axis lost in rounding gets a vast but finite variance."""
+        """A matrix R for which R R' is the covariance. An eigenvalue lost in rounding gives a vast, finite variance."""
         information = _information(self.table.design_matrix(), self.mean)
         scale = np.sqrt(np.diag(information))
-        eigenvalues, axes = np.linalg.eigh(information / np.outer(scale, scale))
-        return axes / scale[:, None] / np.sqrt(np.maximum(eigenvalues, np.finfo(float).eps))
+        eigenvalues, eigenvectors = np.linalg.eigh(information / np.outer(scale, scale))
+        return eigenvectors / scale[:, None] / np.sqrt(np.maximum(eigenvalues, np.finfo(float).eps))
 
     @cached_property
     def covariance(self) -> FloatArray:
@@ -105,28 +112,25 @@ def poisson_estimates(x: FloatArray, y: FloatArray, start: FloatArray | None = N
     if start is None:
         padded = y + 1e-3
         start = np.linalg.lstsq(_information(x, padded), (padded * np.log(padded)) @ x)[0]
-    found = maximise(_Poisson(x, y), start[:, None], np.zeros(1, dtype=np.int64))
-    return found.theta[:, 0], bool(found.converged[0])
+    solution = maximise(_Poisson(x, y), start[:, None], np.zeros(1, dtype=np.int64))
+    return solution.theta[:, 0], bool(solution.converged[0])
 
 
-def fit_table(
-    columns: FloatArray, counts: FloatArray, n_heterogeneity: int = 0, at_least_0: bool = False
-) -> Regression | int:
-    """The fit to one group's counts, or the code of the `obstacle` to it.
+def _fit_group(design: Design, counts: FloatArray) -> Regression | int:
+    """The fit to one group's (cell,) counts, or the code of the `obstacle` to it.
 
-    With `at_least_0`, the first negative term for heterogeneity is dropped, and so on until none is left.
+    Chao's terms may not be negative, so the first that is gets dropped, and so on until none is left.
     """
-    table, first = without_empty_terms(columns, counts, n_heterogeneity), columns.shape[1] - n_heterogeneity
+    table = without_empty_terms(design, counts)
     while not (code := obstacle(x := table.design_matrix(), table.y)):
-        found, kept = Regression(table, *poisson_estimates(x, table.y)), np.flatnonzero(table.columns)
-        negative = kept[(kept >= first) & (found.beta[1:] < 0)]
-        if not at_least_0 or not len(negative):
-            return found
+        fit, kept = Regression(table, *poisson_estimates(x, table.y)), np.flatnonzero(table.columns)
+        negative = kept[(kept >= design.n_terms) & (fit.beta[1:] < 0)]
+        if design.model.heterogeneity != "chao" or not len(negative):
+            return fit
         table = replace(table, columns=table.columns & (np.arange(len(table.columns)) != negative[0]))
     return code
 
 
 def fit_groups(design: Design) -> list[Regression | int]:
     """The fit in each group that has people, or the code of the `obstacle` to it."""
-    at_least_0 = design.model.heterogeneity == "chao"
-    return [fit_table(design.columns, counts, len(design.heterogeneity), at_least_0) for counts in design.counts]
+    return [_fit_group(design, counts) for counts in design.counts]

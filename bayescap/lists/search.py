@@ -1,12 +1,17 @@
-"""Searches among the interactions, by maximum likelihood. With groups, one structure serves them all."""
+"""Searches among the structures of a log-linear model, by maximum likelihood.
+
+A structure is a set of interactions. With groups, one structure serves them all.
+"""
 
 import itertools
 import numbers
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescap._arrays import FloatArray
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import ModelError, check_choice, check_count, emit
 from bayescap.inference.search import climb
@@ -22,95 +27,102 @@ _MOST_LISTED = 10_000  # models; with more, the search steps from one to the nex
 _CELLS_FITTED = 600_000  # over a whole search by steps, which is cut off there
 
 
-class Structures:
-    def __init__(self, data: Captures) -> None:
-        self.data, self.table, self.n_lists = data, table_of(data), len(data.occasions)
+def _fits(data: Captures, table: FloatArray, terms: tuple[Term, ...]) -> list[Regression] | None:
+    """Each group's fit with these interactions, or None if any group's estimate does not exist or is not identified."""
+    fits = fit_groups(Design(data, with_terms(terms, data.occasions), table, terms))
+    return None if any(isinstance(fit, int) for fit in fits) else fits  # type: ignore[return-value]
 
-    def design(self, terms: tuple[Term, ...]) -> Design:
-        return Design(self.data, with_terms(terms, self.data.occasions), self.table, terms)
 
-    def fits(self, terms: tuple[Term, ...]) -> list[Regression] | None:
-        """None if the estimate does not exist, or is not identified, in some group."""
-        fits = fit_groups(self.design(terms))
-        return None if any(isinstance(fit, int) for fit in fits) else fits  # type: ignore[return-value]
-
-    def row(self, terms: tuple[Term, ...]) -> dict[str, object] | None:
-        if (fits := self.fits(terms)) is None:
-            return None
-        neg2loglik, count = sum(fit.neg2loglik for fit in fits), len(fits) * (1 + self.n_lists + len(terms))
-        unseen = np.exp([fit.beta[0] for fit in fits])
-        return {
-            "model": with_terms(terms, self.data.occasions).formula,
-            "estimate": self.data.n_observed + unseen.sum(),
-            "se": np.sqrt(unseen.sum() + unseen**2 @ [fit.covariance[0, 0] for fit in fits]),
-            "deviance": sum(fit.deviance for fit in fits),
-            "df": sum(len(fit.mean) - len(fit.beta) for fit in fits),
-            "aic": neg2loglik + 2 * count,
-            "bic": neg2loglik + np.log(self.data.n_observed) * count,
-            "terms": terms,
-        }
+def _row(data: Captures, table: FloatArray, terms: tuple[Term, ...]) -> dict[str, Any] | None:
+    """One structure's row in the table of a search, or None if it cannot be estimated."""
+    if (fits := _fits(data, table, terms)) is None:
+        return None
+    neg2loglik = sum(fit.neg2loglik for fit in fits)
+    n_parameters = len(fits) * (1 + len(data.occasions) + len(terms))
+    unseen = np.exp([fit.beta[0] for fit in fits])
+    return {
+        "model": with_terms(terms, data.occasions).formula,
+        "estimate": data.n_observed + unseen.sum(),
+        "se": np.sqrt(unseen.sum() + unseen**2 @ [fit.covariance[0, 0] for fit in fits]),
+        "deviance": sum(fit.deviance for fit in fits),
+        "df": sum(len(fit.mean) - len(fit.beta) for fit in fits),
+        "aic": neg2loglik + 2 * n_parameters,
+        "bic": neg2loglik + np.log(data.n_observed) * n_parameters,
+        "terms": terms,
+    }
 
 
 def _may_add(term: Term, terms: tuple[Term, ...]) -> bool:
-    return term not in terms and (
-        len(term) == 2 or all(part in terms for part in itertools.combinations(term, len(term) - 1))
-    )
+    """Whether a term is new to a structure, and all of its parts are there already."""
+    parts = itertools.combinations(term, len(term) - 1)
+    return term not in terms and (len(term) == 2 or all(part in terms for part in parts))
 
 
 def _every_structure(candidates: list[Term], terms: tuple[Term, ...] = ()) -> Iterator[tuple[Term, ...]]:
-    """The hierarchical ones, in which a term brings all of its parts."""
+    """Every hierarchical structure that adds some of the candidates to `terms`. A term needs all of its parts."""
     yield terms
     for place, term in enumerate(candidates):
         if _may_add(term, terms):
             yield from _every_structure(candidates[place + 1 :], (*terms, term))
 
 
-def _all_if_few(candidates: list[Term], most: int) -> list[tuple[Term, ...]] | None:
-    """Every hierarchical structure, or None if there are over `most`."""
-    listed = list(itertools.islice(_every_structure(candidates), most + 1))
-    return listed if len(listed) <= most else None
-
-
 def searched(data: Captures, order: int, criterion: str, most_listed: int) -> pd.DataFrame:
-    """A row for each structure that was tried and can be estimated, best first, with its `terms`."""
-    structures, rows = Structures(data), dict[tuple[Term, ...], dict[str, object] | None]()
-    lists = Overlaps(structures.table.sum(axis=0), structures.n_lists).used_lists()
+    """A row for each structure that was tried and can be estimated, best first, with its `terms`.
+
+    Every structure is tried if there are at most `most_listed`. Otherwise the search goes one term at a time.
+    """
+    table, rows = table_of(data), dict[tuple[Term, ...], dict[str, Any] | None]()
+    lists = Overlaps(table.sum(axis=0), len(data.occasions)).used_lists()
     sizes = range(2, min(order, len(lists) - 1) + 1)
     candidates = [term for size in sizes for term in itertools.combinations(lists, size)]
 
     def score(terms: tuple[Term, ...]) -> float:
         if terms not in rows:
-            rows[terms] = structures.row(terms)
-        return np.inf if (row := rows[terms]) is None else row[criterion]  # type: ignore[return-value]
+            rows[terms] = _row(data, table, terms)
+        return np.inf if (row := rows[terms]) is None else row[criterion]
 
     def changes(terms: tuple[Term, ...]) -> list[tuple[Term, ...]]:
         """Each term added, or dropped with whatever contains it; until the search has run for long enough."""
-        if len(rows) * structures.table.size >= _CELLS_FITTED:
+        if len(rows) * table.size >= _CELLS_FITTED:
             return []
         larger = [in_order((*terms, term)) for term in candidates if _may_add(term, terms)]
         return larger + [tuple(other for other in terms if not set(term) <= set(other)) for term in terms]
 
     # Every set of pairs is a structure, so with many lists there are too many before any larger term is counted.
     structures_of_pairs = 2 ** sum(len(term) == 2 for term in candidates)
-    listed = None if structures_of_pairs > most_listed else _all_if_few(candidates, most_listed)
-    for terms in listed or ():
-        score(terms)
-    if listed is None:
+    listed = []
+    if structures_of_pairs <= most_listed:
+        listed = list(itertools.islice(_every_structure(candidates), most_listed + 1))
+    if 0 < len(listed) <= most_listed:
+        for terms in listed:
+            score(terms)
+    else:
         no_interactions: tuple[tuple[int, ...], ...] = ()
         climb(no_interactions, changes, score)
-    table = pd.DataFrame([row for row in rows.values() if row is not None])
-    if table.empty:
+    ranked = pd.DataFrame([row for row in rows.values() if row is not None])
+    if ranked.empty:
         raise ModelError("No log-linear model can be estimated: the lists hardly overlap. Use the Bayesian fit.")
-    return table.sort_values(criterion, kind="stable").set_index("model")
+    return ranked.sort_values(criterion, kind="stable").set_index("model")
 
 
 def search_lists(data: CaptureData, *, order: int = 2, criterion: str = "bic") -> pd.DataFrame:
-    """The hierarchical log-linear models with interactions of up to `order` lists, best first by "bic" or "aic".
+    """Rank the hierarchical log-linear models of some lists, best first.
 
     Each row's index is its formula for `LogLinear`, and it has N (summed over groups) with its `se`, the `deviance`,
     `df`, `aic` and `bic`. A model that cannot be estimated is left out. Where there are over 10,000, the search steps
     one term at a time from independence. The best model's interval ignores the search; `analyse`'s does not.
 
+    Parameters
+    ----------
+    data
+        The lists.
+    order
+        The most lists that one interaction may join.
+    criterion
+        What to rank by: "bic" or "aic".
+
+    Examples
+    --------
     >>> import bayescap as bc
     >>> data = bc.simulate("lists", N=5000, p=[0.2, 0.3, 0.1], interactions={"A:B": 1}, seed=1)
     >>> bc.search_lists(data).index[0]
@@ -123,13 +135,14 @@ def search_lists(data: CaptureData, *, order: int = 2, criterion: str = "bic") -
 
 
 def stepwise_terms(data: Captures, threshold: float) -> tuple[Term, ...]:
-    structures, terms = Structures(data), tuple[Term, ...]()
-    fits, pairs = structures.fits(terms), tuple(itertools.combinations(range(structures.n_lists), 2))
-    on_both = on_all(structures.n_lists, pairs)
-    while fits is not None and structures.n_lists > 2:
-        tails = overlap_tails(structures.table.sum(axis=0) @ on_both, sum(fit.expected for fit in fits) @ on_both)
+    """The pairs that `stepwise_lists` adds."""
+    table, terms, n_lists = table_of(data), tuple[Term, ...](), len(data.occasions)
+    fits, pairs = _fits(data, table, terms), tuple(itertools.combinations(range(n_lists), 2))
+    on_both = on_all(n_lists, pairs)
+    while fits is not None and n_lists > 2:
+        tails = overlap_tails(table.sum(axis=0) @ on_both, sum(fit.expected for fit in fits) @ on_both)
         for pair in (pairs[j] for j in np.argsort(tails, kind="stable") if tails[j] <= threshold):
-            if pair not in terms and (fits := structures.fits(larger := in_order((*terms, pair)))) is not None:
+            if pair not in terms and (fits := _fits(data, table, larger := in_order((*terms, pair)))) is not None:
                 terms = larger
                 break
         else:
@@ -143,6 +156,15 @@ def stepwise_lists(data: CaptureData, *, threshold: float = 0.02) -> LogLinear:
     It adds the pair whose overlap has the smallest Poisson tail, while that is under `threshold` and the estimate
     still exists. Its interval ignores the search; `analyse`'s does not.
 
+    Parameters
+    ----------
+    data
+        The lists.
+    threshold
+        The p-value under which a pair is added.
+
+    Examples
+    --------
     >>> import bayescap as bc
     >>> bc.stepwise_lists(bc.simulate("lists", N=5000, p=[0.2, 0.3, 0.1, 0.2], interactions={"A:B": 1}, seed=1))
     LogLinear('A:B')
@@ -157,15 +179,22 @@ def existence(data: CaptureData, model: LogLinear) -> pd.DataFrame:
 
     `code` is Chan, Silverman and Vincent's: 0 if both hold, 1 if it does not exist, 2 if not identified, 3 for neither.
 
+    Parameters
+    ----------
+    data
+        The lists.
+    model
+        A LogLinear, or its formula.
+
+    Examples
+    --------
     >>> import bayescap as bc
     >>> bc.existence(bc.CaptureData.from_lists({"A": [1, 2], "B": [3]}), bc.LogLinear())["exists"].tolist()
     [False]
     """
     design = make_design(captures_of(data), model if isinstance(model, LogLinear) else LogLinear(model))
     check_size(design)
-    tables = (
-        without_empty_terms(design.columns, design.table[g], len(design.heterogeneity)) for g in design.fitted_groups
-    )
+    tables = (without_empty_terms(design, counts) for counts in design.counts)
     codes = [obstacle(table.design_matrix(), table.y) for table in tables]
     code = pd.Series(codes, design.data.observed.index[design.fitted_groups])
     return pd.DataFrame({"exists": code % 2 == 0, "identified": code < 2, "code": code})

@@ -27,6 +27,11 @@ def on_lists(
     pair_sd: float = 0.0,
     sigma: float = 0.0,
 ) -> Sample:
+    """Draw the lists that each of N people is on, and keep those who are on any.
+
+    `p` holds each list's chance, and `interactions` the log odds ratios of terms such as "A:B". Every other pair's is
+    normal with `pair_mean` and `pair_sd`. `sigma` is the SD between people, on the logit scale.
+    """
     chances = np.ravel(list(p.values()) if isinstance(p, Mapping) else p)
     if chances.dtype.kind != "f" or not 2 <= len(chances) <= MOST_LISTS or not ((chances > 0) & (chances < 1)).all():
         raise ModelError(f"p needs a chance between 0 and 1 for each of 2 to {MOST_LISTS} lists, not {p!r}.")

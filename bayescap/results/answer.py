@@ -1,4 +1,4 @@
-"""Answer: what any fit or average knows about N. The classes that users hold each wrap one."""
+"""What any fit or average knows about N. Each of the classes that users hold wraps one Answer."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +17,8 @@ LEAST_IN_A_LOG = 0.5  # an N of 0 has no log, so a growth factor takes it as thi
 
 
 class Answer:
+    """N in each unit of some data. It is known by estimates and their covariance, or by posterior draws."""
+
     data: Captures
     warnings: tuple[BayescapWarning, ...] = ()
     versions: dict[str, str] | None = None  # of the software that made a fit, once it has been saved
@@ -27,10 +29,15 @@ class Answer:
         raise ModelError("This result has only N. Use the fit that it came from.")
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+        """A row for each unit, with `observed`, `estimate`, `se`, `lower` and `upper`."""
         raise NotImplementedError
 
     def combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
-        """A weighted sum of N if `scale` is "difference" or "total", and exp of one of log N if "ratio" or "growth"."""
+        """One quantity from the units' N and their (unit,) `weights`.
+
+        If `scale` is "difference" or "total", it is the weighted sum of N. If that is "ratio" or "growth", it is the
+        exponential of the weighted sum of log N.
+        """
         raise NotImplementedError
 
     def predicted(self, new: Captures) -> "Answer":
@@ -40,11 +47,13 @@ class Answer:
         )
 
     def point_estimates(self) -> pd.Series:
+        """The estimate of N in each unit, or NaN where there is none."""
         return self.abundance()["estimate"]
 
     def total(
         self, groups: Sequence[object] | None, quantity: str = "N", level: float = 0.95, period: int | None = None
     ) -> Contrast:
+        """The sum of N over some groups, or over all if `groups` is None."""
         name = f"total {quantity}" + (f" in period {period}" if period is not None else "")
         return self.combination(name, units_of(self.data).total(groups, period), quantity, level, "total")
 
@@ -59,7 +68,7 @@ def answer_of(result: Any) -> Any:
 
 
 def overall(answers: Sequence[Answer], level: float = 0.95) -> list[Contrast]:
-    """One figure for each: N summed over the groups, and averaged over those periods in which all of them have one."""
+    """One N for each answer: summed over the groups, and averaged over the periods in which all have one."""
     data, counted = answers[0].data, _counted_overall(answers)
     if not counted.any():
         return [Contrast("N", np.nan, np.nan, np.nan, np.nan, level)] * len(answers)

@@ -20,7 +20,10 @@ Limits: TypeAlias = Callable[[Any, Any, Any, float], tuple[FloatArray, FloatArra
 
 @dataclass(frozen=True)
 class Estimates:
-    """One entry per unit of the data; NaN for one that has no estimate."""
+    """The estimates of N and their uncertainty. The covariance is (unit, unit), and the other arrays are (unit,).
+
+    A unit that has no estimate has NaN.
+    """
 
     value: FloatArray
     covariance: FloatArray  # from the uncertainty in detection
@@ -52,10 +55,12 @@ class Estimates:
         return lognormal if is_unsuited else self.limits
 
     def variance_of(self, quantity: str) -> FloatArray:
+        """The variance of each unit's "N", which includes the chance of who was caught, or of its "N_expected"."""
         check_quantity(quantity)
         return np.diag(self.covariance) + (self.sampling if quantity == "N" else 0.0)
 
     def covariance_of(self, quantity: str) -> FloatArray:
+        """The (unit, unit) covariance of "N" or of "N_expected"."""
         matrix = self.covariance.copy()
         np.fill_diagonal(matrix, self.variance_of(quantity))
         return matrix
@@ -69,7 +74,7 @@ def standard_error_and_limits(
     level: float,
     limits: Limits = lognormal,
 ) -> dict[str, FloatArray]:
-    """An estimate at its floor, or with no upper limit, has no SE."""
+    """The `se`, `lower` and `upper` of some estimates. One that is at its floor, or has no upper limit, has no SE."""
     se = np.where(unbounded | (value <= floor), np.nan, np.sqrt(variance))
     lower, upper = limits(value, se, floor, level)
     lower = np.where(np.isnan(lower) & (unbounded | ~np.isnan(value)), floor, lower)
@@ -77,6 +82,8 @@ def standard_error_and_limits(
 
 
 class AsymptoticAnswer(Answer):
+    """An Answer whose N is known by its estimates and their covariance."""
+
     estimates: Estimates
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
@@ -132,6 +139,7 @@ class AsymptoticAnswer(Answer):
 
     @np.errstate(all="ignore")
     def _difference(self, weights: FloatArray, quantity: str, level: float) -> tuple[float, float, float, float]:
+        """The estimate, SE and normal limits of a weighted sum of N."""
         used = weights != 0
         weights = weights[used]
         centre, se = weights @ self.estimates.value[used], self._standard_error(weights, used, quantity)
@@ -141,25 +149,24 @@ class AsymptoticAnswer(Answer):
     def _product(
         self, powers: FloatArray, quantity: str, level: float, is_ratio: bool
     ) -> tuple[float, float, float, float]:
-        """A ratio or a growth factor, whose limits are normal on the log scale."""
+        """The estimate, SE and limits of a ratio or a growth factor. The limits are normal on the log scale."""
         used = powers != 0
         size, powers, reach = self.estimates.value[used], powers[used], self._reach_above(used, level)
         is_near_zero = (self.estimates.most_all_missed(level)[used] > 0) & (size < LEAST_IN_A_LOG)
-        logged = np.where(is_near_zero, LEAST_IN_A_LOG, size)
-        relative_reach = np.where(is_near_zero, np.log1p(reach / logged), reach / logged)
-        centre, se = powers @ np.log(logged), self._standard_error(powers / logged, used, quantity)
+        nonzero_size = np.where(is_near_zero, LEAST_IN_A_LOG, size)
+        relative_reach = np.where(is_near_zero, np.log1p(reach / nonzero_size), reach / nonzero_size)
+        centre, se = powers @ np.log(nonzero_size), self._standard_error(powers / nonzero_size, used, quantity)
         lower, upper = np.exp(self._limits(centre, se, powers * relative_reach, used, level))
         if not (is_ratio and is_near_zero.any()):
             return np.exp(centre), se * np.exp(centre), lower, upper
         # Unlike a growth factor, a ratio can be stated with an N of 0 in it.
-        lower, upper = (
-            0 if is_near_zero[powers > 0].any() else lower,
-            np.inf if is_near_zero[powers < 0].any() else upper,
-        )
+        lower = 0 if is_near_zero[powers > 0].any() else lower
+        upper = np.inf if is_near_zero[powers < 0].any() else upper
         return np.prod(size**powers), np.nan, lower, upper
 
     @np.errstate(all="ignore")
     def _total(self, weights: FloatArray, quantity: str, level: float) -> tuple[float, float, float, float]:
+        """The estimate, SE and limits of a total. Its lower limit is never under the sum of the floors."""
         estimates, used = self.estimates, weights != 0
         weights = weights[used]
         centre, floor = weights @ estimates.value[used], weights @ estimates.floor[used]
@@ -190,9 +197,12 @@ class AsymptoticAnswer(Answer):
 
     @cached_property
     def _upper_limits(self) -> dict[float, FloatArray]:
+        """Each unit's upper limit by level. They are kept, because they may need a profile likelihood."""
         return {}
 
 
 class Estimated(AsymptoticAnswer):
+    """Estimates of N that come with no fit, such as those for sites that were not sampled."""
+
     def __init__(self, data: Captures, estimates: Estimates) -> None:
         self.data, self.estimates = data, estimates

@@ -1,4 +1,4 @@
-"""Model-averaged abundance."""
+"""Averages N over several models, from their estimates or from their posterior draws."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -32,7 +32,7 @@ def _most_unknown_weight(data: Captures) -> FloatArray:
 
 
 class Average(Answer):
-    """What the averages of both engines share."""
+    """N averaged over some fits, best first, by their (model,) weights. Each engine has its own subclass."""
 
     def __init__(self, fits: Sequence[Any], weights: FloatArray, warnings: Sequence[BayescapWarning]) -> None:
         self.data, self.warnings = fits[0].data, tuple(warnings)
@@ -46,46 +46,52 @@ class Average(Answer):
         return type(self)([fit.predicted(new) for fit in self._fits], self._weights, ())
 
 
+def _averaged(models: Sequence[Estimates], weights: FloatArray, data: Captures) -> Estimates:
+    """The weighted mean of the models' estimates, with a covariance that includes the spread between them.
+
+    In each unit, the weight is shared among only those models that have a bounded estimate there. `unbounded`,
+    `unknown`, `shares` and `values` are (model, unit).
+    """
+    unbounded = np.array([model.unbounded for model in models])
+    unknown = np.isnan([model.value for model in models]) & ~unbounded
+    unusable = unbounded | unknown
+    shares = np.where(unusable, 0, weights[:, None])
+    with np.errstate(invalid="ignore"):
+        shares = shares / shares.sum(axis=0)
+    values = np.where(unusable, 0, [model.value for model in models])
+    mean = (shares * values).sum(axis=0)
+    floor = np.fmin.reduce([model.floor for model in models])
+    mean = np.where((values == floor).all(axis=0), floor, mean)  # exactly, whatever the rounding of the weights
+
+    covariance = np.zeros((len(mean), len(mean)))
+    for model, is_unusable, root_share, deviation in zip(models, unusable, np.sqrt(shares), values - mean, strict=True):
+        within = np.where(is_unusable[:, None] | is_unusable, 0, model.covariance)
+        covariance += np.outer(root_share, root_share) * (within + np.outer(deviation, deviation))
+    sampling = (shares * np.where(unusable, 0, [model.sampling for model in models])).sum(axis=0)
+    chance_missed = (shares * [np.broadcast_to(model.chance_missed, mean.shape) for model in models]).sum(axis=0)
+
+    no_estimate = (weights @ ~unbounded < LEAST_BOUNDED_WEIGHT) | (weights @ unknown >= _most_unknown_weight(data))
+    return Estimates(
+        np.select([unbounded.all(axis=0), no_estimate], [np.inf, np.nan], mean),
+        covariance,
+        sampling,
+        floor,
+        weights @ unbounded > UNBOUNDED_WEIGHT,
+        whole_limits if all(model.limits is whole_limits for model in models) else lognormal,
+        chance_missed=np.where(no_estimate, 0, chance_missed),
+    )
+
+
 class AveragedEstimates(Average, AsymptoticAnswer):
     """N averaged over maximum-likelihood fits. The SE includes the spread between the models."""
 
-    def __init__(
-        self, fits: Sequence[AsymptoticAnswer], weights: FloatArray, warnings: Sequence[BayescapWarning]
-    ) -> None:
+    def __init__(self, fits: Sequence[Any], weights: FloatArray, warnings: Sequence[BayescapWarning]) -> None:
         super().__init__(fits, weights, warnings)
-        fits = [fit for fit, weight in zip(fits, weights, strict=True) if weight > 0]
-        weights = weights[weights > 0]
-        each = [fit.estimates for fit in fits]
-        lost = np.array([one.unbounded for one in each])
-        unknown = np.isnan([one.value for one in each]) & ~lost
-        unusable = lost | unknown
-        weight = weights[:, None] * ~unusable
-        with np.errstate(invalid="ignore"):
-            weight = weight / weight.sum(axis=0)
-        values = np.where(unusable, 0, [one.value for one in each])
-        mean = (weight * values).sum(axis=0)
-        floor = np.fmin.reduce([one.floor for one in each])
-        mean = np.where((values == floor).all(axis=0), floor, mean)  # exactly, whatever the rounding of the weights
-        root, spread = np.sqrt(weight), values - mean
-        covariance = np.zeros((len(mean), len(mean)))
-        for one, is_lost, own_root, own_spread in zip(each, unusable, root, spread, strict=True):
-            within = np.where(is_lost[:, None] | is_lost, 0, one.covariance)
-            covariance += np.outer(own_root, own_root) * (within + np.outer(own_spread, own_spread))
-        no_estimate = (weights @ ~lost < LEAST_BOUNDED_WEIGHT) | (weights @ unknown >= _most_unknown_weight(self.data))
-        self.estimates = Estimates(
-            np.select([lost.all(axis=0), no_estimate], [np.inf, np.nan], mean),
-            covariance,
-            (weight * np.where(unusable, 0, [one.sampling for one in each])).sum(axis=0),
-            floor,
-            weights @ lost > UNBOUNDED_WEIGHT,
-            whole_limits if all(one.limits is whole_limits for one in each) else lognormal,
-            chance_missed=np.where(
-                no_estimate, 0, (weight * [np.broadcast_to(one.chance_missed, mean.shape) for one in each]).sum(axis=0)
-            ),
-        )
+        models = [fit.estimates for fit, weight in zip(fits, weights, strict=True) if weight > 0]
+        self.estimates = _averaged(models, weights[weights > 0], self.data)
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
-        """As for one fit. Where every model puts N at the number seen, the upper limit is the highest of theirs."""
+        """The table of N. Where every model puts N at the number seen, the upper limit is the highest of theirs."""
         table = super().abundance(level, quantity=quantity)
         if (table["upper"].isna() & table["estimate"].notna()).any():
             fits = [fit for fit, weight in zip(self._fits, self._weights, strict=True) if weight > _NEGLIGIBLE]
@@ -95,9 +101,12 @@ class AveragedEstimates(Average, AsymptoticAnswer):
 
 
 def mixture(draws: Sequence[FloatArray], weights: FloatArray, data: Captures) -> FloatArray:
-    """Evenly spaced rows of each model's (draw, unit) array, in proportion to its weight."""
+    """Pool evenly spaced rows of each model's (draw, unit) array, in proportion to its weight.
+
+    Where models of little weight have no N, the other models' draws fill the gaps.
+    """
     counts = np.diff(np.round(np.append(0, weights.cumsum()) * _DRAWS)).astype(int)
-    mixed = np.concatenate([own[np.arange(n) * len(own) // max(n, 1)] for own, n in zip(draws, counts, strict=True)])
+    mixed = np.concatenate([rows[np.arange(n) * len(rows) // max(n, 1)] for rows, n in zip(draws, counts, strict=True)])
     unknown = np.isnan(mixed)
     for unit in np.flatnonzero(unknown.any(axis=0) & (unknown.mean(axis=0) < _most_unknown_weight(data))):
         known, gaps = mixed[~unknown[:, unit], unit], unknown[:, unit].sum()

@@ -1,4 +1,4 @@
-"""Check: one assumption, and what the data say about it."""
+"""The result of checking one assumption, and its forms as a warning and as a table."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ CLOSURE, FREQUENCIES = "closure", "capture frequencies"
 
 @dataclass(frozen=True)
 class Check:
+    """One assumption, and what the data say about it. The `verdict` is one of the four above."""
+
     name: str
     verdict: str
     reading: str  # for a failure: what failed, and which way N is likely wrong
@@ -23,7 +25,7 @@ class Check:
 
 
 def judged(name: str, p_value: float, size: float, failure: str, remedy: str) -> Check:
-    """A check that fails on `size` of the data sets that meet the assumption."""
+    """The Check for a test, which fails if `p_value` is under `size`. The p-value replaces "{p}" in `failure`."""
     if p_value < size:
         return Check(name, FAILED, failure.replace("{p}", shown_p(p_value)), remedy, p_value)
     return Check(name, PASSED, f"No clear misfit ({shown_p(p_value)}).", p_value=p_value)
@@ -34,15 +36,15 @@ def shown_p(p_value: float) -> str:
 
 
 def as_warnings(checks: Iterable[Check]) -> list[BayescapWarning]:
-    found = []
-    for check in (check for check in checks if check.verdict == FAILED):
-        message = f"{check.reading} {check.remedy}"
-        found.append(
-            BayescapWarning("not-closed", message) if check.name == CLOSURE else BayescapWarning("misfit", message)
-        )
-    return found
+    """A warning for each check that failed."""
+    return [
+        BayescapWarning("not-closed" if check.name == CLOSURE else "misfit", f"{check.reading} {check.remedy}")
+        for check in checks
+        if check.verdict == FAILED
+    ]
 
 
 def as_table(checks: Iterable[Check]) -> pd.DataFrame:
+    """A row for each check, with its `verdict`, `p_value` and `reading`."""
     table = pd.DataFrame(map(vars, checks), columns=["name", "verdict", "p_value", "reading"])
     return table.set_index("name").rename_axis("check").astype({"p_value": float})

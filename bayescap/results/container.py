@@ -1,4 +1,4 @@
-"""The file itself: named groups of arrays, a format number and a checksum."""
+"""Reads and writes the netCDF file of a saved fit: named groups of arrays, a format number and a checksum."""
 
 import hashlib
 import io
@@ -27,7 +27,7 @@ class Arrays:
 
 
 def write_tree(groups: Mapping[str, Any], path: PathLike) -> None:
-    """`groups` holds an xarray Dataset for each path within the file."""
+    """Write a file and its checksum. `groups` holds an xarray Dataset for each path within the file."""
     import xarray as xr
 
     tree = xr.DataTree.from_dict(dict(groups))
@@ -56,6 +56,8 @@ def _worth_compressing(variable: Any) -> bool:
 
 
 def json_bytes(about: dict[str, Any]) -> Any:
+    """A dict as JSON in an array of bytes, which netCDF can hold."""
+
     def plain(value: Any) -> Any:
         return value.tolist() if hasattr(value, "tolist") else str(value)
 
@@ -63,12 +65,14 @@ def json_bytes(about: dict[str, Any]) -> Any:
 
 
 def dataset(arrays: dict[str, Any]) -> Any:
+    """An xarray Dataset of unlabelled arrays, in which each array has dimensions of its own."""
     import xarray as xr
 
     return xr.Dataset({name: ([f"{name}_{axis}" for axis in range(np.ndim(a))], a) for name, a in arrays.items()})
 
 
 def damaged(path: PathLike, how: str) -> DataError:
+    """The error for a file that is damaged in the way that `how` says."""
     return DataError(f"{path} is damaged ({how}). Restore it from a copy, or run the fit again.")
 
 

@@ -1,4 +1,4 @@
-"""Contrast: one quantity derived from the groups' abundances."""
+"""One quantity that is derived from the groups' abundances, as users hold it."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Interval formulas."""
+"""Formulas for confidence and credible intervals. Those that take arrays work on each element apart."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from bayescap.errors import check_level
 
 
 def z_value(level: float) -> float:
+    """The number of standard errors on each side of a normal interval with this coverage."""
     check_level(level)
     return float(ndtri(0.5 + level / 2))
 
@@ -53,8 +54,8 @@ def hpd(draws: FloatArray, level: float) -> tuple[float, float]:
     ordered = np.sort(draws, axis=None)
     if np.isnan(ordered[-1]):
         return np.nan, np.nan
-    inside = int(np.ceil(level * len(ordered)))
-    lower, upper = ordered[: len(ordered) - inside + 1], ordered[inside - 1 :]
+    n_inside = int(np.ceil(level * len(ordered)))
+    lower, upper = ordered[: len(ordered) - n_inside + 1], ordered[n_inside - 1 :]
     width = np.subtract(upper, lower, out=np.zeros(len(lower)), where=upper > lower)  # both may be infinite
     lower, upper = lower[width == width.min()], upper[width == width.min()]
     best = np.argmax(np.searchsorted(ordered, upper, side="right") - np.searchsorted(ordered, lower))

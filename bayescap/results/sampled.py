@@ -28,6 +28,7 @@ class Quantity:
     draws: FloatArray  # (draw, row)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
+        """The median, SD, HPD limits and mean of each row."""
         return pd.DataFrame([summarise(row, level) for row in self.draws.T], self.index, _SUMMARIES, dtype=float)
 
     def combination(self, name: str, weights: FloatArray, level: float, scale: str) -> Contrast:
@@ -49,9 +50,12 @@ class Quantity:
 
 
 class SampledAnswer(Answer):
+    """An Answer whose N is known by its posterior draws."""
+
     abundances: dict[str, FloatArray]  # N and N_expected, each (chain, draw, unit)
 
     def quantity(self, symbol: str) -> Quantity:
+        """The draws of "N" or of "N_expected", with the chains pooled."""
         check_quantity(symbol)
         return Quantity(self.data.units.index, self.abundances[symbol].reshape(-1, len(self.data.units)))
 
@@ -66,6 +70,8 @@ class SampledAnswer(Answer):
 
 
 class Drawn(SampledAnswer):
+    """Draws of N that come with no fit, such as those for sites that were not sampled."""
+
     def __init__(self, data: Captures, abundances: dict[str, FloatArray]) -> None:
         self.data, self.abundances = data, abundances
 

@@ -13,10 +13,10 @@ _PRIOR_SHIFT = 0.5  # in SDs of the total
 
 
 def separate_estimates(table: pd.DataFrame) -> list[BayescapWarning]:
-    """For an abundance table whose groups were each estimated alone.
+    """Warn if the total is biased, given an abundance table whose groups were each estimated alone.
 
-    A group's estimate runs high by an amount that grows with its variance over its number unseen. Those amounts
-    add up, while the SE of the total grows only as a square root.
+    A group's estimate runs high by an amount that grows with its variance over its number unseen. Those amounts add up,
+    while the SE of the total grows only as a square root.
     """
     known = table[np.isfinite(table["se"]) & (table["se"] > 0)]
     if len(known) < MANY_GROUPS:
@@ -35,13 +35,13 @@ def separate_estimates(table: pd.DataFrame) -> list[BayescapWarning]:
 
 
 def flat_prior(abundance: FloatArray) -> list[BayescapWarning]:
-    """For (draw, group) values of N under a uniform prior.
+    """Warn if a uniform prior on N inflates the total, given the (draw, group) values of N under it.
 
-    Beside 1/N it multiplies the posterior by every group's N, which moves the total by about its covariance with
-    the sum of their logs.
+    Beside 1/N it multiplies the posterior by every group's N, which moves the total by about its covariance with the
+    sum of their logs.
     """
-    total, tilt = abundance.sum(axis=1), np.log1p(abundance).sum(axis=1)
-    if abundance.shape[1] < 3 or not np.cov(total, tilt)[0, 1] > _PRIOR_SHIFT * total.std():
+    total, log_prior_ratio = abundance.sum(axis=1), np.log1p(abundance).sum(axis=1)
+    if abundance.shape[1] < 3 or not np.cov(total, log_prior_ratio)[0, 1] > _PRIOR_SHIFT * total.std():
         return []
     message = (
         f"A uniform prior on N counts once for each of the {abundance.shape[1]} groups, and together they push every "

@@ -1,4 +1,8 @@
-"""Which N a user means: a group's, or in an open population a group's in one period. The results are weights."""
+"""Works out which N a user means, and for a trend when each was sampled.
+
+A unit is what has an N: a group, or in an open population a group in one period. A contrast or a total becomes a
+(unit,) array of weights. The alphabetical order of groups is never taken for their order in time.
+"""
 
 import itertools
 import re
@@ -16,12 +20,15 @@ from bayescap.records.values import label
 
 
 def position(groups: tuple[str, ...], group: object) -> int:
+    """The place of a group among the groups. An unknown name is refused."""
     if label(group) not in groups:
         raise ModelError(unknown("group", group, groups))
     return groups.index(label(group))
 
 
 class Groups:
+    """The units of a closed population, in which a unit's key is the name of its group."""
+
     def __init__(self, data: Captures) -> None:
         self.data, self.count = data, len(data.units)
 
@@ -32,6 +39,7 @@ class Groups:
         return str(key)
 
     def pair(self, a: object, b: object) -> FloatArray:
+        """The weights for a contrast: 1 for unit `a`, -1 for unit `b`, and 0 for the rest."""
         weights, first, second = np.zeros(self.count), self.position(a), self.position(b)
         if first == second:
             raise ModelError(f"Both groups are {a!r}. Name two different ones.")
@@ -39,9 +47,11 @@ class Groups:
         return weights
 
     def pairs(self) -> list[tuple[Any, Any]]:
+        """The keys of every pair of groups, with the later group first."""
         return [(a, b) for b, a in itertools.combinations(self.data.groups, 2)]
 
     def total(self, groups: Sequence[object] | None, period: int | None = None) -> FloatArray:
+        """The weights for a total: 1 for each unit in it, and 0 for the rest."""
         if period is not None:
             raise ModelError("A closed population has one N for the whole study. Leave period out.")
         return self._ones(self._chosen(groups))
@@ -52,21 +62,22 @@ class Groups:
     def _ones(self, keys: Sequence[object]) -> FloatArray:
         if not len(keys):
             raise ModelError("Name at least one group to total, or leave groups out for all.")
-        return np.isin(np.arange(self.count), [self.position(key) for key in keys]) * 1.0
+        return np.isin(np.arange(self.count), [self.position(key) for key in keys]).astype(float)
 
     def times(self, times: Any, group: object, known: Any) -> tuple[FloatArray, str]:
-        """For a trend, each unit's time or NaN; and those in words. `known` says which units have an estimate."""
+        """Each unit's time in a trend or NaN, and those times in words. `known` marks the units with an estimate."""
         if group is not None:
             raise ModelError("In a closed population the trend runs across the groups. Leave group out.")
-        at = group_times(self.data, times)
+        at = _group_times(self.data, times)
         order = [(self.data.groups[g], label(at[g])) for g in np.argsort(at, kind="stable") if np.isfinite(at[g])]
         return at, ", ".join(name if name == time else f"{name}: {time}" for name, time in order)
 
 
 class Periods(Groups):
-    """A key is (group, period); or with one group, just the period."""
+    """The units of an open population, in which a key is (group, period), or with one group just the period."""
 
     def _key(self, key: object) -> tuple[int, int]:
+        """The place of a key's group, and its period counting from 1."""
         groups, last = self.data.groups, self.data.n_periods
         if not isinstance(key, tuple | list) and len(groups) == 1:
             key = groups[0], key
@@ -104,19 +115,19 @@ class Periods(Groups):
         if group is None and len(groups) > 1:
             raise ModelError(f"Each group has its own trend. Give group=, one of {listing(groups)}.")
         start, at = self.position((groups[0] if group is None else group, 1)), np.full(self.count, np.nan)
-        own = at[start : start + count]
+        of_group = at[start : start + count]  # a view, so that filling it fills `at`
         if times is None:
             has_estimate = known[start : start + count]
-            own[:] = np.where(has_estimate, self.data.period_times, np.nan)
+            of_group[:] = np.where(has_estimate, self.data.period_times, np.nan)
             if 2 <= has_estimate.sum() < count:
                 emit([_left_out_of_trend(self.data.units.iloc[start : start + count][~has_estimate])])
         elif isinstance(times, Mapping):
-            own[[self._key((groups[0], period))[1] - 1 for period in times]] = list(times.values())
+            of_group[[self._key((groups[0], period))[1] - 1 for period in times]] = list(times.values())
         elif np.shape(times) == (count,):
-            own[:] = times
-        if len(set(own[np.isfinite(own)])) < 2:
+            of_group[:] = times
+        if len(set(of_group[np.isfinite(of_group)])) < 2:
             raise ModelError(f"A trend needs two or more periods with an N, and a time for each of the {count} here.")
-        periods = ", ".join(map(str, np.flatnonzero(np.isfinite(own)) + 1))
+        periods = ", ".join(map(str, np.flatnonzero(np.isfinite(of_group)) + 1))
         return at, (f"{group}, " if group is not None else "") + f"periods {periods}"
 
 
@@ -140,10 +151,11 @@ def blank_units(data: Captures, is_blank: BoolArray) -> list[BayescapWarning]:
 
 
 def units_of(data: Captures) -> Groups:
+    """The Groups or the Periods of some data, according to which has an N."""
     return Periods(data) if data.by_period else Groups(data)
 
 
-def group_times(data: Captures, times: Sequence[float] | Mapping[Any, float] | None) -> FloatArray:
+def _group_times(data: Captures, times: Sequence[float] | Mapping[Any, float] | None) -> FloatArray:
     """A time for each group; NaN for one that a dict leaves out."""
     if isinstance(times, Mapping):
         return _by_name(data.groups, times)
@@ -153,26 +165,29 @@ def group_times(data: Captures, times: Sequence[float] | Mapping[Any, float] | N
 
 
 def _numbers(values: Any) -> FloatArray:
+    """Some values as floats, with NaN for any that is not a number."""
     listed = np.atleast_1d(np.array(values, dtype=object)).ravel()
     return np.asarray(pd.to_numeric(listed, errors="coerce"), dtype=float)
 
 
 def _as_dict(groups: Sequence[str]) -> str:
+    """An example of `times` as a dict, for a message."""
     return f"times={{{groups[0]!r}: ..., {groups[1]!r}: ...}}"
 
 
 def _by_name(groups: tuple[str, ...], times: Mapping[Any, float]) -> FloatArray:
+    """Each group's time from a dict, or NaN if the dict leaves it out."""
     at = np.full(len(groups), np.nan)
     for name, time in times.items():
-        if label(name) not in groups:
-            raise ModelError(unknown("group", name, groups))
-        (at[groups.index(label(name))],) = _numbers([time])
+        place = position(groups, name)
+        (at[place],) = _numbers([time])
     if np.isfinite(at).sum() < len(times) or len(set(at[np.isfinite(at)])) < 2:
         raise ModelError("A trend needs two or more groups at different times, each time a number.")
     return at
 
 
 def _by_position(data: Captures, times: Sequence[float]) -> FloatArray:
+    """Each group's time from a list, which must not contradict any order that the groups' names imply."""
     groups, at = data.groups, _numbers(times)
     if at.shape != (len(groups),) or not np.isfinite(at).all() or not np.ptp(at) > 0:
         raise ModelError(f"A trend needs two or more groups, and a time for each of the {len(groups)} here.")
@@ -188,6 +203,7 @@ def _by_position(data: Captures, times: Sequence[float]) -> FloatArray:
 
 
 def _inferred(data: Captures) -> FloatArray:
+    """Each group's time when none was given: its name if that is a number, and otherwise its rank in time."""
     groups = data.groups
     if np.isfinite(at := _numbers(groups)).all():
         return at
@@ -206,15 +222,16 @@ def _inferred(data: Captures) -> FloatArray:
 
 
 def _times_in_names(groups: Sequence[str]) -> FloatArray | None:
-    """From names that are all numbers, dates, months, or one word with a number such as 'week 3'."""
+    """The times in names that are all numbers, dates, months, or such as 'week 3'. Other names give None."""
     for reading in (_numbers, _dates, _months, _numbered):
-        found = reading(groups)
-        if found is not None and np.isfinite(found).all() and len(set(found)) == len(groups):
-            return np.array(found, dtype=float)
+        times = reading(groups)
+        if times is not None and np.isfinite(times).all() and len(set(times)) == len(groups):
+            return np.array(times, dtype=float)
     return None
 
 
 def _dates(groups: Sequence[str]) -> list[int] | None:
+    """The day number of each name, if all are dates or months of a year."""
     for written in ("{}", "{}-01", "1 {}"):  # a day; 2024-05; May 2024
         if written == "{}-01" and not all(re.fullmatch(r"\d{4}\W\w+", group) for group in groups):
             continue
@@ -230,7 +247,7 @@ def _dates(groups: Sequence[str]) -> list[int] | None:
 
 
 def _months(groups: Sequence[str]) -> list[int] | None:
-    """Months with no year have an order only if the longest pause is plainly the one round the new year."""
+    """The number of each name's month. They count only if the longest pause is the one round the new year."""
     months = [month for group in groups if (month := month_number(group))]
     if len(months) < len(groups):
         return None
@@ -239,6 +256,7 @@ def _months(groups: Sequence[str]) -> list[int] | None:
 
 
 def _numbered(groups: Sequence[str]) -> list[int] | None:
+    """The number in each name, if the names are otherwise alike, as 'week 3' and 'week 4' are."""
     parts = [match for group in groups if (match := re.fullmatch(r"(\D*)([0-9]{1,9})(\D*)", group))]
     alike = len(parts) == len(groups) and len({(match[1].lower(), match[3].lower()) for match in parts}) == 1
     return [int(match[2]) for match in parts] if alike else None

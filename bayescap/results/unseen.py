@@ -1,4 +1,4 @@
-"""draw_abundance: N from the chance of being seen, for users' own models."""
+"""Draws the number of animals that were never seen, from the chance of being seen."""
 
 from typing import Any
 
@@ -15,6 +15,7 @@ _DRAW_AXES = ("chain", "draw", "sample")  # as ArviZ names them
 
 
 def poisson(rng: np.random.Generator, mean: FloatArray) -> FloatArray:
+    """Poisson draws. A mean that is too large to draw from is returned as it is."""
     return np.where(mean > HUGE, mean, rng.poisson(np.minimum(mean, HUGE)))
 
 
@@ -48,19 +49,19 @@ def draw_abundance(p_star: Any, n: Any, *, seed: int | None = None) -> Any:
         raise ModelError("Every p_star must be above 0 and at most 1. Pass the chance of being seen at least once.")
     if seen.ndim > 1 or not ((seen >= 0) & (seen == seen.round()) & np.isfinite(seen)).all():
         raise ModelError("n must be the number of animals seen, or a list of those for the sites.")
-    own_axis = _length_of_own_axis(p_star, chance.shape, seen)
-    _check_own_axis(own_axis, seen)
-    by_animal = seen.ndim == 0 and own_axis == seen
-    if seen.ndim and own_axis is None:
+    extra_axis = _length_of_extra_axis(p_star, chance.shape, seen)
+    _check_extra_axis(extra_axis, seen)
+    by_animal = seen.ndim == 0 and extra_axis == seen
+    if seen.ndim and extra_axis is None:
         chance = chance[..., None]  # the sites share one p_star
     rng = np.random.default_rng(None if seed is None else check_count("seed", seed, 0))
-    each, odds = np.broadcast_arrays(1.0 if by_animal else seen, 1 / np.minimum(chance, 1) - 1)
-    mean = rng.standard_gamma(each) * odds
+    gamma_shape, odds_missed = np.broadcast_arrays(1.0 if by_animal else seen, 1 / np.minimum(chance, 1) - 1)
+    mean = rng.standard_gamma(gamma_shape) * odds_missed
     # With nothing seen, a 1/N prior has no answer.
     return np.where(seen > 0, seen + poisson(rng, mean.sum(axis=-1) if by_animal else mean), np.nan)
 
 
-def _length_of_own_axis(p_star: Any, shape: tuple[int, ...], seen: FloatArray) -> int | None:
+def _length_of_extra_axis(p_star: Any, shape: tuple[int, ...], seen: FloatArray) -> int | None:
     """The length of p_star's last axis if that is for animals or sites, and None if it is for draws."""
     if not shape:
         return None
@@ -80,7 +81,8 @@ def _length_of_own_axis(p_star: Any, shape: tuple[int, ...], seen: FloatArray) -
     return shape[1] if shape[0] > shape[1] else None
 
 
-def _check_own_axis(length: int | None, seen: FloatArray) -> None:
+def _check_extra_axis(length: int | None, seen: FloatArray) -> None:
+    """Refuse a last axis of p_star whose length matches neither the animals nor the sites."""
     if length in (None, 1, len(seen) if seen.ndim else int(seen)):
         return
     if seen.ndim == 0:

@@ -1,1 +1,1 @@
-"""What users call, and the results that they hold. It knows kinds of model only through `protocol.py`."""
+"""The functions that users call, and the results that they hold. Only `kinds.py` names a kind of model."""

@@ -1,8 +1,7 @@
-"""analyse: from a file to a defensible N, for those who do not know the model."""
+"""The recommended analysis, for those who do not know the model: search, sample, average, check and report."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +33,10 @@ from bayescap.workflow.ranking import Ranking
 from bayescap.workflow.sensitivity import average_sensitivity
 from bayescap.workflow.wording import about_checks, about_priors
 
-_LEAST_EFFORT = 0.2
-_SAMPLING_FAULT = 0.005  # the share of the average's draws that diverged
-_TOO_WIDE, _FEW = 5.0, 10  # the upper limit over the estimate, or over this many
+_LEAST_EFFORT = 0.2  # the shortest run for a model in the average, as a share of a full run
+_SAMPLING_FAULT = 0.005  # the share of the average's draws that may diverge without a warning
+_TOO_WIDE = 5.0  # an upper limit of this many times the estimate is imprecise
+_FEW = 10  # animals; a smaller estimate counts as this many, since a wide ratio is then a small difference
 _NO_BETTER_MODEL = "None of the models considered does better, so treat N as doubtful."
 
 
@@ -85,11 +85,12 @@ def analyse(
         else:
             search = search_for(captures)
             search.run()
-            if not bayesian and not search.named_fits():
+            if bayesian:
+                ranking = _sample(captures, search, priors, seed, progress)
+            elif search.named_fits():
+                ranking = Ranking(search.named_fits(), {})
+            else:
                 raise ModelError("No model has a maximum-likelihood estimate on these data. Leave bayesian=False out.")
-            ranking = (
-                _sample(captures, search, priors, seed, progress) if bayesian else Ranking(search.named_fits(), {})
-            )
         result = Analysis(_conclude(ranking.heaviest_first(), search), data)
     emit(result.warnings)
     return result
@@ -98,14 +99,21 @@ def analyse(
 def _sample(
     data: Captures, search: Search[Any], priors: Priors | None, seed: int | None, progress: bool | None
 ) -> Ranking:
-    """Each model is sampled for about as long as its weight deserves."""
-    plausible = search.plausible()
-    sample = partial(_posterior, data, priors, checked_seed(seed), False if progress is False else None)
+    """Sample and rank the plausible models, each for about as long as its AICc weight deserves.
+
+    A model that turns out to deserve over twice that effort is sampled again.
+    """
+    plausible, seed = search.plausible(), checked_seed(seed)
+
+    def sample(model: Any, weight: float) -> Run:
+        plan = Plan(set_up(data, model, Options(checked_priors(priors))))
+        return run(plan, seed=seed, progress=False if progress is False else None, effort=_effort(weight))
+
     fits, failed = {}, {}
     with Progress("Models", len(plausible), progress) as bar:
         for model, weight in plausible.items():
             try:
-                fits[str(model)] = sample(model, _effort(weight))
+                fits[str(model)] = sample(model, weight)
             except ModelError as error:
                 failed[str(model)] = str(error)
             bar.finish_step()
@@ -113,7 +121,7 @@ def _sample(
         raise ModelError(f"No model could be sampled. {next(iter(failed.values()))}")
     ranking = Ranking(fits, failed)
     longer = {
-        name: sample(fits[name].model, _effort(weight))
+        name: sample(fits[name].model, weight)
         for name, weight in ranking.weights.items()
         if _effort(weight) > 2 * _effort(plausible[fits[name].model])
     }
@@ -121,86 +129,90 @@ def _sample(
 
 
 def _effort(weight: float) -> float:
+    """How long to sample a model with this weight, as a share of a full run."""
     return float(np.clip(1.25 * weight, _LEAST_EFFORT, 1))
 
 
-def _posterior(
-    data: Captures, priors: Priors | None, seed: int, progress: bool | None, model: Any, effort: float
-) -> Run:
-    return run(Plan(set_up(data, model, Options(checked_priors(priors)))), seed=seed, progress=progress, effort=effort)
-
-
 def _conclude(ranking: Ranking, search: Search[Any] | None) -> Conclusion:
+    """Check the best model and the priors, and gather the findings. `search` is None if the user named the models."""
     checks = ranking.best.checks(keen=True)
     sensitivity = None if ranking.ml else average_sensitivity(ranking)
     if search is None or not search.named_fits():
-        table = pd.DataFrame({"aicc": [], "delta": []}).rename_axis("model")
+        screen = pd.DataFrame({"aicc": [], "delta": []}).rename_axis("model")
+        # Twice a difference in elpd is on the scale of AIC.
         behind = ranking.table.loc[list(ranking.fits), "delta"] * (1 if ranking.ml else 2)
         evidence = Evidence(ranking.fits, ranking.weights, ranking.fits, behind, {})
     else:
-        table = _table_of_search(search.named_fits())
+        screen = _table_of_search(search.named_fits())
         evidence = Evidence(
-            ranking.fits, ranking.weights, search.named_fits(), table["delta"].fillna(0), search.left_out
+            ranking.fits, ranking.weights, search.named_fits(), screen["delta"].fillna(0), search.left_out
         )
         # Advice to run this analysis is of no use within it.
         checks = [
-            replace(one, remedy=_NO_BETTER_MODEL) if one.name != CLOSURE and not one.is_beyond_analyse else one
-            for one in checks
+            replace(check, remedy=_NO_BETTER_MODEL) if check.name != CLOSURE and not check.is_beyond_analyse else check
+            for check in checks
         ]
-    found, assumed = kind_of(ranking.best.model).sentences.findings(evidence)
+    shown, assumed = kind_of(ranking.best.model).sentences.findings(evidence)
     of_priors = about_priors(sensitivity) if sensitivity else []
-    findings = (*found, *about_checks(checks), *of_priors, *assumed)
+    findings = (*shown, *about_checks(checks), *of_priors, *assumed)
     warnings = (*_warnings(ranking, checks), *(sensitivity.warnings if sensitivity else ()))
     if search is not None and not search.chooses_models:
-        warnings += tuple(cautions.rival_structures(search.named_fits(), table["delta"], ranking.average().abundance()))
-    return Conclusion(ranking, table, as_table(checks), sensitivity, findings, warnings)
+        warnings += tuple(
+            cautions.rival_structures(search.named_fits(), screen["delta"], ranking.average().abundance())
+        )
+    return Conclusion(ranking, screen, as_table(checks), sensitivity, findings, warnings)
 
 
 def _table_of_search(fits: Mapping[str, Maximum]) -> pd.DataFrame:
+    """A row for each model that the search fitted, with its AICc, its number of parameters and its overall N."""
     table = pd.DataFrame({"aicc": {name: fit.qaicc(1.0) for name, fit in fits.items()}}).rename_axis("model")
     with np.errstate(invalid="ignore"):
         table["delta"] = table["aicc"] - table["aicc"].min()
     table["n_parameters"] = [fit.n_parameters for fit in fits.values()]
     if next(iter(fits.values())).data.by_period:
-        table["estimate"] = [one.estimate for one in overall(list(fits.values()))]
+        table["estimate"] = [total.estimate for total in overall(list(fits.values()))]
     else:
         table["estimate"] = [np.nansum(fit.estimates.value) for fit in fits.values()]
     return table
 
 
 def _warnings(ranking: Ranking, checks: Sequence[Check]) -> list[BayescapWarning]:
-    """Only what bears on the answer shown. A fault in a model with little weight does not."""
+    """The warnings that bear on the averaged answer. A fault in a model with little weight does not."""
     data, fits, weights = ranking.data, ranking.fits, ranking.weights
-    answer = ranking.average().abundance()
-    found = [*data.warnings, *as_warnings(checks)]
-    found += cautions.inherited(fits, weights, {"no-recaptures"}, 0.1)
+    average = ranking.average().abundance()
+    warnings = [*data.warnings, *as_warnings(checks)]
+    warnings += cautions.inherited(fits, weights, {"no-recaptures"}, 0.1)
     blanks = {"confounded"} if data.by_period else set()
-    found += cautions.inherited(fits, weights, blanks, UNKNOWN_WEIGHT)
-    found += cautions.inherited(fits, weights, cautions.OF_DATA - {"no-recaptures"} - blanks | cautions.OF_TOTALS, 0.5)
-    found += cautions.about_empty_units(fits, answer)
+    remaining = (cautions.OF_DATA - {"no-recaptures"} - blanks) | cautions.OF_TOTALS
+    warnings += cautions.inherited(fits, weights, blanks, UNKNOWN_WEIGHT)
+    warnings += cautions.inherited(fits, weights, remaining, 0.5)
+    warnings += cautions.about_empty_units(fits, average)
     rivals = cautions.rival_families(fits, ranking.table)
     # The average carries the disagreement, unless its interval leaves a family's own estimate out.
-    left_out = [(estimate < answer["lower"]) | (estimate > answer["upper"]) for estimate in rivals.values()]
-    found += cautions.disagreement(rivals, data.units, np.any(left_out, axis=0))
+    left_out = [(estimate < average["lower"]) | (estimate > average["upper"]) for estimate in rivals.values()]
+    warnings += cautions.disagreement(rivals, data.units, np.any(left_out, axis=0))
     if ranking.ml:
-        found += [*cautions.unbounded(fits, weights), *cautions.at_number_seen(fits, weights)]
-        found += cautions.pulled_up(fits, weights)
+        warnings += [*cautions.unbounded(fits, weights), *cautions.at_number_seen(fits, weights)]
+        warnings += cautions.pulled_up(fits, weights)
     else:
-        found += cautions.inherited(fits, weights, _sampling_faults(fits, weights), 0.25)
-    # Among a few animals, a wide ratio is a small difference.
-    too_wide = answer["upper"] > _TOO_WIDE * np.maximum(answer["estimate"], _FEW)
-    if len(vague := answer.index[np.isfinite(answer["upper"]) & too_wide]):
+        warnings += cautions.inherited(fits, weights, _sampling_faults(fits, weights), 0.25)
+    too_wide = average["upper"] > _TOO_WIDE * np.maximum(average["estimate"], _FEW)
+    if len(vague := average.index[np.isfinite(average["upper"]) & too_wide]):
         message = (
             f"The upper limit is over {_TOO_WIDE:.0f} times the estimate{of_groups(vague)}, so the data give little "
             "more than a lower bound on N. Set limits from the lower end, and add "
             f"{kind_of(ranking.best.model).sentences.occasions} if you can."
         )
-        found.append(BayescapWarning("imprecise", message))
-    return found
+        warnings.append(BayescapWarning("imprecise", message))
+    return warnings
 
 
 def _sampling_faults(fits: Mapping[str, Any], weights: pd.Series) -> set[str]:
-    """The codes that are worth passing on. Each model's chains are short, and are judged by what they add up to."""
+    """The codes of the sampler's warnings that are worth passing on.
+
+    Each model's chains are short, so they are judged by what they add up to in the average.
+
+    """
     runs = [(weights[name], fit.mixing, fit.points.count) for name, fit in fits.items()]
     diverged = sum(weight * mixing.divergences / draws for weight, mixing, draws in runs)
     ess = 1 / sum(weight**2 / mixing.least_ess for weight, mixing, _ in runs)

@@ -1,4 +1,4 @@
-"""Analysis, the result of `analyse`."""
+"""The result of `analyse`, as users hold it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,6 +28,8 @@ _MOST_MODELS_PRINTED = 3
 
 @dataclass(frozen=True, eq=False)
 class Conclusion:
+    """All that an analysis found. Its fields are described under `Analysis`."""
+
     ranking: Ranking
     screen: pd.DataFrame
     checks: pd.DataFrame
@@ -36,31 +38,8 @@ class Conclusion:
     warnings: tuple[BayescapWarning, ...]
 
 
-def save_conclusion(found: Conclusion, path: PathLike) -> None:
-    ranking, sensitivity = found.ranking, found.sensitivity
-    fits, groups = {}, dict[str, Any]()
-    for number, (name, fit) in enumerate(ranking.fits.items()):
-        fits[name], own = pack_fit(fit, 0)
-        groups |= {f"model_{number}/{part}": arrays for part, arrays in own.items()}
-    about: dict[str, Any] = {
-        "kind": "analysis",
-        "fits": fits,
-        "failed": ranking.failed,
-        "tables": {"models": ranking.table, "screen": found.screen, "checks": found.checks},
-        "findings": found.findings,
-        "warnings": [warning.args for warning in found.warnings],
-    }
-    if sensitivity is not None:
-        about["tables"]["sensitivity"] = sensitivity.table
-        about["sensitivity"] = [sensitivity.prior_driven, [warning.args for warning in sensitivity.warnings]]
-        about["sensitivity_of"] = sensitivity.subject
-    if isinstance(average := ranking.average(), SampledAnswer):
-        groups["posterior"] = abundance_dataset(average)
-    about["tables"] = {name: _pack_table(table) for name, table in about["tables"].items()}
-    write_file(ranking.data, about, groups, path)
-
-
 def _pack_table(table: pd.DataFrame) -> dict[str, Any]:
+    """A table as JSON: its columns, and the names of those that make its index."""
     return {"index": list(table.index.names), "columns": table.reset_index().to_dict("list")}
 
 
@@ -84,38 +63,85 @@ class Analysis(Result):
         Each has a `code` and a `message`.
     """
 
-    def __init__(self, found: Conclusion, data: CaptureData) -> None:
-        super().__init__(found.ranking.average(found.warnings), data)
-        self._found, self._ranking = found, found.ranking
-        self.comparison = Comparison(found.ranking, data, found.warnings)
-        self.screen, self.checks, self.findings = found.screen, found.checks, found.findings
-        self.seed: int | None = None if found.ranking.ml else found.ranking.best.settings.seed
+    def __init__(self, conclusion: Conclusion, data: CaptureData) -> None:
+        super().__init__(conclusion.ranking.average(conclusion.warnings), data)
+        self._conclusion, self._ranking = conclusion, conclusion.ranking
+        self.comparison = Comparison(conclusion.ranking, data, conclusion.warnings)
+        self.screen, self.checks, self.findings = conclusion.screen, conclusion.checks, conclusion.findings
+        self.seed: int | None = None if conclusion.ranking.ml else conclusion.ranking.best.settings.seed
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
-        """Those of the best model. The models' parameters differ in meaning, so they are not averaged."""
+        """The table of the best model's parameters. The models' parameters differ in meaning, so none is averaged.
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
+        """
         return next(iter(self.comparison.fits.values())).parameters(level)
 
     def prior_sensitivity(self, alternatives: Mapping[str, Priors] | None = None) -> Sensitivity:
-        """The averaged N under other reasonable priors, or under the named `alternatives`."""
-        if self._found.sensitivity is None:
+        """Show how far the averaged N moves under other priors.
+
+        Parameters
+        ----------
+        alternatives
+            A dict of names and Priors to try. By default, each prior is made tighter and wider in turn.
+        """
+        if self._conclusion.sensitivity is None:
             raise ModelError("Maximum likelihood has no priors. Analyse with bayesian=True.")
         if alternatives is None:
-            return self._found.sensitivity
+            return self._conclusion.sensitivity
         check_alternatives(alternatives)
         result = average_sensitivity(self._ranking, alternatives)
         emit(result.warnings)
         return result
 
     def report(self, path: PathLike = "report.html", *, title: str | None = None) -> Path:
-        """Write all this to one HTML page that needs no other file, and return its path."""
+        """Write the analysis to one HTML page that needs no other file, and return its path.
+
+        Parameters
+        ----------
+        path
+            Where to write the page.
+        title
+            The page's heading.
+        """
         title, sentences = title or "Abundance from capture-recapture data", kind_of(self._ranking.best.model).sentences
         return write_report(self, path, title, sentences, methods(self._ranking, len(self.screen)))
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file, with every fit in the average, which `bayescap.load` opens."""
-        save_conclusion(self._found, path)
+        """Write one netCDF file, with every fit in the average, which `bayescap.load` opens.
+
+        Parameters
+        ----------
+        path
+            Where to write the file.
+        """
+        conclusion, ranking, sensitivity = self._conclusion, self._ranking, self._conclusion.sensitivity
+        fits, groups = {}, dict[str, Any]()
+        for number, (name, fit) in enumerate(ranking.fits.items()):
+            fits[name], fit_groups = pack_fit(fit, most_pointwise=0)
+            groups |= {f"model_{number}/{part}": arrays for part, arrays in fit_groups.items()}
+        tables = {"models": ranking.table, "screen": conclusion.screen, "checks": conclusion.checks}
+        about: dict[str, Any] = {
+            "kind": "analysis",
+            "fits": fits,
+            "failed": ranking.failed,
+            "tables": {name: _pack_table(table) for name, table in tables.items()},
+            "findings": conclusion.findings,
+            "warnings": [warning.args for warning in conclusion.warnings],
+        }
+        if sensitivity is not None:
+            about["tables"]["sensitivity"] = _pack_table(sensitivity.table)
+            about["sensitivity"] = [sensitivity.prior_driven, [warning.args for warning in sensitivity.warnings]]
+            about["sensitivity_of"] = sensitivity.subject
+        if isinstance(self._answer, SampledAnswer):
+            groups["posterior"] = abundance_dataset(self._answer)
+        write_file(ranking.data, about, groups, path)
 
     def summary(self) -> Summary:
+        """The tables, findings and warnings that are printed for this analysis."""
         weights, bayesian = self._ranking.weights, not self._ranking.ml
         weights = weights[weights > 0]
         how = f"Bayesian, seed {self.seed}" if bayesian else "maximum likelihood"
@@ -123,8 +149,10 @@ class Analysis(Result):
         tables = self._tables("HPD interval (the estimate is the median)" if bayesian else "interval")
         tables = {caption: table.drop(columns=["se", "mean"], errors="ignore") for caption, table in tables.items()}
         models = [f"{name} {weight:.0%}" for name, weight in weights.head(_MOST_MODELS_PRINTED).items()]
-        more = len(weights) - _MOST_MODELS_PRINTED
-        lines = [*self.findings, f"Models: {'; '.join(models)}{f'; and {more} more' if more > 0 else ''}."]
+        if len(weights) > _MOST_MODELS_PRINTED:
+            models.append(f"and {len(weights) - _MOST_MODELS_PRINTED} more")
+        lines = [*self.findings, f"Models: {'; '.join(models)}."]
+
         facts = [self._answer.data.headline()]
         if (self.checks["verdict"] == "failed").any():
             facts.append("A check failed, so do not rely on these numbers. See the warning.")

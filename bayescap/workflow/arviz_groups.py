@@ -1,4 +1,4 @@
-"""A Run as the groups of arrays that ArviZ reads."""
+"""Lays out a Bayesian fit as the groups of labelled arrays that ArviZ reads."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,8 +10,11 @@ from bayescap.results.container import Arrays
 from bayescap.results.sampled import SampledAnswer
 
 
-def groups_of(run: Run, most: int) -> dict[str, Any]:
-    """Whatever can be worked out again is left out if it would have over `most` values."""
+def posterior_groups(run: Run, most: int) -> dict[str, Any]:
+    """The "posterior", "sample_stats" and "log_likelihood" groups, by name.
+
+    Whatever can be worked out again is left out if it would have over `most` values.
+    """
     groups, index = list(run.data.groups), _index(run)
     parameters = _parameters(run, most)
     if "group" in parameters.dims:
@@ -20,20 +23,23 @@ def groups_of(run: Run, most: int) -> dict[str, Any]:
         name: (tuple(f"{name}_{axis}" for axis in range(2, value.ndim)), value)
         for name, value in run.trace.statistics.items()
     }
-    found = {
+    datasets = {
         "posterior": abundance_dataset(run).merge(parameters, join="exact", compat="override"),
         "sample_stats": _dataset(Arrays(statistics, {}), index),
     }
     if run.data.n_observed * run.points.count <= most:
         pointwise = run.pointwise.of_every_animal(run.points.count).reshape(*run.points.shape, -1)
         by_animal, by_group = np.split(pointwise, [run.data.n_observed], axis=-1)
-        values = {"history": (("animal",), by_animal)} | ({"seen": (("group",), by_group)} if by_group.size else {})
+        values = {"history": (("animal",), by_animal)}
+        if by_group.size:
+            values["seen"] = ("group",), by_group
         labels: dict[str, Any] = {"animal": list(range(run.data.n_observed)), "group": groups}
-        found["log_likelihood"] = _dataset(Arrays(values, labels), index)
-    return found
+        datasets["log_likelihood"] = _dataset(Arrays(values, labels), index)
+    return datasets
 
 
 def abundance_dataset(answer: SampledAnswer) -> Any:
+    """The draws of N and its relatives, each (chain, draw, group), or (chain, draw, group, period)."""
     data, (chains, length, _) = answer.data, answer.abundances["N"].shape
     labels: dict[str, list[Any]] = {"group": list(data.groups)}
     labels |= {"period": list(range(1, data.n_periods + 1))} if data.by_period else {}
@@ -43,28 +49,30 @@ def abundance_dataset(answer: SampledAnswer) -> Any:
 
 
 def data_groups(run: Run, most: int) -> dict[str, Any]:
+    """The "observed_data" and "constant_data" groups, where the model has them."""
     groups = {name: run.setup.arrays(name, run.points, most) for name in ("observed_data", "constant_data")}
     return {name: _dataset(arrays, {}) for name, arrays in groups.items() if arrays is not None}
 
 
 def predictive_groups(run: Run, most: int) -> dict[str, Any]:
-    rng, found = np.random.default_rng([run.settings.seed, 3]), {}
+    """The "posterior_predictive", "prior_predictive" and "prior" groups."""
+    rng, datasets = np.random.default_rng([run.settings.seed, 3]), {}
     for name, draws in (("posterior_predictive", run), ("prior_predictive", run.prior)):
         kept, records = draws.setup.simulate(draws.points, rng)
-        found[name] = _dataset(_by_chain(records, draws), {**_index(draws), "draw": kept})
-    return found | {"prior": _parameters(run.prior, most)}
+        datasets[name] = _dataset(_by_chain(records, draws), {**_index(draws), "draw": kept})
+    return datasets | {"prior": _parameters(run.prior, most)}
 
 
 def _parameters(draws: Draws, most: int) -> Any:
     """The sampled variables, and those that follow from them. A user's own variable keeps its name and dimensions."""
     plan, trace = draws.plan, draws.trace
     derived = _by_chain(draws.setup.arrays("posterior", draws.points, most) or _by_symbol(draws, most), draws)
-    own_dims = {dim for dims in trace.dims.values() for dim in dims}
+    sampled_dims = {dim for dims in trace.dims.values() for dim in dims}
     variables = {name: (tuple(trace.dims[name]), value) for name, value in trace.values.items()}
     sizes = {dim: size for dims, value in variables.values() for dim, size in zip(dims, value.shape[2:], strict=True)}
-    clashes = {dim for dim, labels in derived.coords.items() if dim in own_dims and sizes[dim] != len(labels)}
+    clashes = {dim for dim, labels in derived.coords.items() if dim in sampled_dims and sizes[dim] != len(labels)}
     for name, (dims, value) in derived.variables.items():
-        if name not in own_dims and not clashes & set(dims):
+        if name not in sampled_dims and not clashes & set(dims):
             variables.setdefault(name, (dims, value))
     coords = {dim: labels for dim, labels in derived.coords.items() if dim not in clashes}
     return _dataset(Arrays(variables, coords | plan.coords), _index(draws))
@@ -73,10 +81,13 @@ def _parameters(draws: Draws, most: int) -> Any:
 def _by_symbol(draws: Draws, most: int) -> Arrays:
     """One variable for each symbol that is reported, such as "phi", along a dimension such as "phi_of"."""
     rows = [row for row in draws.reported.values() if not row.status]
+    if len(rows) * draws.points.count > most:
+        return Arrays({}, {})
     variables, coords = dict[str, Any](), {}
-    for symbol in dict.fromkeys(row.label.symbol for row in rows) if len(rows) * draws.points.count <= most else ():
-        own = [row for row in rows if row.label.symbol == symbol]
-        values, places = np.column_stack([row.natural for row in own]), [row.label.group_and_place for row in own]
+    for symbol in dict.fromkeys(row.label.symbol for row in rows):
+        of_symbol = [row for row in rows if row.label.symbol == symbol]
+        values = np.column_stack([row.natural for row in of_symbol])
+        places = [row.label.group_and_place for row in of_symbol]
         if places == [""]:
             variables[symbol] = (), values[:, 0]
         else:
@@ -85,11 +96,13 @@ def _by_symbol(draws: Draws, most: int) -> Arrays:
 
 
 def _index(draws: Draws) -> dict[str, Any]:
+    """The coordinates of the chains and of the draws within them."""
     chains, length = draws.points.shape
     return {"chain": np.arange(chains), "draw": np.arange(length)}
 
 
 def _by_chain(arrays: Arrays, draws: Draws) -> Arrays:
+    """The same arrays, with their first axis of pooled draws split into (chain, draw)."""
     split = {
         name: (dims, a.reshape(draws.points.chains, -1, *a.shape[1:])) for name, (dims, a) in arrays.variables.items()
     }
@@ -97,6 +110,7 @@ def _by_chain(arrays: Arrays, draws: Draws) -> Arrays:
 
 
 def _dataset(arrays: Arrays, index: Mapping[str, Any]) -> Any:
+    """An xarray Dataset of the arrays. `index` holds the coordinates of the leading axes that they all share."""
     import xarray as xr
 
     used = {dim for dims, _ in arrays.variables.values() for dim in dims}

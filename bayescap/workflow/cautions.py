@@ -1,4 +1,4 @@
-"""Warnings about a set of models and their average."""
+"""The warnings about a set of models and their average. Each function takes the fits by name, best first."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -12,7 +12,7 @@ from bayescap.inference.maximum import Maximum, evidence_of_heterogeneity
 from bayescap.results.answer import overall
 from bayescap.results.averages import LEAST_BOUNDED_WEIGHT, UNBOUNDED_WEIGHT
 
-# A model's own warnings can reach the average. These are about the data or the sampler, and so about its N too.
+# The codes of the warnings that a model can pass on to the average, by what they are about.
 OF_DATA = {
     "no-recaptures",
     "few-recaptures",
@@ -36,15 +36,18 @@ _HETEROGENEITY_SHOWS = 0.02  # a p-value
 def inherited(
     fits: Mapping[str, Any], weights: pd.Series, codes: Collection[str], least_weight: float
 ) -> list[BayescapWarning]:
-    """Each of these warnings once, in the words of the best model with it, if such models hold `least_weight`."""
+    """Each warning with one of these codes, if the models that have it carry at least `least_weight`.
+
+    It is given once, in the words of the best model that has it.
+    """
     first: dict[str, BayescapWarning] = {}
-    held: dict[str, float] = {}
+    weight_with: dict[str, float] = {}
     for name, fit in fits.items():
-        own = {warning.code: warning for warning in reversed(fit.warnings) if warning.code in codes}
-        for code, warning in reversed(own.items()):
+        by_code = {warning.code: warning for warning in reversed(fit.warnings) if warning.code in codes}
+        for code, warning in reversed(by_code.items()):
             first.setdefault(code, BayescapWarning(code, f"{name}: {warning.message}"))
-            held[code] = held.get(code, 0.0) + weights[name]
-    return [warning for code, warning in first.items() if held[code] >= least_weight]
+            weight_with[code] = weight_with.get(code, 0.0) + weights[name]
+    return [warning for code, warning in first.items() if weight_with[code] >= least_weight]
 
 
 def about_empty_units(fits: Mapping[str, Any], average: pd.DataFrame) -> list[BayescapWarning]:
@@ -58,14 +61,17 @@ def about_empty_units(fits: Mapping[str, Any], average: pd.DataFrame) -> list[Ba
 
 
 def rival_families(fits: Mapping[str, Any], table: pd.DataFrame) -> dict[str, pd.Series]:
-    """The estimates of each family's best model, if they fit about alike and the animals plainly differ."""
+    """The estimates of the best model in each family of heterogeneity, if there are rivals.
+
+    There are rivals if two or more families fit about alike, and the animals plainly differ.
+    """
     best = next(iter(fits.values()))
     table = table.loc[list(fits)]
     # Small differences in fit add up over groups, without making the case for any one group's N.
     alike = 7 + 3 * (len(best.data.groups) - 1)
-    close = table["delta"] <= (alike if isinstance(best, Maximum) else np.maximum(alike / 2, 2 * table["delta_se"]))
+    most_behind = alike if isinstance(best, Maximum) else np.maximum(alike / 2, 2 * table["delta_se"])
     best_of_family: dict[str, str] = {}
-    for name in table.index[close & (table["weight"] > 0)]:
+    for name in table.index[(table["delta"] <= most_behind) & (table["weight"] > 0)]:
         if family := fits[name].setup.heterogeneity.family:
             best_of_family.setdefault(family, name)
     if len(best_of_family) < 2 or evidence_of_heterogeneity(best) >= _HETEROGENEITY_SHOWS:
@@ -74,12 +80,14 @@ def rival_families(fits: Mapping[str, Any], table: pd.DataFrame) -> dict[str, pd
 
 
 def disagreement(rivals: Mapping[str, pd.Series], seen: pd.Series, among: Any = True) -> list[BayescapWarning]:
-    """Link (2003): families can fit the same data alike and still imply different N. `among` picks the groups."""
+    """Warn if families that fit alike imply different N (Link 2003). `among` masks the units that are looked at."""
     if not rivals:
         return []
     estimates = pd.DataFrame(rivals)
     low, high = estimates.min(axis=1), estimates.max(axis=1)
-    apart = seen.index[(high - seen > 1.5 * (low - seen)) & (high > np.maximum(1.05 * low, low + 2)) & among]
+    differ_on_unseen = high - seen > 1.5 * (low - seen)
+    differ_on_n = high > np.maximum(1.05 * low, low + 2)
+    apart = seen.index[differ_on_unseen & differ_on_n & among]
     if not len(apart):
         return []
     values = ", ".join(f"{number(value, 0)} under {name}" for name, value in estimates.loc[apart[0]].items())
@@ -92,12 +100,13 @@ def disagreement(rivals: Mapping[str, pd.Series], seen: pd.Series, among: Any = 
 
 
 def rival_structures(fits: Mapping[str, Maximum], behind: pd.Series, answer: pd.DataFrame) -> list[BayescapWarning]:
-    """For lists: a model that fits well, and whose interval does not even meet the answer's."""
+    """Warn if a model outside the average fits well, and its interval does not meet the answer's."""
     for name in behind.index[behind <= _FITS_AS_WELL]:
-        own = fits[name].wald_table()
-        if len(apart := own.index[(own["lower"] > answer["upper"]) | (own["upper"] < answer["lower"])]):
+        rival = fits[name].wald_table()
+        if len(apart := rival.index[(rival["lower"] > answer["upper"]) | (rival["upper"] < answer["lower"])]):
+            estimate = number(rival.loc[apart[0], "estimate"], 0)
             message = (
-                f"The model {name} fits about as well as any, and puts N at {number(own.loc[apart[0], 'estimate'], 0)}"
+                f"The model {name} fits about as well as any, and puts N at {estimate}"
                 f"{of_groups(apart[:1])}, outside this interval. Fit cannot choose between them. Report both, or "
                 "choose from what you know of how the lists were made."
             )
@@ -106,23 +115,24 @@ def rival_structures(fits: Mapping[str, Maximum], behind: pd.Series, answer: pd.
 
 
 def unbounded(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapWarning]:
-    lost = [name for name, fit in fits.items() if fit.estimates.unbounded.any() and weights[name] > 0.001]
-    by_group = sum(weights[name] * fit.estimates.unbounded for name, fit in fits.items())
-    if (weight := float(np.max(by_group))) <= UNBOUNDED_WEIGHT:
+    """Warn if the models that put no upper limit on N carry enough weight to take the average's away."""
+    names = [name for name, fit in fits.items() if fit.estimates.unbounded.any() and weights[name] > 0.001]
+    weight_by_unit = sum(np.where(fit.estimates.unbounded, weights[name], 0) for name, fit in fits.items())
+    if (weight := float(np.max(weight_by_unit))) <= UNBOUNDED_WEIGHT:
         return []
     outcome = "The average is over the rest, and has no upper limit either."
     if 1 - weight < LEAST_BOUNDED_WEIGHT:
         outcome = "The rest fit too badly to stand in for them, so there is no estimate."
-    where = of_groups(next(iter(fits.values())).data.units.index[by_group > UNBOUNDED_WEIGHT])
+    where = of_groups(next(iter(fits.values())).data.units.index[weight_by_unit > UNBOUNDED_WEIGHT])
     message = (
-        f"{listing(lost)} put no upper limit on N{where}, and hold {weight:.1%} of the weight. {outcome} Leave them "
+        f"{listing(names)} put no upper limit on N{where}, and hold {weight:.1%} of the weight. {outcome} Leave them "
         "out only if you can rule them out on biological grounds."
     )
     return [BayescapWarning("unbounded-models", message)]
 
 
 def pulled_up(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapWarning]:
-    """A warning if much of the averaged N comes from models whose own SE is over half of their N."""
+    """Warn if much of the averaged N comes from models whose own SE is over half of their N."""
     totals = pd.DataFrame(map(vars, overall(list(fits.values()))), list(fits)).assign(weight=weights)
     totals = totals[np.isfinite(totals["estimate"]) & (totals["weight"] > 0)]
     is_vague = totals["se"] > 0.5 * totals["estimate"]
@@ -140,9 +150,10 @@ def pulled_up(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapW
 
 
 def at_number_seen(fits: Mapping[str, Maximum], weights: pd.Series) -> list[BayescapWarning]:
-    held = sum(weights[name] * (fit.estimates.value <= fit.estimates.floor) for name, fit in fits.items())
+    """Warn if the models that estimate N at the number seen carry half of the weight or more."""
+    at_floor = [np.where(fit.estimates.value <= fit.estimates.floor, weights[name], 0) for name, fit in fits.items()]
     seen = next(iter(fits.values())).data.units
-    groups = seen.index[(held >= 0.5) & (seen > 0)]
+    groups = seen.index[(sum(at_floor) >= 0.5) & (seen > 0)]
     message = (
         f"The models that carry the weight put N at the number seen{of_groups(groups)}, which is its lower bound. "
         "Quote the interval, not the estimate."
@@ -151,9 +162,10 @@ def at_number_seen(fits: Mapping[str, Maximum], weights: pd.Series) -> list[Baye
 
 
 def unreliable_loo(fits: Mapping[str, Any]) -> list[BayescapWarning]:
-    shaky = [name for name, fit in fits.items() if fit.loo.unreliable]
+    """Warn if single animals sway any fit too much for its cross-validation to be trusted."""
+    names = [name for name, fit in fits.items() if fit.loo.unreliable]
     message = (
-        f"Under {listing(shaky)}, single animals sway the fit too much for LOO to be reliable (Pareto k over "
+        f"Under {listing(names)}, single animals sway the fit too much for LOO to be reliable (Pareto k over "
         "0.7). Treat the weights as rough, and compare the models' N directly."
     )
-    return [BayescapWarning("loo-unreliable", message)] if shaky else []
+    return [BayescapWarning("loo-unreliable", message)] if names else []

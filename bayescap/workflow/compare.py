@@ -1,4 +1,4 @@
-"""Comparison and its averages, as users hold them."""
+"""Compares models of one data set: ranks them, sets their abundances side by side, and averages them."""
 
 from __future__ import annotations
 
@@ -26,11 +26,11 @@ from bayescap.workflow.posterior import Posterior
 from bayescap.workflow.ranking import SET_ASIDE, Ranking, check_comparable
 from bayescap.workflow.result import Result
 
-# Models' own warnings reach the comparison if they hold this much weight.
-_MATTERS = 0.25
+_LEAST_WEIGHT_TO_WARN = 0.25  # a warning reaches the comparison if the models that have it carry this much weight
 
 
 def as_result(fit: Maximum | Run, data: CaptureData) -> MLFit | Posterior:
+    """Wrap a fit in the class that users hold."""
     return MLFit(fit, data) if isinstance(fit, Maximum) else Posterior(fit, data)
 
 
@@ -40,10 +40,17 @@ class MLAverage(Result):
     _answer: AsymptoticAnswer
 
     def covariance(self, *, quantity: str = "N") -> pd.DataFrame:
-        """The covariance of the groups' estimates; NaN for a group that has no SE."""
+        """The covariance of the groups' estimates; NaN for a group that has no SE.
+
+        Parameters
+        ----------
+        quantity
+            As for `abundance`.
+        """
         return self._answer.covariance(quantity=quantity)
 
     def summary(self) -> Summary:
+        """The tables and warnings that are printed for this average."""
         title = "Model average, by maximum likelihood"
         return Summary(title, [self._answer.data.headline()], self._tables("interval"), warnings=self.warnings)
 
@@ -52,6 +59,7 @@ class PosteriorAverage(Result):
     """The mixture of several posteriors of N. Groups are drawn together, so differences stay valid."""
 
     def summary(self) -> Summary:
+        """The tables and warnings that are printed for this average."""
         tables = self._tables("HPD interval (the estimate is the median)")
         return Summary("Model-averaged posterior", [self._answer.data.headline()], tables, warnings=self.warnings)
 
@@ -70,19 +78,18 @@ class Comparison(Summarised):
         About the comparison, and about the models that carry weight.
     """
 
-    def __init__(
-        self,
-        ranking: Ranking,
-        data: CaptureData,
-        warnings: Sequence[BayescapWarning],
-        given: Mapping[str, Any] | None = None,
-    ) -> None:
-        """`given` holds the fits as the user already has them."""
+    def __init__(self, ranking: Ranking, data: CaptureData, warnings: Sequence[BayescapWarning]) -> None:
         self._ranking, self.data, self.table, self.warnings = ranking, data, ranking.table, tuple(warnings)
-        self.fits = {name: given[name] if given else as_result(fit, data) for name, fit in ranking.fits.items()}
+        self.fits = {name: as_result(fit, data) for name, fit in ranking.fits.items()}
 
     def abundance(self, level: float = 0.95) -> pd.DataFrame:
-        """Every model's abundances, indexed by (model, group)."""
+        """A table of every model's abundances, indexed by (model, group).
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
+        """
         return pd.concat({name: fit.abundance(level) for name, fit in self.fits.items()}, names=["model"])
 
     def average(self) -> Result:
@@ -90,17 +97,32 @@ class Comparison(Summarised):
         return (MLAverage if self._ranking.ml else PosteriorAverage)(self._ranking.average(self.warnings), self.data)
 
     def plot(self, **options: Any) -> Any:
-        """Draw N across the models; see `bayescap.plot.models`."""
+        """Draw N under each model and their average, and return the axes.
+
+        Parameters
+        ----------
+        **options
+            Passed to `bayescap.plot.models`.
+        """
         return abundance_plots.models(self, **options)
 
     def overall(self, level: float = 0.95) -> pd.DataFrame:
-        """One N for each model and for their "Average": summed over the groups, and averaged over any periods."""
+        """A table with one N for each model, and for their "Average".
+
+        That N is summed over the groups, and averaged over any periods.
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
+        """
         answers = {**self._ranking.fits, "Average": self._ranking.average()}
-        found = overall(list(answers.values()), level)
-        return pd.DataFrame(map(vars, found), pd.Index(answers, name="model"), ["estimate", "se", "lower", "upper"])
+        totals = overall(list(answers.values()), level)
+        return pd.DataFrame(map(vars, totals), pd.Index(answers, name="model"), ["estimate", "se", "lower", "upper"])
 
     def summary(self) -> Summary:
-        criterion = self.table.columns[0].upper().replace("CC", "Cc")
+        """The tables, notes and warnings that are printed for this comparison."""
+        criterion = "QAICc" if "qaicc" in self.table else "AICc"
         how = f"{criterion} ({self._ranking.best.likelihood} likelihood)" if self._ranking.ml else "PSIS-LOO"
         shown = self.table.loc[list(self.fits)].drop(columns=["neg2loglik", "se"], errors="ignore")
         shown = shown.dropna(axis=1, how="all")
@@ -108,9 +130,8 @@ class Comparison(Summarised):
         caption += (" in an average period" if self._ranking.data.by_period else "") + " and its 95% interval"
         caption = caption if "estimate" in shown else "Models"
         tables = {caption: shown if shown["note"].any() else shown.drop(columns="note")}
-        tables |= {
-            f"Model-averaged {title[0].lower()}{title[1:]}": t for title, t in self.average().summary().tables.items()
-        }
+        for title, table in self.average().summary().tables.items():
+            tables[f"Model-averaged {title[0].lower()}{title[1:]}"] = table
         notes = [f"{name} was not fitted: {reason}" for name, reason in self._ranking.failed.items()]
         notes += left_out_overall(list(self._ranking.fits.values()))
         if shown["note"].str.startswith(SET_ASIDE).any():
@@ -122,21 +143,22 @@ class Comparison(Summarised):
 
 
 def _warnings(ranking: Ranking, checks: bool) -> tuple[BayescapWarning, ...]:
+    """The warnings about a comparison: the data's, the best model's checks, and those that bear on the average."""
     data, fits, weights = ranking.data, ranking.fits, ranking.weights
-    found = list(data.warnings)
+    warnings = list(data.warnings)
     for failure in as_warnings(ranking.best.checks() if checks else ()):
         prefix = f"{weights.index[0]}, the best model: " if failure.code == "misfit" else ""
-        found.append(BayescapWarning(failure.code, prefix + failure.message))
-    found += cautions.disagreement(cautions.rival_families(fits, ranking.table), data.units)
+        warnings.append(BayescapWarning(failure.code, prefix + failure.message))
+    warnings += cautions.disagreement(cautions.rival_families(fits, ranking.table), data.units)
     serious = cautions.OF_DATA | cautions.OF_TOTALS | cautions.OF_SAMPLING | cautions.OF_PRECISION
-    found += cautions.inherited(fits, weights, serious, _MATTERS)
+    warnings += cautions.inherited(fits, weights, serious, _LEAST_WEIGHT_TO_WARN)
     if not data.units.all():
-        found += cautions.about_empty_units(fits, ranking.average().abundance())
+        warnings += cautions.about_empty_units(fits, ranking.average().abundance())
     if ranking.ml:
-        if not any(warning.code == "imprecise" for warning in found):
-            found += cautions.pulled_up(fits, weights)
-        return (*found, *cautions.unbounded(fits, weights), *cautions.at_number_seen(fits, weights))
-    return (*found, *cautions.unreliable_loo(fits))
+        if not any(warning.code == "imprecise" for warning in warnings):
+            warnings += cautions.pulled_up(fits, weights)
+        return (*warnings, *cautions.unbounded(fits, weights), *cautions.at_number_seen(fits, weights))
+    return (*warnings, *cautions.unreliable_loo(fits))
 
 
 def compare(
@@ -170,18 +192,21 @@ def compare(
     ('Mh2', ['families-disagree'])
     """
     if isinstance(fits, CaptureData):
-        data, given, ranking = fits, None, fit_all(fits, models, bayesian, options)
+        ranking = fit_all(fits, models, bayesian, options)
+        result = Comparison(ranking, fits, _warnings(ranking, checks))
     elif models is not None or bayesian or options:
         raise ModelError("models and options apply when compare is given data. These are fits already.")
     else:
-        given = _named(fits)
-        data, ranking = next(iter(given.values())).data, Ranking({k: answer_of(v) for k, v in given.items()}, {})
-    result = Comparison(ranking, data, _warnings(ranking, checks), given)
+        named = _named(fits)
+        ranking = Ranking({name: answer_of(fit) for name, fit in named.items()}, {})
+        result = Comparison(ranking, next(iter(named.values())).data, _warnings(ranking, checks))
+        result.fits = {name: named[name] for name in ranking.fits}  # the user's own objects, and not copies
     emit(result.warnings)
     return result
 
 
 def fit_all(data: CaptureData, models: Any, bayesian: bool, options: dict[str, Any]) -> Ranking:
+    """Fit each of the models, or else the standard set for these data, and rank those that could be fitted."""
     if bayesian:
         options = {**options, "seed": checked_seed(options.get("seed"))}
     if models is None:
@@ -201,6 +226,7 @@ def fit_all(data: CaptureData, models: Any, bayesian: bool, options: dict[str, A
 
 
 def _named(fits: Any) -> dict[str, Any]:
+    """The user's fits by name, once it is clear that they can be compared. Repeats of a model are numbered."""
     listed = list(fits.values() if isinstance(fits, Mapping) else fits) if isinstance(fits, Iterable) else []
     if not listed or not all(isinstance(fit, Result) and hasattr(fit, "model") for fit in listed):
         raise ModelError("compare takes a list of results from fit or fit_ml, or CaptureData.")
@@ -214,7 +240,8 @@ def _named(fits: Any) -> dict[str, Any]:
     if isinstance(fits, Mapping):
         return {str(name): fit for name, fit in fits.items()}
     names = [str(fit.model) for fit in listed]
-    numbered = [
-        name + (f" #{names[: i + 1].count(name)}" if names.count(name) > 1 else "") for i, name in enumerate(names)
-    ]
-    return dict(zip(numbered, listed, strict=True))
+    named = {}
+    for place, (name, result) in enumerate(zip(names, listed, strict=True), 1):
+        suffix = f" #{names[:place].count(name)}" if names.count(name) > 1 else ""
+        named[name + suffix] = result
+    return named

@@ -1,4 +1,4 @@
-"""The function `fit`, which fits one model by Bayesian inference."""
+"""Fits one model, by Bayesian inference or by maximum likelihood."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""load."""
+"""Opens a saved fit or analysis. An analysis's weights and verdicts are read from the file, not worked out again."""
 
 import json
 from typing import Any
@@ -32,6 +32,11 @@ _IN_FORMAT_1: dict[str, Any] = {"conventions": 1, "model_kind": "closed"}  # fil
 def load(path: PathLike) -> Any:
     """Open a fit or an analysis that was written by its `save` method. No code in the file is ever run.
 
+    Parameters
+    ----------
+    path
+        The file to open.
+
     Examples
     --------
     >>> import bayescap as bc
@@ -41,94 +46,97 @@ def load(path: PathLike) -> Any:
     """
     tree = read_tree(path)
     try:
-        stored = {name: value.to_numpy() for name, value in tree["constant_data"].data_vars.items()}
+        stored = _arrays_in(tree["constant_data"])
         about = json.loads(stored.pop("about").tobytes())
-        data = restore_data(Records(**stored), about["data"])
+        data = _restore_data(Records(**stored), about["data"])
         if about["kind"] == "analysis":
-            return Analysis(restore_conclusion(tree, about, data), CaptureData(data))
-        return as_result(restore_fit(tree, about, data), CaptureData(data))
+            return Analysis(_restore_conclusion(tree, about, data), CaptureData(data))
+        return as_result(_restore_fit(tree, about, data), CaptureData(data))
     except BayescapError as error:
         raise damaged(path, f"its contents do not fit together: {error}") from None
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, AssertionError):
         raise damaged(path, "a part of it is missing, or does not fit the rest") from None
 
 
-def restore_conclusion(tree: Any, about: dict[str, Any], data: Captures) -> Conclusion:
+def _restore_conclusion(tree: Any, about: dict[str, Any], data: Captures) -> Conclusion:
+    """The Conclusion that `Analysis.save` wrote. `tree` holds the file's arrays, and `about` its JSON."""
     fits = {
-        name: restore_fit(tree[f"model_{number}"], own, data)
-        for number, (name, own) in enumerate(about["fits"].items())
+        name: _restore_fit(tree[f"model_{number}"], about_fit, data)
+        for number, (name, about_fit) in enumerate(about["fits"].items())
     }
-    tables = {name: _restore_table(table) for name, table in about["tables"].items()}
+    tables = {name: pd.DataFrame(table["columns"]).set_index(table["index"]) for name, table in about["tables"].items()}
     sensitivity = None
     if "sensitivity" in about:
         driven, warnings = about["sensitivity"]
-        sensitivity = Sensitivity(
-            tables["sensitivity"], tuple(driven), restore_warnings(warnings), about.get("sensitivity_of", "N")
-        )
+        subject = about.get("sensitivity_of", "N")
+        sensitivity = Sensitivity(tables["sensitivity"], tuple(driven), _restore_warnings(warnings), subject)
     ranking = Ranking(fits, about["failed"], tables["models"])
-    warnings = restore_warnings(about["warnings"])
+    warnings = _restore_warnings(about["warnings"])
     return Conclusion(ranking, tables["screen"], tables["checks"], sensitivity, tuple(about["findings"]), warnings)
 
 
-def _restore_table(saved: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(saved["columns"]).set_index(saved["index"])
-
-
-def restore_data(records: Records, facts: dict[str, Any]) -> Captures:
+def _restore_data(records: Records, facts: dict[str, Any]) -> Captures:
+    """The data that `describe_data` described. The defaults are for files from earlier versions."""
     return Captures(
-        records,
-        tuple(facts["groups"]),
-        facts["n_occasions"],
-        covariate_table(facts["covariates"], len(records.group), "covariate"),
-        covariate_table(facts["occasion_covariates"], facts["n_occasions"] or 0, "occasion covariate"),
-        tuple(facts["occasions"]),
-        facts["layout"],
-        restore_warnings(facts["warnings"]),
-        facts["truth"],
-        facts.get("groups_sorted", facts["groups"] == sorted(facts["groups"], key=natural_key)),
-        {name: tuple(labels) for name, labels in facts.get("group_labels", {}).items()},
-        tuple(map(tuple, facts.get("columns", ()))),
-        covariate_table(facts.get("group_covariates"), len(facts["groups"]), "group covariate"),
-        None if facts.get("schedule") is None else np.array(facts["schedule"], dtype=bool),
-        None if facts.get("effort") is None else np.array(facts["effort"], dtype=float),
-        facts.get("has_batch_marks", False),
-        facts.get("are_lists", False),
-        None if facts.get("intervals") is None else np.array(facts["intervals"], dtype=float),
+        records=records,
+        groups=tuple(facts["groups"]),
+        n_occasions=facts["n_occasions"],
+        covariates=covariate_table(facts["covariates"], len(records.group), "covariate"),
+        occasion_covariates=covariate_table(
+            facts["occasion_covariates"], facts["n_occasions"] or 0, "occasion covariate"
+        ),
+        occasions=tuple(facts["occasions"]),
+        layout=facts["layout"],
+        warnings=_restore_warnings(facts["warnings"]),
+        truth=facts["truth"],
+        groups_sorted=facts.get("groups_sorted", facts["groups"] == sorted(facts["groups"], key=natural_key)),
+        group_labels={name: tuple(labels) for name, labels in facts.get("group_labels", {}).items()},
+        columns=tuple(map(tuple, facts.get("columns", ()))),
+        group_covariates=covariate_table(facts.get("group_covariates"), len(facts["groups"]), "group covariate"),
+        schedule=None if facts.get("schedule") is None else np.array(facts["schedule"], dtype=bool),
+        effort=None if facts.get("effort") is None else np.array(facts["effort"], dtype=float),
+        has_batch_marks=facts.get("has_batch_marks", False),
+        are_lists=facts.get("are_lists", False),
+        intervals=None if facts.get("intervals") is None else np.array(facts["intervals"], dtype=float),
     )
 
 
-def restore_fit(tree: Any, about: dict[str, Any], data: Captures) -> Run | Maximum:
+def _restore_fit(tree: Any, about: dict[str, Any], data: Captures) -> Run | Maximum:
+    """The fit that `pack_fit` packed, set up on the data again but not refitted."""
     about = _IN_FORMAT_1 | about
     kind = kind_named(about["model_kind"])
     model = _restore_model(kind, about["model"])
     fit: Run | Maximum
     if about["kind"] == "ml":
-        arrays = {name: value.to_numpy() for name, value in tree["solution"].data_vars.items()}
-        fit = Maximum(kind.setup(data, model, maximum.saved_options(about, arrays)), about["c_hat"])
+        options = maximum.saved_options(about, _arrays_in(tree["solution"]))
+        fit = Maximum(kind.setup(data, model, options), about["c_hat"])
     else:
         fit = _restore_run(tree, about, Plan(kind.setup(data, model, plan.saved_options(about))))
-    fit.warnings, fit.versions = restore_warnings(about["warnings"]), about["versions"]
+    fit.warnings, fit.versions = _restore_warnings(about["warnings"]), about["versions"]
     return fit
 
 
 def _restore_model(kind: Kind, described: dict[str, Any]) -> Any:
+    """The model with these arguments. The name of its class is saved too if its kind has several."""
     if len(kind.models) == 1:
         return kind.models[0](**described)
-    return {make.__name__: make for make in kind.models}[described["name"]](**described["options"])
+    return {model_class.__name__: model_class for model_class in kind.models}[described["name"]](**described["options"])
 
 
 def _restore_run(tree: Any, about: dict[str, Any], sampled: Plan) -> Run:
+    """A Bayesian fit, from its saved draws and the Plan that they were sampled from."""
     posterior = tree["posterior"].to_dataset()
     fitted = posterior.sel(group=sampled.coords["group"]) if "group" in sampled.coords else posterior
-    trace = Trace(
-        {name: fitted[name].to_numpy() for name in about["variables"]},
-        about["variables"],
-        {name: value.to_numpy() for name, value in tree["sample_stats"].data_vars.items()},
-    )
+    values = {name: fitted[name].to_numpy() for name in about["variables"]}
+    trace = Trace(values, about["variables"], _arrays_in(tree["sample_stats"]))
     mixing = Mixing(**{**about["mixing"], **{name: np.array(about["mixing"][name]) for name in ("ess", "r_hat")}})
     abundances = {name: posterior[name].to_numpy().reshape(*posterior[name].shape[:2], -1) for name in _ABUNDANCES}
     return Run(sampled, trace, abundances, Settings(**about["settings"]), mixing)
 
 
-def restore_warnings(saved: list[list[str]]) -> tuple[BayescapWarning, ...]:
+def _arrays_in(group: Any) -> dict[str, Any]:
+    return {name: value.to_numpy() for name, value in group.data_vars.items()}
+
+
+def _restore_warnings(saved: list[list[str]]) -> tuple[BayescapWarning, ...]:
     return tuple(BayescapWarning(*warning) for warning in saved)

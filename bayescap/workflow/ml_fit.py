@@ -1,4 +1,4 @@
-"""MLFit, the result of a maximum-likelihood fit."""
+"""The result of a maximum-likelihood fit, as users hold it."""
 
 import math
 from typing import Any
@@ -39,15 +39,20 @@ class MLFit(Result):
         self.neg2loglik, self.n_parameters, self.aicc = maximum.neg2loglik, maximum.n_parameters, maximum.qaicc(1.0)
 
     def qaicc(self, c_hat: float | None = None) -> float:
-        """AICc with -2logL divided by `c_hat`: by default the fit's own, if given one, or else `goodness_of_fit`'s.
+        """The AICc with -2logL divided by c-hat.
 
-        Where the data give no c-hat, it is taken as 1 with a warning.
+        Parameters
+        ----------
+        c_hat
+            The overdispersion. By default it is the fit's own, if that was given one, or else `goodness_of_fit`'s.
+            Where the data give no c-hat, it is taken as 1 with a warning.
         """
         if c_hat is None:
             c_hat = self.c_hat if self.c_hat != 1 else self._estimated_c_hat()
         return self._answer.qaicc(c_hat)
 
     def _estimated_c_hat(self) -> float:
+        """The c-hat of the goodness-of-fit test, but at least 1. If there is none it is 1, with a warning."""
         try:
             c_hat, reason = self.goodness_of_fit().c_hat, "The model leaves no degrees of freedom."
         except ModelError as error:
@@ -59,10 +64,19 @@ class MLFit(Result):
         return 1.0
 
     def abundance(self, level: float = 0.95, interval: str = "lognormal", *, quantity: str = "N") -> pd.DataFrame:
-        """A row per group: `observed`, `estimate`, `se`, `lower` and `upper`; no upper limit is inf.
+        """A table of N, with `observed`, `estimate`, `se`, `lower` and `upper` for each group.
 
-        `interval` is "lognormal" or "profile". Profile limits always come from the full likelihood. They also
-        stand in wherever there is no SE: on a boundary, on a ridge, or at infinity.
+        Where the data set no upper limit, `upper` is inf.
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
+        interval
+            "lognormal" or "profile". Profile limits always come from the full likelihood. They also stand in wherever
+            there is no SE: on a boundary, on a ridge, or at infinity.
+        quantity
+            "N" for the population that was there, or "N_expected", which leaves out the chance in who was caught.
         """
         check_choice("interval", interval, ("lognormal", "profile"))
         if interval == "lognormal":
@@ -72,17 +86,36 @@ class MLFit(Result):
         return self._answer.profile_table(level)
 
     def covariance(self, *, quantity: str = "N") -> pd.DataFrame:
-        """The covariance of the groups' estimates; NaN for a group that has no SE."""
+        """The covariance of the groups' estimates; NaN for a group that has no SE.
+
+        Parameters
+        ----------
+        quantity
+            As for `abundance`.
+        """
         return self._answer.covariance(quantity=quantity)
 
     def profile(self, group: object = None, abundance: Any = None) -> pd.Series:
-        """Twice the fall in the full log likelihood at each `abundance`; by default across the 99% interval."""
+        """The profile deviance of one group's N: twice the fall in the full log likelihood from its maximum.
+
+        Parameters
+        ----------
+        group
+            The group; by default the first in which any animal was seen.
+        abundance
+            The values of N at which to work it out; by default a range across the 99% interval.
+        """
         return self._answer.profile(group, abundance)
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
-        """p, c, sigma, pi... on their natural scale, indexed by (group, parameter).
+        """A table of p, c, sigma, pi and the rest on their natural scale, indexed by (group, parameter).
 
         `status` marks those that are "fixed", on a "boundary", "confounded" or "not identified"; they have no SE.
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
         """
         return self._answer.parameters(level)
 
@@ -101,11 +134,23 @@ class MLFit(Result):
         return self._answer.heterogeneity_test()
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file, which `bayescap.load` opens."""
+        """Write one netCDF file, which `bayescap.load` opens.
+
+        Parameters
+        ----------
+        path
+            Where to write the file.
+        """
         save_fit(self._answer, path)
 
     def summary(self, interval: str = "lognormal") -> Summary:
-        """What is printed. `interval` is as for `abundance`."""
+        """The facts, tables and warnings that are printed for this fit.
+
+        Parameters
+        ----------
+        interval
+            As for `abundance`.
+        """
         criterion = f"AICc {number(self.aicc, 3)}"
         if self.c_hat != 1:
             criterion += f", QAICc {number(self.qaicc(), 3)} with c-hat {self.c_hat:g}"

@@ -1,4 +1,4 @@
-"""Posterior, the result of a Bayesian fit."""
+"""The result of a Bayesian fit, as users hold it."""
 
 from __future__ import annotations
 
@@ -19,12 +19,12 @@ from bayescap.errors import ModelError
 from bayescap.inference.posterior import Run
 from bayescap.predictive import compared
 from bayescap.priors import Priors
-from bayescap.workflow.arviz_groups import data_groups, groups_of, predictive_groups
+from bayescap.workflow.arviz_groups import data_groups, posterior_groups, predictive_groups
 from bayescap.workflow.result import MOST_PARAMETERS_PRINTED, Result
 from bayescap.workflow.saving import save_fit
 from bayescap.workflow.sensitivity import Sensitivity, prior_sensitivity
 
-MOST_VALUES = 30_000_000
+MOST_VALUES = 30_000_000  # a larger array is left out of `idata`
 
 
 class Posterior(Result):
@@ -51,15 +51,31 @@ class Posterior(Result):
         self.converged = run.mixing.mixed and not run.mixing.divergences
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
-        """A row per group: `observed`, the median (`estimate`), SD (`se`), HPD limits, `mean`, `ess` and `r_hat`."""
+        """A table of N, with a row for each group, and from an open model for each period.
+
+        It has `observed`, the median (`estimate`), the SD (`se`), the HPD limits, `mean`, `ess` and `r_hat`.
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
+        quantity
+            "N" for the population that was there, or "N_expected", which leaves out the chance in who was caught.
+        """
         table, run = super().abundance(level, quantity=quantity), self._answer
         ess, r_hat = (run.mixing.ess, run.mixing.r_hat) if quantity == "N" else ess_and_r_hat(run.abundances[quantity])
         return table.assign(ess=ess, r_hat=r_hat)
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
-        """p, c, sigma, pi... on their natural scale, indexed by (group, parameter), with `abundance`'s columns.
+        """A table of p, c, sigma, pi and the rest on their natural scale, indexed by (group, parameter).
 
-        Those that only the prior could tell apart have no values, and a `status` of "confounded".
+        It has `abundance`'s columns. Parameters that only the prior could tell apart have no values, and a `status` of
+        "confounded".
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
         """
         return self._answer.parameters(level)
 
@@ -71,11 +87,20 @@ class Posterior(Result):
         """
         import xarray as xr
 
-        return xr.DataTree.from_dict(groups_of(self._answer, MOST_VALUES) | data_groups(self._answer, MOST_VALUES))
+        return xr.DataTree.from_dict(
+            posterior_groups(self._answer, MOST_VALUES) | data_groups(self._answer, MOST_VALUES)
+        )
 
     def to_arviz(self, predictive: bool = False) -> Any:
-        """`idata` as the installed ArviZ takes it. `predictive` adds the prior, and both predictive groups.
+        """The draws in `idata`, in the form that the installed ArviZ takes.
 
+        Parameters
+        ----------
+        predictive
+            Whether to add the prior, the prior predictive and the posterior predictive groups.
+
+        Examples
+        --------
         >>> import bayescap as bc
         >>> post = bc.fit(bc.datasets.load("mice"), "Mt", seed=1)
         >>> post.to_arviz()["posterior"]["p"].dims
@@ -92,9 +117,16 @@ class Posterior(Result):
         return self._answer.loo
 
     def predictive_check(self, *, prior: bool = False, seed: int | None = None) -> Any:
-        """Set the data beside data sets simulated from the posterior or, with `prior`, from the prior.
+        """Set the data beside data sets that are simulated from the model.
 
         It covers capture frequencies, catch and new animals per occasion, and closure.
+
+        Parameters
+        ----------
+        prior
+            Whether to simulate from the prior, in place of the posterior.
+        seed
+            The seed of the simulation; by default the fit's own.
         """
         draws = self._answer.prior if prior else self._answer
         rng = np.random.default_rng([self.seed if seed is None else seed, 2])
@@ -103,17 +135,29 @@ class Posterior(Result):
         return compared(statistics, prior)
 
     def prior_sensitivity(self, alternatives: Mapping[str, Priors] | None = None) -> Sensitivity:
-        """Refit under other reasonable priors, or under the named `alternatives`, and see how far N moves.
+        """Refit under other priors, and see how far N moves.
 
         A model that gives no N is judged by its survival.
+
+        Parameters
+        ----------
+        alternatives
+            A dict of names and Priors to try. By default, each prior is made tighter and wider in turn.
         """
         return prior_sensitivity(self._answer, alternatives)
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file, which `bayescap.load` and ArviZ open."""
+        """Write one netCDF file, which `bayescap.load` and ArviZ open.
+
+        Parameters
+        ----------
+        path
+            Where to write the file.
+        """
         save_fit(self._answer, path)
 
     def summary(self) -> Summary:
+        """The facts, tables and warnings that are printed for this fit."""
         settings, mixing = self._answer.settings, self._answer.mixing
         how = "conditional likelihood" if self.method == "conditional" else "data augmentation"
         verdict = (

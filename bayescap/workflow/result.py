@@ -1,8 +1,9 @@
-"""Result: the questions that users ask of every fit or average."""
+"""The questions about N that users can ask of any fit, average or prediction."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -36,19 +37,41 @@ class Result(Summarised):
         self._units = units_of(answer.data)
 
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
-        """A row per group, and from an open model per period: `observed`, `estimate`, `se`, `lower` and `upper`.
+        """A table of N, with a row for each group, and from an open model for each period.
 
-        From a posterior these are the median, the SD and the HPD limits, and `mean` is added.
+        Its columns are `observed`, `estimate`, `se`, `lower` and `upper`. From a posterior these are the median, the SD
+        and the HPD limits, and `mean` is added.
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
+        quantity
+            "N" for the population that was there, or "N_expected", which leaves out the chance in who was caught.
         """
         return self._answer.abundance(level, quantity=quantity)
 
     def difference(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
-        """N[a] - N[b]. From an open model each is a (group, period), or with one group just a period."""
+        """The difference N[a] - N[b], with its interval.
+
+        Parameters
+        ----------
+        a, b
+            The two groups. From an open model each is a (group, period), or with one group just a period.
+        quantity, level
+            As for `abundance`.
+        """
         name = f"{quantity}[{self._units.name(a)}] - {quantity}[{self._units.name(b)}]"
         return self._combination(name, self._units.pair(a, b), quantity, level, "difference")
 
     def ratio(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
-        """N[a] / N[b]."""
+        """The ratio N[a] / N[b], with its interval.
+
+        Parameters
+        ----------
+        a, b, quantity, level
+            As for `difference`.
+        """
         name = f"{quantity}[{self._units.name(a)}] / {quantity}[{self._units.name(b)}]"
         return self._combination(name, self._units.pair(a, b), quantity, level, "ratio")
 
@@ -60,7 +83,17 @@ class Result(Summarised):
         level: float = 0.95,
         period: int | None = None,
     ) -> Contrast:
-        """The sum of N over `groups`, or over all of them; from an open model, in one `period`."""
+        """The sum of N over some groups, with its interval.
+
+        Parameters
+        ----------
+        groups
+            The groups to add up; by default all of them.
+        quantity, level
+            As for `abundance`.
+        period
+            For an open model, the one period in which to add them up, counting from 1.
+        """
         total = self._answer.total(groups, quantity, level, period)
         self._explain_if_blank(total, self._units.total(groups, period))
         if groups is None or (not isinstance(groups, str) and len(groups) >= MANY_GROUPS):
@@ -68,19 +101,27 @@ class Result(Summarised):
         return total
 
     def contrasts(self, kind: str = "difference", *, quantity: str = "N", level: float = 0.95) -> pd.DataFrame:
-        """The "difference" or "ratio" for every pair of groups, indexed by (a, b), a being the later group.
+        """A table that compares every pair of groups. It is indexed by (a, b), where a is the later group.
 
-        From an open model they are for each period against the one before, and for the groups within each period.
+        From an open model it compares each period with the one before, and the groups within each period.
+
+        Parameters
+        ----------
+        kind
+            "difference" or "ratio".
+        quantity, level
+            As for `abundance`.
         """
         check_choice("kind of contrast", kind, ("difference", "ratio"))
         pairs = self._units.pairs()
-        found = [self._answer.combination("", self._units.pair(a, b), quantity, level, kind) for a, b in pairs]
-        if any(np.isnan(one.estimate) for one in found):
+        contrasts = [self._answer.combination("", self._units.pair(a, b), quantity, level, kind) for a, b in pairs]
+        if any(np.isnan(contrast.estimate) for contrast in contrasts):
             emit(blank_units(self._answer.data, self._answer.point_estimates().isna().to_numpy()))
-        names = ["estimate", "se", "lower", "upper"]
-        names += ["mean", "probability"] if found and found[0].draws is not None else []
+        columns = ["estimate", "se", "lower", "upper"]
+        if contrasts and contrasts[0].draws is not None:
+            columns += ["mean", "probability"]
         index = pd.MultiIndex.from_tuples([tuple(map(self._units.name, pair)) for pair in pairs], names=["a", "b"])
-        return pd.DataFrame([[getattr(one, name) for name in names] for one in found], index, names, dtype=float)
+        return pd.DataFrame(map(vars, contrasts), index, columns, dtype=float)
 
     def trend(
         self,
@@ -91,42 +132,64 @@ class Result(Summarised):
         level: float = 0.95,
         group: object = None,
     ) -> Contrast:
-        """The least-squares change in N per unit of time over the groups; with `log`, the growth factor.
+        """The least-squares change in N per unit of time, over the groups or an open model's periods.
 
-        `times` is a dict of each group's time, or a list in the order of `data.groups`. It can be left out where
-        the names are numbers; and, for equal steps, where they are dates or months, or you set their order.
-        The result's label shows the times used. It describes these populations, and is no forecast.
+        The result's label shows the times used. It describes these populations, and is no forecast. Periods with no N
+        are left out, with a warning.
 
-        From an open model the trend is over the periods of one `group`, and the intervals give their times.
-        Periods with no N are left out, with a warning. With `log`, an N of 0 is taken as half an animal.
+        Parameters
+        ----------
+        times
+            A dict of each group's time, or a list in the order of `data.groups`. It can be left out where the names are
+            numbers; and, for equal steps, where they are dates or months, or you set their order. For an open model,
+            the intervals give the periods' times.
+        log
+            Whether to give the growth factor in place of the change. An N of 0 is then taken as half an animal.
+        quantity, level
+            As for `abundance`.
+        group
+            For an open model with several groups, the one whose periods are used.
         """
         estimates = self._answer.point_estimates().to_numpy()
-        at, shown = self._units.times(times, group, ~np.isnan(estimates))
-        if log and (estimates[np.isfinite(at)] < LEAST_IN_A_LOG).any():
-            shown += f"; an N of 0 is taken as {LEAST_IN_A_LOG}"
-        centred = np.nan_to_num(at - np.nanmean(at))
-        name = f"{'growth factor of' if log else 'change in'} {quantity} per unit of time ({shown})"
-        return self._combination(
-            name, centred / (centred @ centred), quantity, level, "growth" if log else "difference"
-        )
+        unit_times, description = self._units.times(times, group, ~np.isnan(estimates))
+        if log and (estimates[np.isfinite(unit_times)] < LEAST_IN_A_LOG).any():
+            description += f"; an N of 0 is taken as {LEAST_IN_A_LOG}"
+        centred = np.nan_to_num(unit_times - np.nanmean(unit_times))
+        name = f"{'growth factor of' if log else 'change in'} {quantity} per unit of time ({description})"
+        regression_weights = centred / (centred @ centred)
+        return self._combination(name, regression_weights, quantity, level, "growth" if log else "difference")
 
     def density(self, per: str | None = None, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
-        """`abundance`, divided by the group covariate `per`: by default the one that is named as an area or length."""
+        """The table of `abundance`, divided by each group's area or length.
+
+        Parameters
+        ----------
+        per
+            The group covariate to divide by; by default the one that is named as an area or a length.
+        level, quantity
+            As for `abundance`.
+        """
         data = self._answer.data
         if per is None and len(sizes := size_covariates(data)) == 1:
             (per,) = sizes
-        table = group_table(data)
-        check_choice("covariate to divide by (per=)", per, [name for name in table if (table[name].dtype == float)])
-        if not (table[per] > 0).all():
+        sites = group_table(data)
+        check_choice("covariate to divide by (per=)", per, [name for name in sites if (sites[name].dtype == float)])
+        if not (sites[per] > 0).all():
             raise ModelError(f"{per!r} is not above 0 in every group, so it cannot be an area or a length. Check it.")
-        found = self._answer.abundance(level, quantity=quantity)
-        return found.div(table[per].to_numpy().repeat(len(found) // len(table)), axis=0)
+        abundance = self._answer.abundance(level, quantity=quantity)
+        rows_per_group = len(abundance) // len(sites)
+        return abundance.div(sites[per].to_numpy().repeat(rows_per_group), axis=0)
 
     def predict(self, sites: Any) -> Prediction:
-        """N at sites that were not sampled, from a DataFrame of their covariates. It needs a model for N across groups.
+        """Predict N at sites that were not sampled. It needs a model for N across groups.
 
         The result has `abundance`, `density`, `total` and the rest. Its `quantity="N_expected"` is the mean for such a
         site, and leaves out how sites scatter about that.
+
+        Parameters
+        ----------
+        sites
+            A DataFrame with a row for each new site, and a column for each covariate.
         """
         new = unsampled(sites)
         answer = self._answer.predicted(new)
@@ -135,7 +198,13 @@ class Result(Summarised):
         return Prediction(answer, CaptureData(new))
 
     def plot(self, **options: Any) -> Any:
-        """Draw the abundances; see `bayescap.plot.abundance`."""
+        """Draw the abundances, and return the axes.
+
+        Parameters
+        ----------
+        **options
+            Passed to `bayescap.plot.abundance`.
+        """
         return abundance_plots.abundance(self, **options)
 
     def _combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
@@ -144,20 +213,22 @@ class Result(Summarised):
         return contrast
 
     def _explain_if_blank(self, contrast: Contrast, weights: FloatArray) -> None:
+        """Warn if a contrast has no estimate, and name the units with no N that it needed."""
         if np.isnan(contrast.estimate):
             emit(blank_units(self._answer.data, self._answer.point_estimates().isna().to_numpy() & (weights != 0)))
 
     def _totals(self) -> list[str]:
-        """A line for the total, where there are several groups and each has an estimate."""
+        """A summary's line for the total, if there are over two groups and each has an estimate."""
         if len(self.data.groups) <= 2 or self._answer.data.by_period or self._answer.point_estimates().isna().any():
             return []
         return [repr(self._answer.total(None)).replace("total", "Total", 1)]
 
     def _tables(self, caption: str, *interval: Any) -> dict[str, pd.DataFrame]:
+        """A summary's tables of N and of its differences, by caption. `interval` is passed on to `abundance`."""
         tables = {f"Abundance N, with 95% {caption}": self.abundance(0.95, *interval)}
         if self._answer.data.by_period:
             return {caption: table for caption, table in tables.items() if table["estimate"].notna().any()}
-        if 1 <= len(self.data.groups) * (len(self.data.groups) - 1) // 2 <= _MOST_PAIRS_PRINTED:
+        if 1 <= comb(len(self.data.groups), 2) <= _MOST_PAIRS_PRINTED:
             with silenced():  # a blank difference is explained by the warnings that are printed with it
                 pairs = self.contrasts()
             pairs.index = pd.Index([f"{a} - {b}" for a, b in pairs.index], name="groups")
@@ -170,6 +241,7 @@ class Prediction(Result):
     """N at sites that were not sampled; made by `predict`."""
 
     def summary(self) -> Summary:
+        """The table of predicted N, as it is printed."""
         table = self.abundance().drop(columns="observed")
         tables, totals = {"Abundance N, with 95% interval": table}, self._totals()
         return Summary("Predicted at sites that were not sampled", [], tables, totals, self.warnings)

@@ -1,4 +1,4 @@
-"""How much of the answer comes from the prior."""
+"""Measures how much of an answer comes from the priors, for one fit or for a model average."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,12 +18,12 @@ from bayescap.results.sampled import Quantity
 from bayescap.workflow.ranking import Ranking
 
 AS_FITTED, TOTAL = "as fitted", "(total)"
-# The prior drives an answer if the median moves by this share of the interval, or the upper limit by that.
+# The prior drives an answer if the median or the upper limit moves by these shares of the interval's width.
 _MEDIAN_SHIFT, _UPPER_SHIFT = 0.15, 0.5
-# Short of that, an upper limit leans on the prior if its range is over this share of the interval, and of itself.
-_LEANS_BY_WIDTH, _LEANS_BY_SIZE = 0.35, 0.15
-_LEANS_BY_ANIMALS = 5  # among a few animals, a large share is a small number
-_WORTH_REFITTING = 0.1  # a weight
+# Short of that, an upper limit depends on the prior if its range passes these shares of the width and of itself.
+_RANGE_OVER_WIDTH, _RANGE_OVER_LIMIT = 0.35, 0.15
+_LEAST_RANGE = 5  # animals; among a few of them, a large share is a small number
+_WORTH_REFITTING = 0.1  # a model's weight in an average
 # An average always holds a model whose upper tail is largely its prior's, so that limit has more room than one fit's.
 _UPPER_SHIFT_OF_AVERAGE = 1.5
 
@@ -50,51 +50,56 @@ class Sensitivity(Summarised):
     subject: str = "N"
 
     def summary(self) -> Summary:
+        """The table and the verdict that are printed."""
         subject = self.subject
         caption = f"{subject.capitalize()} with 95% HPD interval; shifts are shares of the fitted interval's width"
         if self.prior_driven:
             notes = []
-        elif not has_evidence(self.table):
+        elif not has_other_estimates(self.table):
             notes = ["Nothing was estimated under another prior, so this says nothing about whether the prior matters."]
         else:
             steady = f"{subject.capitalize()} moves little beside its own uncertainty: the data drive this answer."
-            notes = [f"The estimate of {subject} moves little. {one}" for one in leaning_limit(self)] or [steady]
+            notes = [f"The estimate of {subject} moves little. {line}" for line in about_upper_limit(self)] or [steady]
         return Summary("Prior sensitivity", [], {caption: self.table}, notes, self.warnings)
 
 
-def has_evidence(table: pd.DataFrame) -> bool:
+def has_other_estimates(table: pd.DataFrame) -> bool:
     """Whether a Sensitivity's table has an estimate under any prior but the fitted one."""
     return bool(table["estimate"].drop(AS_FITTED, level="prior").notna().any())
 
 
-def leaning_limit(sensitivity: Sensitivity) -> list[str]:
-    """A sentence on the upper limit that leans most on the prior, if any does."""
+def about_upper_limit(sensitivity: Sensitivity) -> list[str]:
+    """A sentence on the upper limit that depends most on the prior, if any does."""
     table = sensitivity.table
     fitted = table.xs(AS_FITTED, level="prior")
     limits = table["upper"].to_numpy().reshape(len(fitted), -1)
     lowest, highest = np.fmin.reduce(limits, axis=1), np.fmax.reduce(limits, axis=1)
     is_count = sensitivity.subject == "N"
-    least = np.maximum(_LEANS_BY_WIDTH * (fitted["upper"] - fitted["lower"]), _LEANS_BY_SIZE * fitted["upper"])
-    lean = np.nan_to_num((highest - lowest) / np.maximum(least.to_numpy(), _LEANS_BY_ANIMALS if is_count else 0.01))
-    if not (lean > 1).any():
+    least = np.maximum(_RANGE_OVER_WIDTH * (fitted["upper"] - fitted["lower"]), _RANGE_OVER_LIMIT * fitted["upper"])
+    notable_range = np.maximum(least.to_numpy(), _LEAST_RANGE if is_count else 0.01)
+    relative_range = np.nan_to_num((highest - lowest) / notable_range)
+    if not (relative_range > 1).any():
         return []
-    most = int(lean.argmax())
-    low, high = (number(limit[most], 0 if is_count else None) for limit in (lowest, highest))
+    worst = int(relative_range.argmax())
+    low, high = (number(limit[worst], 0 if is_count else None) for limit in (lowest, highest))
     return [
-        f"Its upper limit leans on the prior, and runs from {low} to {high}{_where(fitted.index[[most]])}. Do not "
+        f"Its upper limit leans on the prior, and runs from {low} to {high}{_where(fitted.index[[worst]])}. Do not "
         "rely on that end of the interval."
     ]
 
 
 def _where(rows: pd.Index) -> str:
-    """For a message, the groups, periods or parameters of some rows."""
+    """A phrase for a message that names the groups, periods or parameters of some rows."""
     if "parameter" in rows.names:
         return f" for {listing(rows.unique('parameter'))}{of_groups(rows.unique('group'))}"
     return " for the total" if TOTAL in list(rows) else of_groups(rows)
 
 
-def reasonable_priors(priors: Priors, used: Mapping[str, Prior], on_n: bool) -> dict[str, Priors]:
-    """A tighter and a wider version of each of those `used`; and with `on_n`, the other prior on N."""
+def _reasonable_priors(priors: Priors, used: Mapping[str, Prior], on_n: bool) -> dict[str, Priors]:
+    """The alternatives to try, by name: a tighter and a wider version of each prior that is `used`.
+
+    With `on_n`, the other prior on N comes first.
+    """
     options = {
         "intercept": [Prior("Logistic", s=2), Prior("Normal", sigma=1)],
         "effects": [Prior("Normal", sigma=0.75), Prior("Normal", sigma=3)],
@@ -112,27 +117,27 @@ def reasonable_priors(priors: Priors, used: Mapping[str, Prior], on_n: bool) -> 
         "higher_interactions": [Prior("Normal", sigma=0.25), Prior("Normal", sigma=1)],
         "between_groups": [Prior("HalfNormal", sigma=0.3), Prior("HalfNormal", sigma=1.5)],
     }
-    found = {
+    alternatives = {
         f"{name} ~ {prior}": replace(priors, **{name: prior})  # type: ignore[arg-type]
         for name in used
         for prior in options.get(name, [])
         if prior != used[name]
     }
     if not on_n:
-        return found
+        return alternatives
     other = "uniform" if priors.abundance == "1/N" else "1/N"
-    return {f"N ~ {other}": replace(priors, abundance=other), **found}
+    return {f"N ~ {other}": replace(priors, abundance=other), **alternatives}
 
 
 def refitted(post: Run, priors: Priors, effort: float | None = None) -> Run:
-    """The same fit under other priors; with `effort`, as a part of an average."""
-    other, seed, backend = post.plan.under(priors), post.settings.seed, post.settings.backend
+    """The same model sampled under other priors. `effort` shortens the run, for a model that is part of an average."""
+    plan, seed, backend = post.plan.under(priors), post.settings.seed, post.settings.backend
     if effort is None:
-        return run(other, post.settings.draws, seed=seed, backend=backend, progress=False, target_accept=0.95)
-    return run(other, seed=seed, backend=backend, progress=False, effort=effort)
+        return run(plan, post.settings.draws, seed=seed, backend=backend, progress=False, target_accept=0.95)
+    return run(plan, seed=seed, backend=backend, progress=False, effort=effort)
 
 
-def subject_of(answer: Any) -> tuple[str, str]:
+def _judged_quantity(answer: Any) -> tuple[str, str]:
     """The symbol and the name of what a posterior, or an average of several, is judged by.
 
     That is N wherever there is one. Otherwise it is the best model's first parameter that is estimated.
@@ -144,8 +149,11 @@ def subject_of(answer: Any) -> tuple[str, str]:
     return "N", "N"
 
 
-def table_of(quantity: Quantity, with_total: bool) -> pd.DataFrame:
-    """Shifts of under one animal at each of many sites add up, so under a model for N their total is judged too."""
+def _summaries(quantity: Quantity, with_total: bool) -> pd.DataFrame:
+    """The posterior summaries of a quantity, with a first row for its total if `with_total`.
+
+    Shifts of under one animal at each of many sites add up, so under a model for N their total is judged too.
+    """
     if with_total:
         draws = np.column_stack([quantity.draws.sum(axis=1), quantity.draws])
         quantity = Quantity(quantity.index.insert(0, TOTAL), draws)
@@ -153,23 +161,20 @@ def table_of(quantity: Quantity, with_total: bool) -> pd.DataFrame:
 
 
 def check_alternatives(alternatives: object) -> None:
-    if not isinstance(alternatives, Mapping) or not all(isinstance(one, Priors) for one in alternatives.values()):
+    if not isinstance(alternatives, Mapping) or not all(isinstance(priors, Priors) for priors in alternatives.values()):
         raise ModelError("Give alternatives as a dict of names and Priors.")
 
 
 def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> Sensitivity:
+    """Refit one model under each of the `alternatives`, or else under the reasonable priors, and compare."""
     check_alternatives({} if alternatives is None else alternatives)
     if np.isnan(post.settings.target_accept):
         raise ModelError("This posterior came from your own trace, so it cannot be refitted here. Use fit.")
-    symbol, subject = subject_of(post)
-    tables, unsettled = {AS_FITTED: table_of(post.quantity(symbol), post.has_model_for_n)}, []
+    symbol, subject = _judged_quantity(post)
+    tables, unsettled = {AS_FITTED: _summaries(post.quantity(symbol), post.has_model_for_n)}, []
     plan = post.plan
-    chosen = (
-        reasonable_priors(plan.priors, plan.priors_used, plan.graph.has_prior_on_n)
-        if alternatives is None
-        else alternatives
-    )
-    for name, priors in chosen.items():
+    reasonable = _reasonable_priors(plan.priors, plan.priors_used, plan.graph.has_prior_on_n)
+    for name, priors in (reasonable if alternatives is None else alternatives).items():
         try:
             refit = refitted(post, priors)
         except ModelError:
@@ -183,7 +188,7 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
             except ModelError:
                 unsettled.append(f"{name} (not possible for this model)")
                 continue
-        tables[name] = table_of(refit.quantity(symbol), post.has_model_for_n)
+        tables[name] = _summaries(refit.quantity(symbol), post.has_model_for_n)
         if not refit.mixing.mixed:
             unsettled.append(f"{name} (its chains did not mix)")
     result = tabulated(tables, unsettled, subject)
@@ -194,65 +199,68 @@ def prior_sensitivity(post: Run, alternatives: Mapping[str, Priors] | None) -> S
 def tabulated(
     abundances: Mapping[str, pd.DataFrame], unsettled: list[str], subject: str, upper_shift: float = _UPPER_SHIFT
 ) -> Sensitivity:
-    """From a table of N or of survival under each prior, `AS_FITTED` among them."""
+    """Judge the shifts in a table of N, or of survival, under each prior. `AS_FITTED` names the original.
+
+    `unsettled` lists the priors that could not be checked reliably, each with its reason.
+    """
     tables = {name: table[["estimate", "lower", "upper"]].copy() for name, table in abundances.items()}
-    base = tables[AS_FITTED]
+    fitted = tables[AS_FITTED]
     # N is a whole number, so a move of one animal is only rounding.
     rounding = 1 if subject == "N" else 1e-6
-    width = np.maximum(base["upper"] - base["lower"], rounding)
+    width = np.maximum(fitted["upper"] - fitted["lower"], rounding)
     for table in tables.values():
         for shift, column in (("median_shift", "estimate"), ("upper_shift", "upper")):
-            move = table[column] - base[column]
+            move = table[column] - fitted[column]
             table[shift] = move.where(move.abs() > rounding, 0 * move) / width
-    by_prior = pd.concat(tables, names=["prior"]).reorder_levels([*base.index.names, "prior"])
-    table = by_prior.iloc[np.arange(len(by_prior)).reshape(len(tables), -1).T.ravel()]
+    by_prior = pd.concat(tables, names=["prior"]).reorder_levels([*fitted.index.names, "prior"])
+    priors_within_rows = np.arange(len(by_prior)).reshape(len(tables), -1).T.ravel()
+    table = by_prior.iloc[priors_within_rows]
     moved = (table["median_shift"].abs() > _MEDIAN_SHIFT) | (table["upper_shift"].abs() > upper_shift)
-    driven = base.index[moved.to_numpy().reshape(len(base), -1).any(axis=1)]
-    found = []
+    driven = fitted.index[moved.to_numpy().reshape(len(fitted), -1).any(axis=1)]
+    warnings = []
     if len(driven):
         message = (
             f"Reasonable priors give clearly different answers{_where(driven)}, so the data alone do not settle "
             f"{subject}. Report the range, justify a prior from other studies, or collect more occasions."
         )
-        found.append(BayescapWarning("prior-driven", message))
+        warnings.append(BayescapWarning("prior-driven", message))
     if unsettled:
         message = f"Not checked reliably: {'; '.join(unsettled)}. Refit under these yourself if they matter."
-        found.append(BayescapWarning("sensitivity-incomplete", message))
-    return Sensitivity(table, tuple(driven), tuple(found), subject)
+        warnings.append(BayescapWarning("sensitivity-incomplete", message))
+    return Sensitivity(table, tuple(driven), tuple(warnings), subject)
 
 
 def average_sensitivity(ranking: Ranking, alternatives: Mapping[str, Priors] | None = None) -> Sensitivity:
-    """Each model's draws are reweighted, or where that fails it is refitted. The models' weights stay as they are.
+    """The sensitivity of a model average. The models' weights stay as they are.
 
-    If the average has no N, the best model's survival is judged in its place.
+    Each model's draws are reweighted, or where that fails it is refitted. If the average has no N, the best model's
+    survival is judged in its place.
     """
     fits, weights, best = ranking.fits, ranking.weights, ranking.best
-    symbol, subject = subject_of(ranking.average())
+    symbol, subject = _judged_quantity(ranking.average())
     if symbol != "N":
         fits, weights = {weights.index[0]: best}, weights.iloc[:1] / weights.iloc[0]
     if alternatives is None:
         used = {name: prior for fit in fits.values() for name, prior in fit.plan.priors_used.items()}
         # A uniform prior on N is improper under most of these models, and inflates many groups.
-        plan = best.plan
-        alternatives = reasonable_priors(
-            plan.priors, used, plan.graph.has_prior_on_n and plan.priors.abundance != "1/N"
-        )
+        on_n = best.plan.graph.has_prior_on_n and best.plan.priors.abundance != "1/N"
+        alternatives = _reasonable_priors(best.plan.priors, used, on_n)
 
     def averaged(parts: list[FloatArray]) -> pd.DataFrame:
         draws = mixture(parts, weights.to_numpy(), ranking.data) if symbol == "N" else parts[0]
-        return table_of(Quantity(best.quantity(symbol).index, draws), best.has_model_for_n)
+        return _summaries(Quantity(best.quantity(symbol).index, draws), best.has_model_for_n)
 
     as_fitted = [fit.quantity(symbol).draws for fit in fits.values()]
     tables, unsettled = {AS_FITTED: averaged(as_fitted)}, []
     for label, priors in alternatives.items():
         parts = []
-        for (name, fit), own in zip(fits.items(), as_fitted, strict=True):
-            draws = fit.reweighted(own, priors)
+        for (name, fit), original in zip(fits.items(), as_fitted, strict=True):
+            draws = fit.reweighted(original, priors)
             if draws is None and weights[name] >= _WORTH_REFITTING:
                 try:
                     draws = refitted(fit, priors, effort=0.2).quantity(symbol).draws
                 except ModelError:
                     unsettled.append(f"{label} (not possible for {name})")
-            parts.append(own if draws is None else draws.reshape(-1, own.shape[1]))
+            parts.append(original if draws is None else draws.reshape(-1, original.shape[1]))
         tables[label] = averaged(parts)
     return tabulated(tables, unsettled, subject, _UPPER_SHIFT_OF_AVERAGE)

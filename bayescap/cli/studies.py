@@ -9,7 +9,7 @@ import typer
 
 import bayescap as bc
 from bayescap._files import expand_home, why_not_read
-from bayescap.cli.options import Json, Seed, assignments, given
+from bayescap.cli.options import Json, Seed, assignments, specified
 from bayescap.cli.output import show
 from bayescap.errors import DataError, ModelError
 
@@ -38,8 +38,12 @@ def study(
     scenarios, levels = settings.pop("scenario", [{}]), settings.pop("grid", {}) | assignments(vary, "--set")
     if scenarios == [{}] and not levels:
         raise ModelError("Describe the scenarios, as in: bayescap study --set N=100 --set occasions=5,10 --set p=0.2")
-    scenarios = [one | combination for one in scenarios for combination in bc.grid(**levels)]
-    settings = {"estimators": ["ml:M0"], **settings, **given(estimators=estimator, replicates=replicates, seed=seed)}
+    scenarios = [scenario | combination for scenario in scenarios for combination in bc.grid(**levels)]
+    settings = {
+        "estimators": ["ml:M0"],
+        **settings,
+        **specified(estimators=estimator, replicates=replicates, seed=seed),
+    }
     with _client(scheduler) if scheduler else nullcontext() as client:
         result = bc.study(scenarios, **settings, output=output, workers=workers, client=client)
     summary = result.summary()
@@ -49,6 +53,7 @@ def study(
 
 
 def _study_file(path: Path | None) -> dict[str, Any]:
+    """The settings in a study's TOML file, checked for their names and types."""
     if path is None:
         return {}
     file = expand_home(path)
@@ -62,9 +67,8 @@ def _study_file(path: Path | None) -> dict[str, Any]:
         raise DataError(f"{path}: cannot read it as TOML ({error}). Correct it.") from None
     kinds: dict[str, Any] = {"estimators": (list, dict), "replicates": int, "seed": int, "grid": dict, "scenario": list}
     for name, value in settings.items():
-        if not isinstance(value, kinds.get(name, ())) or (
-            name == "scenario" and not all(isinstance(v, dict) for v in value)
-        ):
+        is_valid = isinstance(value, kinds.get(name, ()))
+        if not is_valid or (name == "scenario" and not all(isinstance(entry, dict) for entry in value)):
             raise DataError(
                 f"{path}: cannot use {name!r}. The file may have estimators, replicates, seed, [grid] and [[scenario]]."
             )
@@ -72,6 +76,7 @@ def _study_file(path: Path | None) -> dict[str, Any]:
 
 
 def _client(address: str) -> Any:
+    """A Dask client that is connected to the scheduler at this address."""
     try:
         from distributed import Client
 
