@@ -37,10 +37,10 @@ def shown_p(p_value: float) -> str:
 
 def as_warnings(checks: Iterable[Check]) -> list[BayescapWarning]:
     """A warning for each check that failed."""
+    failures = [(check.name, f"{check.reading} {check.remedy}") for check in checks if check.verdict == FAILED]
     return [
-        BayescapWarning("not-closed" if check.name == CLOSURE else "misfit", f"{check.reading} {check.remedy}")
-        for check in checks
-        if check.verdict == FAILED
+        BayescapWarning("not-closed", message) if name == CLOSURE else BayescapWarning("misfit", message)
+        for name, message in failures
     ]
 
 
