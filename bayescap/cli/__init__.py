@@ -1,16 +1,44 @@
-"""The command line. Heavy imports wait inside the commands, so that --help is instant."""
+"""The command line, with its commands in the order that --help lists them.
+
+Heavy imports wait inside the commands, so that --help is instant. A command's docstring is its help text.
+"""
 
 import atexit
 import gc
 import sys
 import warnings
+from typing import Annotated
 
-from bayescap.cli.commands import app
+import typer
+
+import bayescap as bc
+from bayescap.cli.fitting import analyse, compare, fit, report
+from bayescap.cli.model_free import cjs_tests, describe, estimators, jolly_seber
 from bayescap.cli.output import as_flags
+from bayescap.cli.studies import study
 from bayescap.errors import BayescapError, BayescapWarning
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"bayescap {bc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False) -> None:
+    """How many are there? Abundance from capture-recapture data. Try: bayescap analyse mice"""
+
+
+for command in (analyse, fit, describe, compare, report, estimators, cjs_tests, jolly_seber, study):
+    app.command()(command)
+app.command("analyze", hidden=True)(analyse)
 
 
 def main() -> None:
+    """Run the command line. An error that the user can mend is printed as one line, with exit status 2."""
     # Searching the libraries' objects for garbage, while importing and at exit, would take a good part of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -1,18 +1,26 @@
-"""Plots of the data themselves."""
+"""Plots of the data themselves: histories, capture frequencies, and the overlaps of lists."""
 
 from typing import Any
 
 import numpy as np
 
 from bayescap.data.capture_data import CaptureData, captures_of
-from bayescap.display.style import BLUE, GREY, axes, label_ticks, legend, plain, series
+from bayescap.display.style import BLUE, GREY, PALE, axes, label_ticks, legend, plain, series
 from bayescap.errors import DataError
 
 _MOST_ROWS, _MOST_GROUPS = 2000, 12
 
 
 def histories(data: CaptureData, *, ax: Any = None) -> Any:
-    """A row for each animal, by group and then by first capture. Grey cells were not sampled."""
+    """Draw a row for each animal, by group and then by first capture. Grey cells were not sampled.
+
+    Parameters
+    ----------
+    data
+        The captures.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     from matplotlib.colors import ListedColormap
 
     if captures_of(data).kind in ("counts", "batch") or not data.n_observed:
@@ -40,7 +48,15 @@ def histories(data: CaptureData, *, ax: Any = None) -> Any:
 
 
 def frequencies(data: CaptureData, *, ax: Any = None) -> Any:
-    """How many animals were seen once, twice, ... Past six groups they are summed."""
+    """Draw how many animals were seen once, twice and so on. Over six groups are summed.
+
+    Parameters
+    ----------
+    data
+        The captures.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
     table = CaptureData(captures_of(data)).capture_frequencies()
     if len(table) > 6:
         table = table.sum().to_frame("all groups").T
@@ -53,4 +69,39 @@ def frequencies(data: CaptureData, *, ax: Any = None) -> Any:
     ax.set(xlabel="Times seen", ylabel="Animals", xlim=(0.4, table.columns[table.any()].max() + 0.6))
     if len(table) > 1:
         legend(ax)
+    return ax
+
+
+def overlaps(data: CaptureData, *, most: int = 24, ax: Any = None) -> Any:
+    """Draw the number of people on each combination of lists, over dots that show which. Groups are summed.
+
+    Parameters
+    ----------
+    data
+        The lists.
+    most
+        How many combinations to show. The commonest are kept.
+    ax
+        The matplotlib axes to draw on; by default those of a new figure.
+    """
+    if captures_of(data).kind not in ("lists", "histories") or not data.n_observed:
+        raise DataError("These data do not say who is on which list. Read them with layout='lists'.")
+    tally = captures_of(data).tally
+    patterns, place = np.unique(tally.histories == 1, axis=0, return_inverse=True)
+    counts = np.bincount(place.ravel(), tally.frequency)
+    shown = np.argsort(-counts, kind="stable")[:most]
+    shown = shown[np.argsort(patterns[shown].sum(axis=1), kind="stable")]
+    n_lists, at = patterns.shape[1], np.arange(len(shown))
+    ax, rows = axes(ax, 2.8 + 0.2 * n_lists, 7), -0.1 * (1 + np.arange(n_lists))
+    bars = ax.bar(at, counts[shown] / counts.max(), color=BLUE)
+    ax.bar_label(bars, [f"{count:,.0f}" for count in counts[shown]], fontsize="x-small", padding=1)
+    for column, on in enumerate(patterns[shown]):
+        ax.plot(np.full(n_lists, column), rows, "o", color=PALE, markersize=5)
+        ax.plot(np.full(on.sum(), column), rows[on], "o-", color="black", markersize=5, linewidth=1)
+    totals = counts @ patterns
+    ax.set_yticks(rows, [f"{plain(name)} ({total:,.0f})" for name, total in zip(data.occasions, totals, strict=True)])
+    left_out = f"; {len(counts) - len(shown)} rarer ones are not shown" if len(counts) > len(shown) else ""
+    ax.set(xticks=[], ylim=(rows[-1] - 0.07, 1.1), xlabel=f"People on exactly these lists{left_out}")
+    ax.spines[["left", "bottom"]].set_visible(False)
+    ax.tick_params(length=0)
     return ax

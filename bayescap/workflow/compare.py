@@ -1,0 +1,247 @@
+"""Compares models of one data set: ranks them, sets their abundances side by side, and averages them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescap._summary import Summarised, Summary
+from bayescap.data.capture_data import CaptureData, captures_of
+from bayescap.display import abundance_plots
+from bayescap.errors import BayescapWarning, ModelError, emit, silenced
+from bayescap.inference.maximum import Maximum
+from bayescap.inference.posterior import Run
+from bayescap.inference.sampling import checked_seed
+from bayescap.results.answer import answer_of, left_out_overall, overall
+from bayescap.results.asymptotic import AsymptoticAnswer
+from bayescap.results.check import as_warnings
+from bayescap.workflow import cautions
+from bayescap.workflow.fit import fit, fit_ml
+from bayescap.workflow.kinds import as_model, search_for
+from bayescap.workflow.ml_fit import MLFit
+from bayescap.workflow.posterior import Posterior
+from bayescap.workflow.ranking import SET_ASIDE, Ranking, check_comparable
+from bayescap.workflow.result import Result
+
+_LEAST_WEIGHT_TO_WARN = 0.25  # a warning reaches the comparison if the models that have it carry this much weight
+
+
+def as_result(fit: Maximum | Run, data: CaptureData) -> MLFit | Posterior:
+    """Wrap a fit in the class that users hold."""
+    return MLFit(fit, data) if isinstance(fit, Maximum) else Posterior(fit, data)
+
+
+class MLAverage(Result):
+    """N averaged over maximum-likelihood fits. The SE includes the spread between the models."""
+
+    _answer: AsymptoticAnswer
+
+    def covariance(self, *, quantity: str = "N") -> pd.DataFrame:
+        """The covariance of the groups' estimates; NaN for a group that has no SE.
+
+        Parameters
+        ----------
+        quantity
+            As for `abundance`.
+        """
+        return self._answer.covariance(quantity=quantity)
+
+    def summary(self) -> Summary:
+        """The tables and warnings that are printed for this average."""
+        title = "Model average, by maximum likelihood"
+        return Summary(title, [self._answer.data.headline()], self._tables("interval"), warnings=self.warnings)
+
+
+class PosteriorAverage(Result):
+    """The mixture of several posteriors of N. Groups are drawn together, so differences stay valid."""
+
+    def summary(self) -> Summary:
+        """The tables and warnings that are printed for this average."""
+        tables = self._tables("HPD interval (the estimate is the median)")
+        return Summary("Model-averaged posterior", [self._answer.data.headline()], tables, warnings=self.warnings)
+
+
+class Comparison(Summarised):
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    table
+        A row per model, best first: AICc or elpd, `delta`, `weight`, and N (summed over groups) with its limits.
+        A model that could not be fitted has only a `note`.
+    fits
+        The fits by name, best first.
+    warnings
+        About the comparison, and about the models that carry weight.
+    """
+
+    def __init__(self, ranking: Ranking, data: CaptureData, warnings: Sequence[BayescapWarning]) -> None:
+        self._ranking, self.data, self.table, self.warnings = ranking, data, ranking.table, tuple(warnings)
+        self.fits = {name: as_result(fit, data) for name, fit in ranking.fits.items()}
+
+    def abundance(self, level: float = 0.95) -> pd.DataFrame:
+        """A table of every model's abundances, indexed by (model, group).
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
+        """
+        return pd.concat({name: fit.abundance(level) for name, fit in self.fits.items()}, names=["model"])
+
+    def average(self) -> Result:
+        """N averaged over the models by their weights, with `abundance`, `difference`, `ratio` and the rest."""
+        return (MLAverage if self._ranking.ml else PosteriorAverage)(self._ranking.average(self.warnings), self.data)
+
+    def plot(self, **options: Any) -> Any:
+        """Draw N under each model and their average, and return the axes.
+
+        Parameters
+        ----------
+        **options
+            Passed to `bayescap.plot.models`.
+        """
+        return abundance_plots.models(self, **options)
+
+    def overall(self, level: float = 0.95) -> pd.DataFrame:
+        """A table with one N for each model, and for their "Average".
+
+        That N is summed over the groups, and averaged over any periods.
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval.
+        """
+        answers = {**self._ranking.fits, "Average": self._ranking.average()}
+        totals = overall(list(answers.values()), level)
+        return pd.DataFrame(map(vars, totals), pd.Index(answers, name="model"), ["estimate", "se", "lower", "upper"])
+
+    def summary(self) -> Summary:
+        """The tables, notes and warnings that are printed for this comparison."""
+        criterion = "QAICc" if "qaicc" in self.table else "AICc"
+        how = f"{criterion} ({self._ranking.best.likelihood} likelihood)" if self._ranking.ml else "PSIS-LOO"
+        shown = self.table.loc[list(self.fits)].drop(columns=["neg2loglik", "se"], errors="ignore")
+        shown = shown.dropna(axis=1, how="all")
+        caption = "Models, with N" + (" summed over groups" if len(self.data.groups) > 1 else "")
+        caption += (" in an average period" if self._ranking.data.by_period else "") + " and its 95% interval"
+        caption = caption if "estimate" in shown else "Models"
+        tables = {caption: shown if shown["note"].any() else shown.drop(columns="note")}
+        for title, table in self.average().summary().tables.items():
+            tables[f"Model-averaged {title[0].lower()}{title[1:]}"] = table
+        notes = [f"{name} was not fitted: {reason}" for name, reason in self._ranking.failed.items()]
+        notes += left_out_overall(list(self._ranking.fits.values()))
+        if shown["note"].str.startswith(SET_ASIDE).any():
+            notes.append(
+                "A model is set aside, with no weight, if its N runs away while it fits no better than its version "
+                "with equal catchability."
+            )
+        return Summary(f"Models compared by {how}", [self._ranking.data.headline()], tables, notes, self.warnings)
+
+
+def _warnings(ranking: Ranking, checks: bool) -> tuple[BayescapWarning, ...]:
+    """The warnings about a comparison: the data's, the best model's checks, and those that bear on the average."""
+    data, fits, weights = ranking.data, ranking.fits, ranking.weights
+    warnings = list(data.warnings)
+    for failure in as_warnings(ranking.best.checks() if checks else ()):
+        prefix = f"{weights.index[0]}, the best model: " if failure.code == "misfit" else ""
+        warnings.append(BayescapWarning(failure.code, prefix + failure.message))
+    warnings += cautions.disagreement(cautions.rival_families(fits, ranking.table), data.units)
+    serious = cautions.OF_DATA | cautions.OF_TOTALS | cautions.OF_SAMPLING | cautions.OF_PRECISION
+    warnings += cautions.inherited(fits, weights, serious, _LEAST_WEIGHT_TO_WARN)
+    if not data.units.all():
+        warnings += cautions.about_empty_units(fits, ranking.average().abundance())
+    if ranking.ml:
+        if not any(warning.code == "imprecise" for warning in warnings):
+            warnings += cautions.pulled_up(fits, weights)
+        return (*warnings, *cautions.unbounded(fits, weights), *cautions.at_number_seen(fits, weights))
+    return (*warnings, *cautions.unreliable_loo(fits))
+
+
+def compare(
+    fits: CaptureData | Iterable[Result] | Mapping[str, Result],
+    models: Sequence[Any] | None = None,
+    *,
+    bayesian: bool = False,
+    checks: bool = True,
+    **options: Any,
+) -> Comparison:
+    """Rank models by AICc (maximum likelihood) or PSIS-LOO (Bayesian), ready for averaging.
+
+    Parameters
+    ----------
+    fits
+        Fits of one data set, as a list or a dict by name; or the data, to have the models fitted here.
+    models
+        With data, the models to fit. By default, the standard set for that kind of data.
+    bayesian
+        With data, use `fit` and not `fit_ml`.
+    checks
+        Whether to check closure, and the fit of the best model.
+    **options
+        With data, passed to every fit, such as `likelihood` or `seed`.
+
+    Examples
+    --------
+    >>> import bayescap as bc
+    >>> comparison = bc.compare(bc.datasets.load("hares"))
+    >>> comparison.table.index[0], [warning.code for warning in comparison.warnings]
+    ('Mh2', ['families-disagree'])
+    """
+    if isinstance(fits, CaptureData):
+        ranking = fit_all(fits, models, bayesian, options)
+        result = Comparison(ranking, fits, _warnings(ranking, checks))
+    elif models is not None or bayesian or options:
+        raise ModelError("models and options apply when compare is given data. These are fits already.")
+    else:
+        named = _named(fits)
+        ranking = Ranking({name: answer_of(fit) for name, fit in named.items()}, {})
+        result = Comparison(ranking, next(iter(named.values())).data, _warnings(ranking, checks))
+        result.fits = {name: named[name] for name in ranking.fits}  # the user's own objects, and not copies
+    emit(result.warnings)
+    return result
+
+
+def fit_all(data: CaptureData, models: Any, bayesian: bool, options: dict[str, Any]) -> Ranking:
+    """Fit each of the models, or else the standard set for these data, and rank those that could be fitted."""
+    if bayesian:
+        options = {**options, "seed": checked_seed(options.get("seed"))}
+    if models is None:
+        models = search_for(captures_of(data)).standard_models()
+    one_model = isinstance(models, str) or not isinstance(models, Iterable)
+    fit_one: Any = fit if bayesian else fit_ml
+    fits, failed = {}, {}
+    with silenced():
+        for model in dict.fromkeys(map(as_model, [models] if one_model else models)):
+            try:
+                fits[str(model)] = answer_of(fit_one(data, model, checks=False, **options))
+            except (ModelError, np.linalg.LinAlgError) as error:
+                failed[str(model)] = str(error)
+    if not fits:
+        raise ModelError("No model could be fitted. " + next(iter(failed.values()), "Name at least one."))
+    return Ranking(fits, failed)
+
+
+def _named(fits: Any) -> dict[str, Any]:
+    """The user's fits by name, once it is clear that they can be compared. Repeats of a model are numbered."""
+    listed = list(fits.values() if isinstance(fits, Mapping) else fits) if isinstance(fits, Iterable) else []
+    if not listed or not all(isinstance(fit, Result) and hasattr(fit, "model") for fit in listed):
+        raise ModelError("compare takes a list of results from fit or fit_ml, or CaptureData.")
+    if len({type(fit) for fit in listed}) > 1:
+        raise ModelError("Bayesian and maximum-likelihood fits have no common score. Compare each kind apart.")
+    check_comparable(map(answer_of, listed))
+    if len({answer_of(fit).data.fingerprint() for fit in listed}) > 1:
+        raise ModelError(
+            "These fits are of different data sets or groupings, so their scores cannot be compared. Use one data set."
+        )
+    if isinstance(fits, Mapping):
+        return {str(name): fit for name, fit in fits.items()}
+    names = [str(fit.model) for fit in listed]
+    named = {}
+    for place, (name, result) in enumerate(zip(names, listed, strict=True), 1):
+        suffix = f" #{names[:place].count(name)}" if names.count(name) > 1 else ""
+        named[name + suffix] = result
+    return named
