@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import bayescap as bc
-from bayescap.engines.bayes.convergence import ess_and_r_hat
+from bayescap.engines.bayes.mixing import ess_and_r_hat
 from benchmarks.cases import OPEN_AND_LISTS, reference
 from benchmarks.covariates import in_jags
 from benchmarks.measure import BAYESCAP, agree, call, process

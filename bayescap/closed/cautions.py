@@ -40,6 +40,12 @@ def cautions(design: Design, borrowing: BoolArray | None = None) -> list[Bayesca
             "throughout. For N in each period, run analyse, or fit POPAN() or RobustDesign()."
         )
         warnings.append(BayescapWarning("intervals-ignored", message))
+    if data.are_lists and (data.tally.histories == 1).any(axis=0).sum() <= 2:
+        message = (
+            "With two lists, N rests on their being independent, and nothing in the data can check that. If being on "
+            "one makes the other more likely, N is too low. A third list would allow for it."
+        )
+        warnings.append(BayescapWarning("unverifiable", message))
     if estimates_alpha(model):
         message = (
             "Misidentification and heterogeneity both show as too many animals seen once, so alpha and "

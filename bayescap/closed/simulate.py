@@ -319,6 +319,8 @@ def _shifted(detection: Mapping[str, Any], shifts: Mapping[str, float]) -> dict[
     shifted = {}
     for name in detection.keys() & {"p", "c", "rate"}:
         link, inverse = (np.log, np.exp) if name == "rate" else (logit, expit)
+        if isinstance(detection[name], Mapping):
+            raise ModelError(f"Give one {name} for all the sites, or leave out between_groups and detection_effects.")
         linear = link(np.asarray(detection[name], float))
         shifted[name] = {site: inverse(linear + shift) for site, shift in shifts.items()}
     return shifted

@@ -160,7 +160,7 @@ def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: An
         if table["estimate"].isna().all() or group is not None:
             raise ModelError("Open models are drawn by N in an average period, so they must have one. Leave group out.")
         ax = _intervals(ax, table.assign(observed=by_period["observed"].groupby("period").sum().mean()), level)
-        ax.set(xlabel="Abundance N in an average period", ylabel="Model (weight)")
+        ax.set(xlabel="N in an average period", ylabel="Model (weight)")
         return ax
     estimated = (observed > 0) | next(iter(results.values())).abundance()["estimate"].notna()
     groups = list(observed.index[estimated]) if group is None else [group]

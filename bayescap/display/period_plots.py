@@ -50,6 +50,11 @@ def through_time(table: pd.DataFrame, level: float, ax: Any) -> Any:
         raise ModelError("This model gives no N to draw. Use plot.by_period for its survival, or fit POPAN.")
     by_group = {str(group): rows.droplevel(0) for group, rows in table.groupby(level=0, sort=False)}
     ax = _lines(ax, by_group if len(by_group) > 1 else {"Estimate": next(iter(by_group.values()))}, level)
+    blank = table[table["estimate"].isna() & (table["observed"] == 0)]
+    for period in blank.index.unique("period"):
+        ax.text(
+            period, 0.04, "none caught;\nN unknown", transform=ax.get_xaxis_transform(), ha="center", size="x-small"
+        )
     ax.set(ylabel="Abundance N")
     return ax
 

@@ -204,12 +204,12 @@ def _checks(analysis: Any, bayesian: bool) -> str:
         for check, row in analysis.checks.iterrows()
     ]
     text += f"<ul>{''.join(items)}</ul>"
-    if not bayesian:
-        try:
+    try:
+        if not bayesian:
             return text + best.goodness_of_fit().summary().html()
-        except ModelError:
-            return text
-    check = best.predictive_check()
+        check = best.predictive_check()
+    except ModelError:
+        return text
     panels = [
         _figure(partial(model_plots.predictive, check, key), f"{key.capitalize()}, beside simulated data.")
         for key in check.readings

@@ -13,8 +13,8 @@ from bayescap._files import PathLike
 from bayescap._summary import Summary
 from bayescap.data.capture_data import CaptureData
 from bayescap.engines.bayes._arviz import as_installed
-from bayescap.engines.bayes.convergence import ess_and_r_hat
 from bayescap.engines.bayes.loo import Loo
+from bayescap.engines.bayes.mixing import ess_and_r_hat
 from bayescap.errors import ModelError
 from bayescap.inference.posterior import Run
 from bayescap.predictive import compared

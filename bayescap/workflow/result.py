@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescap._arrays import FloatArray
+from bayescap._files import PathLike
 from bayescap._summary import Summarised, Summary
 from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
@@ -196,6 +197,10 @@ class Result(Summarised):
         answer.warnings = tuple(outside_range(self._answer.data, new))
         emit(answer.warnings)
         return Prediction(answer, CaptureData(new))
+
+    def save(self, path: PathLike) -> None:
+        """Fits and analyses can be saved. An average or a prediction is made again from those."""
+        raise ModelError("Only a fit or an analysis can be saved. To save an average, use analyse(data, models=[...]).")
 
     def plot(self, **options: Any) -> Any:
         """Draw the abundances, and return the axes.

@@ -8,7 +8,7 @@ from scipy.special import betaln, gammaln
 
 import bayescap as bc
 from bayescap import Model, Prior, Priors
-from bayescap.engines.bayes.convergence import ess_and_r_hat
+from bayescap.engines.bayes.mixing import ess_and_r_hat
 from bayescap.results.intervals import hpd
 from tests.support import assert_mean, assert_same_distribution, codes, draws, only
 

@@ -8,10 +8,10 @@ import pytest
 from arviz_stats.base import array_stats
 from llvmlite import ir
 
+from bayescap.engines.bayes.loo import smoothed_log_weights
 from bayescap.engines.bayes.mixing import mixing
 from bayescap.engines.bayes.native import machine
 from bayescap.engines.bayes.native.scalars import REAL, Scalars
-from bayescap.engines.bayes.pareto import smoothed_log_weights
 from bayescap.engines.bayes.problem import Trace
 from bayescap.engines.bayes.traces import thinned
 from bayescap.formulas import formula

@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayescap as bc
 from bayescap import CaptureData, Prior, Priors
-from bayescap.engines.bayes.densities import log_density
+from bayescap.engines.bayes.reweighting import log_density
 from bayescap.priors import DISTRIBUTIONS
 from bayescap.results.answer import answer_of
 from experiments import unknown_model

@@ -259,3 +259,4 @@ def test_an_empty_list_is_not_dropped_silently():
     with pytest.warns(bc.BayescapWarning, match="Nobody is on 'police'"):
         data = bc.CaptureData.from_lists({"clinic": [1, 2, 3], "police": [], "court": [3, 4]})
     assert data.n_occasions == 2 and "empty-list" in codes(bc.fit_ml(data, bc.LogLinear()))
+    assert "unverifiable" in codes(bc.fit_ml(data, "Mt"))
