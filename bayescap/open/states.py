@@ -73,7 +73,7 @@ def make_cells(
         inputs["offset"][0] = 0.0  # the log odds of being there from the start
     factors = set(profiles.typical.select_dtypes(exclude=float))
     with_slopes = {"trend", "Age"} | names_in(model, name) - set(BUILT_IN) - factors
-    # The odds of entry mean little alone, so `derived.py` reports the shares that follow from them.
+    # The odds of entry mean little alone, so `abundance.py` reports the shares that follow from them.
     shown: Any = dict if name == "pent" else partial(_states_shown, data, model, animals, name, states)
     return CellsInTime(parameter, profiles, fixed, predictor, inputs, shown, with_slopes, states)
 
