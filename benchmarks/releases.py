@@ -26,6 +26,7 @@ CASES = [
     ("the report on the voles", "voles", 0, True),
     ("the report on the mice", "mice", 0, True),
 ]
+_ENOUGH_SECONDS = 12  # a case is not repeated once its runs have taken this long
 _SMALL_CASES = [
     ("Mh on the hares, printed", "hares", 0),
     ("Mh on the hares by maximum likelihood, printed", "hares by ML", 0),
@@ -66,7 +67,7 @@ def _checked_out(commit: str, folder: Path) -> Path:
     return source
 
 
-def beside_the_last_release(folder: Path, repeats: int = 3) -> list[dict[str, object]]:
+def beside_the_last_release(folder: Path, repeats: int = 4) -> list[dict[str, object]]:
     """Each case's time and peak memory, over those of the last release. The two take turns, and each keeps its best."""
     subprocess.run([sys.executable, "-m", "compileall", "-q", ROOT / "bayescap"], check=True)
     sources = {"last": _checked_out(LAST_RELEASE, folder), "current": ROOT}
@@ -76,7 +77,9 @@ def beside_the_last_release(folder: Path, repeats: int = 3) -> list[dict[str, ob
     for title, case, size in cases:
         for release in releases:
             release.timed(case, _WARM_UP.get(case, size), "--briefly")  # this compiles its models
-        turns = [[release.timed(case, size) for release in releases] for _ in range(repeats)]
+        turns: list[list[dict[str, Any]]] = []
+        while len(turns) < repeats and sum(turn[0]["seconds"] for turn in turns) < _ENOUGH_SECONDS:
+            turns.append([release.timed(case, size) for release in releases])
         then, now = ({key: min(run[key] for run in runs) for key in runs[0]} for runs in zip(*turns, strict=True))
         ratios = {
             f"{name} ratio": f"{now[key] / then[key]:.2f}" for name, key in (("time", "seconds"), ("memory", "memory"))
