@@ -53,9 +53,16 @@ class Release:
             return {}
         return json.loads(done.stdout)
 
-    def warm(self, case: str, size: int) -> dict[str, Any]:
+    def compile(self, case: str, size: int) -> None:
+        """Fill the cache with a case's models, by as short a run as will do that."""
         if case in _WARM_UP:
             self.timed(case, _WARM_UP[case], "--briefly")
+        else:
+            self.timed(case, size)
+
+    def warm(self, case: str, size: int) -> dict[str, Any]:
+        if case in _WARM_UP:
+            self.compile(case, size)
         return self.timed(case, size)
 
 
@@ -76,7 +83,7 @@ def beside_the_last_release(folder: Path, repeats: int = 4) -> list[dict[str, ob
     rows: list[dict[str, object]] = []
     for title, case, size in cases:
         for release in releases:
-            release.timed(case, _WARM_UP.get(case, size), "--briefly")  # this compiles its models
+            release.compile(case, size)
         turns: list[list[dict[str, Any]]] = []
         while len(turns) < repeats and sum(turn[0]["seconds"] for turn in turns) < _ENOUGH_SECONDS:
             turns.append([release.timed(case, size) for release in releases])
