@@ -45,6 +45,20 @@ class Run(Draws, SampledAnswer):
         super().__init__(plan, trace)
         self.abundances, self.settings, self.mixing = abundances, settings, mixing
 
+    @cached_property
+    def _about_model(self) -> list[BayescapWarning]:
+        return self.plan.graph.diagnose(self.points, self.quantity("N").draws)
+
+    @cached_property
+    def warnings(self) -> tuple[BayescapWarning, ...]:  # type: ignore[override]
+        """They are worked out when first wanted, which for a run that is continued or joined to others is never."""
+        about_chains = mixing_warnings(self.mixing, self.points.count)
+        return (*self.setup.cautions(), *about_chains, *_about_heavy_tails(self), *self._about_model)
+
+    def improved_plan(self) -> Plan:
+        """Another Plan, such as one with finer quadrature, if this run shows the need for it; or else its own."""
+        return self.plan.improved({warning.code for warning in self._about_model})
+
     def quantity(self, symbol: str) -> Quantity:
         """The draws of N in each unit, or of each estimated value of a parameter such as "phi"."""
         if symbol in QUANTITIES:
@@ -109,7 +123,7 @@ def run_from(plan: Plan, trace: Trace, settings: Settings) -> Run:
     abundances = _by_chain(plan.setup.abundance(points, np.random.default_rng([settings.seed, 1])), points)
     diverging = trace.statistics.get("diverging", np.zeros(0, dtype=bool))
     how_mixed = mixing(abundances["N"], _present(points, plan.graph.monitored()), diverging)
-    return _diagnosed(Run(plan, trace, abundances, settings, how_mixed))
+    return Run(plan, trace, abundances, settings, how_mixed)
 
 
 def joined(plan: Plan, parts: Sequence[Run], seed: int) -> Run:
@@ -128,8 +142,8 @@ def joined(plan: Plan, parts: Sequence[Run], seed: int) -> Run:
     trace = side_by_side([part.trace for part in parts])
     while True:
         # Each part has had the finer rule that it needed, and the whole must be read with one as fine.
-        result = _diagnosed(Run(plan, trace, abundances, settings, how_mixed))
-        if (plan := plan.improved({warning.code for warning in result.warnings})) is result.plan:
+        result = Run(plan, trace, abundances, settings, how_mixed)
+        if (plan := result.improved_plan()) is result.plan:
             return result
 
 
@@ -145,13 +159,6 @@ def _by_chain(by_unit: dict[str, FloatArray], points: Points) -> dict[str, Float
 def _as_quantity(rows: Sequence[Reported], n_draws: int) -> Quantity:
     index = pd.MultiIndex.from_tuples([row.label.key for row in rows], names=["group", "parameter"])
     return Quantity(index, np.reshape([row.natural for row in rows], (len(rows), n_draws)).T)
-
-
-def _diagnosed(run: Run) -> Run:
-    about_chains = mixing_warnings(run.mixing, run.points.count)
-    about_model = run.plan.graph.diagnose(run.points, run.quantity("N").draws)
-    run.warnings = (*run.setup.cautions(), *about_chains, *_about_heavy_tails(run), *about_model)
-    return run
 
 
 def _about_heavy_tails(run: Run) -> list[BayescapWarning]:

@@ -96,7 +96,7 @@ def _until_good(plan: Plan, settings: Settings, request: _Request, bar: Progress
     while True:
         kept = replace(settings, draws=length) if n_parts > 1 else settings
         result = run_from(plan, thinned(trace, length) if n_parts > 1 else trace, kept)
-        plan = plan.improved({warning.code for warning in result.warnings})
+        plan = result.improved_plan()
         steps = _smaller_steps(settings, result.mixing) if request.target_accept is None else settings
         mixing = replace(result.mixing, n_quantities=n_parts * result.mixing.n_quantities)
         longer = _longer(steps, mixing, request) if request.draws is None else steps
