@@ -52,10 +52,12 @@ class Closed(Setup):
 
     def __init__(self, data: Captures, model: Model, options: Options) -> None:
         super().__init__(data, model, options)
-        if options.priors is None:
+        if not options.is_bayesian:
             self.design = ml_design(data, model, options.likelihood, options.nodes, options.conventions)
         else:
-            vars(self).update(arrange(data, model, options).attributes())
+            self.arrangement = arrange(data, model, options)
+            self.design, self.borrowing = self.arrangement.design, self.arrangement.borrowing
+            self.data = self.design.data
         sites = self.design.sites
         self.predictors = {"p": self.design.predictor} | ({"abundance": sites.predictor} if sites else {})
 

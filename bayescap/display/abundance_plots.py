@@ -133,6 +133,8 @@ def abundance(result: Any, *, level: float = 0.95, ax: Any = None) -> Any:
     table = result.abundance(level)
     if "period" in table.index.names:
         return through_time(table, level, ax)
+    if table[["estimate", "upper"]].isna().all(axis=None):
+        raise ModelError("This model gives no N to draw. See its parameters(), or plot.prior_posterior.")
     if "mean" in table and len(table) == 1:
         return posterior(result, level=level, ax=ax)
     return _intervals(ax, table, level)
@@ -152,6 +154,8 @@ def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: An
     ax
         The matplotlib axes to draw on; by default those of a new figure.
     """
+    if not hasattr(comparison, "fits"):
+        raise ModelError("plot.models takes the result of compare, or an analysis's comparison.")
     observed, weights = comparison.data.observed, comparison.table["weight"]
     results = {_wrapped(f"{name} ({weights[name]:.2f})"): fit for name, fit in comparison.fits.items()}
     results["Average"] = comparison.average()

@@ -74,6 +74,7 @@ def predictive(check: Any, name: str | None = None, *, ax: Any = None) -> Any:
     ax
         The matplotlib axes to draw on; by default those of a new figure.
     """
+    check = check.predictive_check() if hasattr(check, "predictive_check") else check
     names = list(check.readings)
     if name is None and ax is None and len(names) > 1:
         import matplotlib.pyplot as plt

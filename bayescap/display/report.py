@@ -82,6 +82,8 @@ def _page(analysis: Any, title: str, sentences: Any, methods: str) -> str:
 def _answer(analysis: Any, individuals: str) -> str:
     """The estimates in words, for the box at the top of the page."""
     table, cautions, lines = analysis.abundance(), len(analysis.warnings), []
+    if not _has_n(analysis):
+        return _paragraphs("These models do not estimate N. Their parameters are below.", *_read_the_warnings(cautions))
     if answer_of(analysis).data.by_period:
         return _paragraphs(*_through_time(table), *_read_the_warnings(cautions))
     many = len(table) > _MOST_GROUPS_IN_WORDS
@@ -103,6 +105,10 @@ def _answer(analysis: Any, individuals: str) -> str:
     return _paragraphs(*lines, *_read_the_warnings(cautions))
 
 
+def _has_n(analysis: Any) -> bool:
+    return bool(analysis.abundance()[["estimate", "upper"]].notna().any(axis=None))
+
+
 def _read_the_warnings(count: int) -> list[str]:
     if not count:
         return []
@@ -118,14 +124,16 @@ def _through_time(table: pd.DataFrame) -> list[str]:
             estimate, lower, upper = (number(row[column], 0) for column in _LIMITS)
             ends.append(f"about {estimate} in period {period} (95% interval {lower} to {upper})")
         lines.append((f"Group {group}: " if group != "all" else "") + f"there were {', and '.join(ends)}.")
-    return [line[0].upper() + line[1:] for line in lines] or ["These models estimate survival, and not N."]
+    return [line[0].upper() + line[1:] for line in lines]
 
 
 def _abundance(average: Any, bayesian: bool) -> str:
     """The section with the tables and figures of N, and of the differences between groups."""
     observed = average.data.observed
     text = _paragraphs("These figures are averaged over the models.")
-    if answer_of(average).data.by_period:
+    if not _has_n(average):
+        text = table_html("The best model's parameters, with 95% interval", average.parameters()[_LIMITS])
+    if answer_of(average).data.by_period or not _has_n(average):
         return text + _by_period(average)
     caption, table = next(iter(average.summary().tables.items()))
     text += table_html(caption, table[["observed", *_LIMITS]])
@@ -147,7 +155,7 @@ def _abundance(average: Any, bayesian: bool) -> str:
 def _by_period(average: Any) -> str:
     """The tables and figures of N in each period, and a figure of survival if the best model estimates it."""
     text = ""
-    for caption, table in average.summary().tables.items():
+    for caption, table in average.summary().tables.items() if _has_n(average) else ():
         text += table_html(caption, table[["observed", *_LIMITS]])
         draw = partial(abundance_plots.abundance, average)
         text += _figure(draw, "Abundance in each period, beside the number caught.")
@@ -195,6 +203,8 @@ def _models(analysis: Any, notation: str) -> str:
 def _checks(analysis: Any, bayesian: bool) -> str:
     """The section with each check's verdict, and then the predictive checks or the goodness of fit."""
     name, best = next(iter(analysis.comparison.fits.items()))
+    if analysis.checks.empty:
+        return _paragraphs(f"There are no checks for {name}.")
     has_closure = CLOSURE in analysis.checks.index
     opening = "Closure is judged on the data alone, and the rest" if has_closure else "These are"
     text = _paragraphs(f"{opening} on the best model, {name}.")

@@ -27,7 +27,7 @@ def coefficients(result: Any, *, level: float = 0.95, ax: Any = None) -> Any:
     ax
         The matplotlib axes to draw on; by default those of a new figure.
     """
-    labels = [row.label for row in answer_of(result).best.reported.values() if row.label.shows_symbol]
+    labels = [row.label for row in answer_of(result).best.reported.values()]
     effects = [label for label in labels if label.group == "all" and label.level_of("term") not in (None, "intercept")]
     table = result.parameters(level).loc[[label.key for label in effects]].droplevel("group")
     if table.empty:

@@ -22,6 +22,9 @@ class Algebra(Protocol):
 
     def log_sum_exp(self, x: Any, axis: int) -> Any: ...
 
+    def log_gamma(self, x: Any) -> Any:
+        """The native back end cannot differentiate this, so a model that takes it of a parameter is sampled by PyMC."""
+
     def take(self, values: Any, index: Any) -> Any:
         """The rows of `values` that `index` names."""
 
@@ -60,7 +63,7 @@ def _take(values: FloatArray, index: IntArray) -> FloatArray:
 
 
 class InNumPy:
-    """The Algebra in NumPy. It also has `log_gamma`, for full likelihoods."""
+    """The Algebra in NumPy."""
 
     def __init__(self) -> None:
         self.xp: Any = np

@@ -174,7 +174,12 @@ class Declared(Setup):
         information, estimate = Information(solution.information[None]), Points(theta=solution.theta[:, None, None])
         about = asdict(solution)
         arrays = {name: about.pop(name) for name in ("theta", "information")}
-        is_coarse = solution.coarseness > _COARSE
+        warnings = []
+        if solution.coarseness > _COARSE:
+            warnings.append(coarse_warning(self.classes.count, self.options.nodes, solution.coarseness))
+        if self.options.likelihood == "full" and self.declaration.unseen is None:
+            message = f"{self.model} has no N in its likelihood, so likelihood='full' changes nothing. Leave it out."
+            warnings.append(BayescapWarning("option-ignored", message))
         return Optimum(
             self,
             "conditional" if self.declaration.unseen is None else "full",
@@ -186,9 +191,7 @@ class Declared(Setup):
             self.estimates(estimate, information),
             ({"solution": about}, arrays),
             solution.converged,
-            warnings=(coarse_warning(self.classes.count, self.options.nodes, solution.coarseness),)
-            if is_coarse
-            else (),
+            warnings=tuple(warnings),
         )
 
     def _score(self, estimate: Points) -> Score:

@@ -91,11 +91,12 @@ class DeclaredGraph(Graph):
         return inputs if among.fixed_pi is None else inputs | {"fixed_pi": [among.fixed_pi, 1 - among.fixed_pi]}
 
     @cached_property
-    def sources(self) -> list[Path]:  # type: ignore[override]
-        """A likelihood that was typed into a notebook has a path that cannot be read, and so is not cached."""
+    def sources(self) -> list[Path] | None:  # type: ignore[override]
+        """A likelihood from outside the package may call code that could change unseen, so it is never cached."""
+        if not self.form.likelihood.__module__.startswith("bayescap."):
+            return None
         shared = [Path(__file__).with_name(f"{name}.py") for name in ("likelihood", "symbolic")]
-        module = inspect.getmodule(self.form.likelihood)
-        return [BUILDER.with_name("recurrence.py"), *shared, Path(getattr(module, "__file__", ""))]
+        return [BUILDER.with_name("recurrence.py"), *shared, Path(inspect.getfile(self.form.likelihood))]
 
     def add_to(self, builder: Any) -> None:
         from bayescap.inference.symbolic import add_model

@@ -21,7 +21,7 @@ class Graph:
     long_inputs: Mapping[str, int] = {}  # those that make loops worth vectorising, and the dimensions of those loops
     coords: Mapping[str, list[Any]]
     priors: Mapping[str, Sequence[str]]  # each field of Priors that is used, and the variables that it may govern
-    sources: Sequence[Path]  # the code that builds it, so that a change there is compiled afresh
+    sources: Sequence[Path] | None  # the code that builds it, so that a change is compiled afresh; None for no cache
     work: int  # about how many terms one gradient has
     is_awkward = False  # whether the sampler should start with smaller steps
     is_uncorrelated = False  # whether it is many small posteriors, so that adapting to correlations would not pay

@@ -47,7 +47,7 @@ class Plan:
     @property
     def sources(self) -> list[Path] | None:
         has_known_priors = all(map(is_built_in, self.priors_used.values()))
-        return [BUILDER, *self.graph.sources] if has_known_priors else None
+        return [BUILDER, *self.graph.sources] if has_known_priors and self.graph.sources is not None else None
 
     @cached_property
     def inputs(self) -> dict[str, Array]:

@@ -51,6 +51,10 @@ class Options:
             object.__setattr__(self, "nodes", check_count("nodes", self.nodes, 2))
 
     @property
+    def is_bayesian(self) -> bool:
+        return self.priors is not None
+
+    @property
     def has_plain_prior_on_n(self) -> bool:
         """Whether N has the default 1/N prior, with no bound and no data augmentation."""
         priors = self.priors or Priors()
@@ -120,7 +124,7 @@ class Setup:
         return {}
 
     def simulate(self, points: Points, rng: np.random.Generator) -> tuple[IntArray, Arrays]:
-        """Some draws of each chain, and the observed data drawn again at each of them."""
+        """The numbers of some draws within a chain, and a data set simulated at each of those in every chain."""
         raise ModelError(f"{self.model} cannot draw each animal's record again. Use predictive_check().")
 
     def arrays(self, group: str, points: Points, most: int) -> Arrays | None:
@@ -179,5 +183,5 @@ class Kind:
     sentences: Sentences
     search: Callable[[Captures], Any] = lambda data: None  # the Search that `analyse` runs, if these data suit the kind
     arguments: Callable[[Any], dict[str, Any]] = asdict  # those that make a model again, as JSON
-    # Whether, with these data, some text on the command line is the first argument of the first model.
+    # Whether the text after --model is this kind's own shorthand, as ".^2" is for LogLinear(".^2") on lists.
     claims: Callable[[str, Captures], bool] = lambda text, data: False

@@ -15,6 +15,7 @@ class Symbolic:
     """The Algebra in PyTensor, with a batch of one."""
 
     xp, softplus, log_sum_exp = pt, staticmethod(pt.softplus), staticmethod(log_sum_exp)
+    log_gamma = staticmethod(pt.gammaln)
 
     def take(self, values: Any, index: Any) -> Any:
         return values[index]

@@ -47,7 +47,7 @@ class Lists(Setup):
         self.design = make_design(data, model)
         if not options.saved:
             check_size(self.design)
-        if not options.saved and options.priors is not None:
+        if not options.saved and options.is_bayesian:
             check_size(self.design, _MOST_ENTRIES_SAMPLED, "That would take hours to sample. Use fit_ml, keep to pairs")
         options.require_plain_prior_on_n(model)
         if model.heterogeneity:
@@ -82,7 +82,7 @@ class Lists(Setup):
         return maximum.optimum_of(changed(self, regressions=fits), design, fits)
 
     def cautions(self) -> list[BayescapWarning]:
-        if self.options.priors is None:
+        if not self.options.is_bayesian:
             return cautions(self.design)
         is_shrunk, coefficients = isinstance(self.model, Shrunk), self._coefficients
         return cautions(self.design) + (coefficients.warnings_about_n() if is_shrunk else coefficients.warnings())

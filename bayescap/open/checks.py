@@ -19,6 +19,7 @@ from bayescap.open.replicates import redrawn
 from bayescap.records.values import NOT_SAMPLED
 from bayescap.results.check import NOT_POSSIBLE, Check, judged
 
+EMPTY_PERIODS = "empty periods"
 _SIZE = 0.01  # of each check
 _COPIES, _LEAST_ANIMALS, _MOST_MARKS = 25, 4_000, 400_000
 _LEAST_EXPECTED, _LEAST_VARIANCE = 5.0, 2.0
@@ -211,7 +212,7 @@ def _empty_catches(design: Design, at: OpenLikelihood) -> list[Check]:
     terms = "period" if len(design.data.groups) == 1 else "group * period"
     rates = " and ".join(name for name in ("phi", "pent", "f") if name in design.model.formulas)
     p_value = min(chance_of_none.min() * is_judged.sum(), 1.0)
-    return [_check("empty periods", p_value, failure, f"Run analyse, or let {rates} depend on {terms}.")]
+    return [_check(EMPTY_PERIODS, p_value, failure, f"Run analyse, or let {rates} depend on {terms}.")]
 
 
 def _emigration(design: Design) -> list[Check]:

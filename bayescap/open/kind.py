@@ -104,11 +104,7 @@ class Open(Declared):
         return replace(estimates, unbounded=unbounded, chance_missed=missed * (borrows_p & ~np.isnan(estimates.value)))
 
     def maximise(self) -> Optimum:
-        optimum = super().maximise()
-        ignored = [] if optimum.likelihood == self.options.likelihood else [wording.FULL_LIKELIHOOD_IGNORED]
-        return replace(
-            optimum, goodness_of_fit=lambda: goodness_of_fit(self.data), warnings=(*optimum.warnings, *ignored)
-        )
+        return replace(super().maximise(), goodness_of_fit=lambda: goodness_of_fit(self.data))
 
     def cautions(self) -> list[BayescapWarning]:
         return super().cautions() + wording.cautions(self.design, self.has_n.reshape(self.design.has_n.shape))

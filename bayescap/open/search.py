@@ -9,8 +9,11 @@ import numpy as np
 from bayescap.formulas.formula import Term, as_term
 from bayescap.formulas.usable import usable_covariates
 from bayescap.inference.search import COVARIATE_GAIN, PLAUSIBLE, Search, climb
+from bayescap.open.checks import EMPTY_PERIODS
+from bayescap.open.histories import as_open
 from bayescap.open.model import EMIGRATION, MIXTURE, NORMAL, POPAN, OpenModel, RobustDesign
 from bayescap.records.captures import Captures
+from bayescap.results.check import FAILED
 
 _MOST_SAMPLED = 4  # before those that are added because they move N
 _MIXTURE_GAIN = 5.0  # in deviance, over equal catchability
@@ -63,7 +66,12 @@ class OpenSearch(Search[Candidate]):
         # Recruitment that is wrongly smooth, or p that is wrongly constant, can each pass for the other. So the search
         # starts both from nothing and from everything by period.
         timed: dict[str, Any] = {name: frozenset(terms) & {_PERIOD} for name, terms in self._terms.items()}
-        best = self.best_of(climb(start, self._changes, self.score) for start in (Candidate(), Candidate(**timed)))
+        self._required = self._terms_for_a_collapse()
+        starts = [
+            Candidate(**{name: start.get(name, frozenset()) | terms for name, terms in self._required.items()})
+            for start in (dict[str, Any](), timed)
+        ]
+        best = self.best_of(climb(start, self._changes, self.score) for start in starts)
         best = climb(best, self._with_a_covariate, self.score, lambda candidate: COVARIATE_GAIN)
         best = climb(best, self._changes, self.score)
         covariates = {(as_term(name),) for name in self._covariates}
@@ -71,6 +79,21 @@ class OpenSearch(Search[Candidate]):
         varied = self.best_of(replace(best, family=family) for family in (NORMAL, MIXTURE))
         if self.score(varied) < self.score(best):
             climb(varied, self._changes, self.score)
+
+    def _terms_for_a_collapse(self) -> dict[str, frozenset[Term]]:
+        """The terms that every model must have, if the catch falls to nothing where a steady population's could not.
+
+        Without them, a response to capture or heterogeneity absorbs the fall, and inflates N in every other period.
+        """
+        required = dict.fromkeys(("phi", "p", "pent"), frozenset[Term]())
+        if not _has_empty_period(self.data) or self.score(Candidate()) == np.inf:
+            return required
+        if any(check.name == EMPTY_PERIODS and check.verdict == FAILED for check in self.fits[Candidate()].checks()):
+            required |= {name: frozenset(self._terms[name]) for name in ("phi", "pent")}
+        return required
+
+    def _keeps_required(self, candidate: Candidate) -> bool:
+        return all(terms <= getattr(candidate, name) for name, terms in self._required.items())
 
     def _changes(self, candidate: Candidate) -> list[Candidate]:
         """Each term added with its parts, or dropped with whatever contains it; and each kind of emigration."""
@@ -81,6 +104,7 @@ class OpenSearch(Search[Candidate]):
                 without = frozenset(other for other in terms if not set(term) <= set(other))
                 with_parts = terms | {term, *((part,) for part in term)}
                 changed.append(candidate.with_terms(name, without if term in terms else with_parts))
+        changed = list(filter(self._keeps_required, changed))
         if self._is_robust:
             return [*changed, *(replace(candidate, emigration=kind) for kind in EMIGRATION)]
         # With one occasion a period, a response on top of p by period leaves N unknown in several of them.
@@ -92,7 +116,7 @@ class OpenSearch(Search[Candidate]):
             for covariate in self._covariates:
                 terms = getattr(candidate, name) | {(as_term(covariate),)}
                 yield candidate.with_terms(name, terms)
-                if covariate in self.data.occasion_covariates:
+                if covariate in self.data.occasion_covariates and not self._required[name]:
                     yield candidate.with_terms(name, terms - {_PERIOD})
 
     def model_of(self, candidate: Candidate) -> OpenModel:
@@ -137,6 +161,12 @@ def _has_emigration(candidate: Candidate) -> bool:
     return candidate.emigration != "none"
 
 
+def _has_empty_period(data: Captures) -> bool:
+    """Whether some group that has animals has none in one of the periods."""
+    catches = as_open(data).units.to_numpy().reshape(len(data.groups), -1)
+    return bool((catches[data.observed > 0] == 0).any())
+
+
 def _terms_to_try(data: Captures, is_robust: bool) -> dict[str, list[Term]]:
     """The terms that each parameter may have. A term that would take too many columns is left out."""
     n_groups = int((data.observed > 0).sum())
@@ -145,8 +175,7 @@ def _terms_to_try(data: Captures, is_robust: bool) -> dict[str, list[Term]]:
         general.append(("group",))
     crossed: list[Term] = [("group", "period")] if n_groups > 1 and n_groups * data.n_periods <= _MOST_COLUMNS else []
     # One group can die out while the others go on only if its survival is free in each period.
-    has_empty_period = (data.units.to_numpy().reshape(len(data.groups), -1)[data.observed > 0] == 0).any()
-    of_phi = [*general, *crossed] if has_empty_period else general
+    of_phi = [*general, *crossed] if _has_empty_period(data) else general
     if is_robust:
         by_occasion: list[Term] = [("period", "time")] if len(data.occasions) <= _MOST_COLUMNS else []
         return {"phi": of_phi, "p": [*general, _BEHAVIOUR, ("time",), *by_occasion], "pent": []}

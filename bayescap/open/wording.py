@@ -15,11 +15,6 @@ from bayescap.open.model import CJS
 from bayescap.open.states import PARAMETERS
 from bayescap.results.wording import left_out_covariates, sorted_by_evidence
 
-FULL_LIKELIHOOD_IGNORED = BayescapWarning(
-    "option-ignored",
-    "CJS takes each first capture as given and has no N in its likelihood, so likelihood='full' changes nothing. "
-    "Leave it out, or fit POPAN.",
-)
 _FEW_RECAPTURES = 10
 _HOW = {
     "period": "differs between periods",

@@ -18,7 +18,8 @@ from bayescap.formulas.formula import Term
 from bayescap.parameters.parameter import Parameter
 from bayescap.records.values import label
 
-ONE_STATE = Domain({}, np.ones(1), {})  # for a parameter that does not change through time
+# A parameter that does not change through time has one state, which has no variables.
+ONE_STATE = Domain({}, np.ones(1), {})
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,11 @@ class Columns:
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """It keeps the profiles and states on which it was coded, since they set its centring, scaling and levels."""
+    """One parameter's formula as a design matrix, which can be worked out on the data's rows or on new ones.
+
+    A row is a profile (an animal's covariates) in a state (such as a period). The Predictor keeps the profiles and
+    states on which it was coded, since they set its centring, scaling and levels.
+    """
 
     parameter: Parameter
     terms: tuple[Term, ...]
@@ -58,7 +63,7 @@ class Predictor:
 
     @cached_property
     def on_profiles(self) -> Columns:
-        """The columns for each of the data's profiles, in the first state."""
+        """The columns for each of the data's profiles, in the first state. The basis's last row is not a profile."""
         x = self.basis.profile_part[:-1] * self.basis.state_part[0]
         return Columns(x, _offset(self.offsets, self.profiles) - self.mean_offset)
 

@@ -147,6 +147,7 @@ class Analysis(Result):
         how = f"Bayesian, seed {self.seed}" if bayesian else "maximum likelihood"
         title = f"Abundance, averaged over {len(weights)} model{'s' if len(weights) > 1 else ''} ({how})"
         tables = self._tables("HPD interval (the estimate is the median)" if bayesian else "interval")
+        tables = tables or {"The best model's parameters": self.parameters()}
         tables = {caption: table.drop(columns=["se", "mean"], errors="ignore") for caption, table in tables.items()}
         models = [f"{name} {weight:.0%}" for name, weight in weights.head(_MOST_MODELS_PRINTED).items()]
         if len(weights) > _MOST_MODELS_PRINTED:

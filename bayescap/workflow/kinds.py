@@ -3,7 +3,6 @@
 from typing import Any
 
 from bayescap.closed.kind import CLOSED
-from bayescap.errors import ModelError
 from bayescap.formulas.formula import model_call
 from bayescap.inference.protocol import Kind, Options, Setup
 from bayescap.inference.search import Search
@@ -17,14 +16,6 @@ KINDS: list[Kind] = [OPEN, LISTS, CLOSED]  # when no model is named, the first t
 
 def kind_of(model: object) -> Kind:
     return next((kind for kind in KINDS if isinstance(model, kind.models)), DEFAULT)
-
-
-def kind_named(name: str) -> Kind:
-    """The kind that a saved file names."""
-    for kind in KINDS:
-        if kind.name == name:
-            return kind
-    raise ModelError(f"it holds a kind of model, {name!r}, that this version does not have")
 
 
 def called_model(text: str) -> Any:

@@ -10,7 +10,7 @@ from bayescap._files import PathLike
 from bayescap.data.capture_data import CaptureData
 from bayescap.engines.bayes.mixing import Mixing
 from bayescap.engines.bayes.problem import Settings, Trace
-from bayescap.errors import BayescapError, BayescapWarning
+from bayescap.errors import BayescapError, BayescapWarning, ModelError, listing
 from bayescap.inference import maximum, plan
 from bayescap.inference.maximum import Maximum
 from bayescap.inference.plan import Plan
@@ -21,7 +21,7 @@ from bayescap.records.values import covariate_table, natural_key
 from bayescap.results.container import damaged, read_tree
 from bayescap.workflow.analysis import Analysis, Conclusion
 from bayescap.workflow.compare import as_result
-from bayescap.workflow.kinds import kind_named
+from bayescap.workflow.kinds import KINDS
 from bayescap.workflow.ranking import Ranking
 from bayescap.workflow.sensitivity import Sensitivity
 
@@ -49,13 +49,20 @@ def load(path: PathLike) -> Any:
         stored = _arrays_in(tree["constant_data"])
         about = json.loads(stored.pop("about").tobytes())
         data = _restore_data(Records(**stored), about["data"])
-        if about["kind"] == "analysis":
+        saved_fits = about["fits"].values() if about["kind"] == "analysis" else [about]
+        unknown_kinds = {(_IN_FORMAT_1 | fit)["model_kind"] for fit in saved_fits} - {kind.name for kind in KINDS}
+        if not unknown_kinds and about["kind"] == "analysis":
             return Analysis(_restore_conclusion(tree, about, data), CaptureData(data))
-        return as_result(_restore_fit(tree, about, data), CaptureData(data))
+        if not unknown_kinds:
+            return as_result(_restore_fit(tree, about, data), CaptureData(data))
     except BayescapError as error:
         raise damaged(path, f"its contents do not fit together: {error}") from None
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, AssertionError):
         raise damaged(path, "a part of it is missing, or does not fit the rest") from None
+    raise ModelError(
+        f"{path} holds a kind of model, {listing(unknown_kinds)}, that is not registered here. Import the code that "
+        "defines it, or upgrade bayescap."
+    )
 
 
 def _restore_conclusion(tree: Any, about: dict[str, Any], data: Captures) -> Conclusion:
@@ -104,7 +111,7 @@ def _restore_data(records: Records, facts: dict[str, Any]) -> Captures:
 def _restore_fit(tree: Any, about: dict[str, Any], data: Captures) -> Run | Maximum:
     """The fit that `pack_fit` packed, set up on the data again but not refitted."""
     about = _IN_FORMAT_1 | about
-    kind = kind_named(about["model_kind"])
+    kind = next(kind for kind in KINDS if kind.name == about["model_kind"])
     model = _restore_model(kind, about["model"])
     fit: Run | Maximum
     if about["kind"] == "ml":

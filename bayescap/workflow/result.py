@@ -230,10 +230,11 @@ class Result(Summarised):
 
     def _tables(self, caption: str, *interval: Any) -> dict[str, pd.DataFrame]:
         """A summary's tables of N and of its differences, by caption. `interval` is passed on to `abundance`."""
-        tables = {f"Abundance N, with 95% {caption}": self.abundance(0.95, *interval)}
-        if self._answer.data.by_period:
-            return {caption: table for caption, table in tables.items() if table["estimate"].notna().any()}
-        if 1 <= comb(len(self.data.groups), 2) <= _MOST_PAIRS_PRINTED:
+        abundance = self.abundance(0.95, *interval)
+        if abundance[["estimate", "upper"]].isna().all(axis=None):
+            return {}
+        tables = {f"Abundance N, with 95% {caption}": abundance}
+        if not self._answer.data.by_period and 1 <= comb(len(self.data.groups), 2) <= _MOST_PAIRS_PRINTED:
             with silenced():  # a blank difference is explained by the warnings that are printed with it
                 pairs = self.contrasts()
             pairs.index = pd.Index([f"{a} - {b}" for a, b in pairs.index], name="groups")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import logit
 
 import bayescap as bc
 from tests.support import codes
@@ -54,3 +55,22 @@ def test_any_text_in_a_level_reaches_arviz(herd):
     phi, table = post.idata["posterior"]["phi"], post.parameters().loc["all", "estimate"]
     for level in levels:
         assert float(phi.sel(phi_of=f"plot {level}").median()) == table[f"phi[plot {level}]"]
+
+
+def test_a_slope_of_survival_is_drawn_among_the_coefficients(herd):
+    fit = bc.fit_ml(herd, bc.CJS(phi="~ trend"))
+    (point,) = bc.plot.coefficients(fit).lines[-1].get_xdata()
+    assert point == fit.parameters().loc[("all", "phi: trend"), "estimate"]
+
+
+def test_a_slope_is_the_change_in_logit_survival_whatever_the_unit_of_time(herd):
+    table = bc.fit_ml(herd.with_intervals(0.25), bc.CJS(phi="~ trend")).parameters().loc["all", "estimate"]
+    change = logit(table["phi[period 2]"]) - logit(table["phi[period 1]"])
+    assert table["phi: trend"] == pytest.approx(change / 0.25)
+
+
+def test_heterogeneity_adds_one_parameter_to_a_robust_design():
+    """The entries that it needs, to say who is in which class, are no part of the score."""
+    data = bc.simulate("seasons", N=150, periods=3, occasions=4, phi=0.8, p=0.3, sigma=0.8, seed=1)
+    fit = bc.fit_ml(data, bc.RobustDesign(heterogeneity="logit-normal"), checks=False)
+    assert fit.n_parameters == len(fit.parameters()) == 3

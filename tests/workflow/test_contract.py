@@ -57,6 +57,11 @@ def popan():
     return Case(data, bc.POPAN(), bc.POPAN(p="~ trend"), truth)
 
 
+def robust():
+    data = bc.simulate("seasons", N=400, periods=4, occasions=3, phi=0.75, p=0.25, seed=1)
+    return Case(data, bc.RobustDesign(), bc.RobustDesign(p="~ behaviour"), data.truth["N_by_period"]["all"])
+
+
 def without_n():
     data = bc.simulate("seasons", N=500, periods=6, phi=0.75, p=0.45, behaviour=0.8, seed=1)
     models = (bc.CJS(phi, "~ behaviour") for phi in ("~ 1", "~ trend"))
@@ -81,7 +86,7 @@ def from_the_manual():
     return Case(data, namespace["Geometric"](), namespace["Geometric"]("~ group"), list(SIZES.values()))
 
 
-CASES = [closed, sites, popan, without_n, lists, from_the_manual]
+CASES = [closed, sites, popan, robust, without_n, lists, from_the_manual]
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -138,6 +143,36 @@ def test_c_hat_multiplies_every_variance(case):
     # The penalty is the same, so only the deviance's part of the score shrinks.
     assert inflated.qaicc() == pytest.approx(case.ml.aicc - case.ml.neg2loglik * (1 - 1 / 2.5))
     assert 0 < case.ml.aicc - case.ml.neg2loglik - 2 * case.ml.n_parameters < 1
+
+
+def test_c_hat_scales_the_profile_and_the_test_of_heterogeneity(hares):
+    plain, inflated = (bc.fit_ml(hares, "Mh", c_hat=c_hat) for c_hat in (1, 2))
+    assert inflated.heterogeneity_test().statistic == pytest.approx(plain.heterogeneity_test().statistic / 2)
+    upper = inflated.abundance(interval="profile").loc["all", "upper"]
+    assert plain.profile(abundance=[upper]).iloc[0] == pytest.approx(2 * stats.chi2(1).ppf(0.95), rel=0.01)
+
+
+def test_a_log_linear_model_is_scored_as_the_closed_model_that_it_equals():
+    data = lists().data
+    table = bc.compare(data, [bc.LogLinear(), "Mt"], checks=False).table
+    np.testing.assert_allclose(table["weight"], 0.5, atol=1e-3)
+
+
+@pytest.mark.parametrize("model", ["Mt", bc.LogLinear()], ids=str)
+def test_the_unseen_are_negative_binomial_given_the_parameters(model):
+    """Capture is so low here that a Poisson number would have a third of the variance."""
+    posterior = bc.fit(bc.simulate("lists", N=1500, p=[0.12] * 3, seed=1), model, seed=1).idata["posterior"]
+    seen, p_star = (posterior["N_expected"] * posterior["p_star"]).round(), posterior["p_star"]
+    z = (posterior["N"] - seen / p_star) / np.sqrt(seen * (1 - p_star)) * p_star
+    assert float(z.var()) == pytest.approx(1, abs=4 * np.sqrt(2 / z.size))
+
+
+def test_reweighting_to_a_uniform_prior_on_n_multiplies_the_posterior_by_n(hare_posterior):
+    run = answer_of(hare_posterior)
+    size = run.quantity("N").draws
+    reweighted = run.reweighted(size, bc.Priors(abundance="uniform"))
+    assert reweighted.mean() == pytest.approx((size**2).mean() / size.mean(), abs=0.2)
+    assert reweighted.mean() > size.mean() + 1
 
 
 def test_the_average_by_maximum_likelihood_is_burnham_and_andersons(case):
@@ -245,6 +280,9 @@ def test_the_manuals_kind_has_its_exact_answers():
     registered = list(KINDS)
     try:
         case = from_the_manual()
+        assert answer_of(case.posterior).plan.sources is None  # its code is not ours to watch, so it is never cached
+        assert "option-ignored" in codes(bc.fit_ml(case.data, case.model, likelihood="full"))
+        case.ml.save("own.nc")
         seen = case.data.n_observed
         sightings = case.data.to_frame().eval("times_seen * freq").sum()
         assert case.ml.total().estimate == pytest.approx(seen / (1 - seen / sightings))
@@ -252,5 +290,25 @@ def test_the_manuals_kind_has_its_exact_answers():
         q = case.posterior.idata["posterior"]["q"].to_numpy()
         assert_mean(q, stats.beta(sightings - seen + 1, seen + 1).mean())
         assert bc.plot.prior_posterior(case.posterior).get_xlabel() == "q"
+    finally:
+        KINDS[:] = registered
+    if "geometric" not in {kind.name for kind in KINDS}:
+        with pytest.raises(bc.ModelError, match="'geometric', that is not registered"):
+            bc.load("own.nc")
+
+
+def test_a_kind_with_no_n_is_reported_by_its_parameters(monkeypatch):
+    registered = list(KINDS)
+    try:
+        case = from_the_manual()
+        setup = kind_of(case.model).setup
+        declared_init = setup.__base__.__init__
+        monkeypatch.setattr(setup.__base__, "__init__", lambda *given, has_n: declared_init(*given))
+        for bayesian in (False, True):
+            analysis = bc.analyse(case.data, models=[case.model], bayesian=bayesian, seed=1)
+            assert "best model's parameters" in repr(analysis) and "Abundance N" not in repr(analysis)
+            assert "do not estimate N" in analysis.report("page.html").read_text(encoding="utf-8")
+        with pytest.raises(bc.ModelError, match="no N to draw"):
+            analysis.plot()
     finally:
         KINDS[:] = registered

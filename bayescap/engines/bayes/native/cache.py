@@ -23,7 +23,7 @@ from bayescap.errors import DataError
 
 _LOADED: dict[Hashable, Program] = {}  # the programs that this process has, by structure
 _LOCK = threading.Lock()
-_WITHOUT_OWN_PARTS = "use bayescap.Prior and the built-in distributions in place of your own"
+_WITHOUT_OWN_PARTS = "use built-in priors, distributions and operations in place of your own"
 
 
 def program_for(problem: Problem, announce: bool = False) -> Program:
