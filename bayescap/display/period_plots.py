@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayescap.display.style import axes, legend_above, plain, series
 from bayescap.errors import ModelError, check_choice
+from bayescap.parameters.labels import NOT_IDENTIFIED
 from bayescap.results.answer import answer_of
 
 _MOST_SERIES = 8
@@ -73,7 +74,10 @@ def by_period(result: Any, parameter: str = "phi", *, level: float = 0.95, ax: A
     ax
         The matplotlib axes to draw on; by default those of a new figure.
     """
-    fit, table = answer_of(result).best, result.parameters(level)[["estimate", "lower", "upper"]]
+    fit, table = answer_of(result).best, result.parameters(level)
+    if "status" in table:
+        table.loc[table["status"] == NOT_IDENTIFIED, "estimate"] = np.nan  # it is only where the optimiser stopped
+    table = table[["estimate", "lower", "upper"]]
     labels = [row.label for row in fit.reported.values()]
     check_choice("parameter", parameter, dict.fromkeys(label.symbol for label in labels))
     n_periods = max(result.data.periods)

@@ -270,3 +270,9 @@ def test_analyse_does_not_take_a_collapse_for_a_response_to_capture():
     alive = analysis.abundance().loc["a"]
     assert ((alive["lower"] < 120) & (alive["upper"] > 120)).mean() > 0.6
     assert (analysis.abundance().loc["b", "estimate"].iloc[4:] < 0.5).all()
+
+
+def test_survival_after_an_extinction_is_not_drawn():
+    fit = ml(one_grid_dies_out(1), bc.CJS("~ group * period"))
+    survival = bc.plot.by_period(fit).lines[2].get_ydata()
+    assert survival[3] == 0 and np.isnan(survival[4])
