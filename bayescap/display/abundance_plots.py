@@ -11,6 +11,7 @@ from bayescap.display.period_plots import through_time
 from bayescap.display.style import BLUE, GREY, PALE, VERMILION, axes, label_ticks, legend, legend_above, plain
 from bayescap.errors import ModelError, check_choice, silenced
 from bayescap.records.values import label
+from bayescap.results.answer import gives_n
 from bayescap.results.contrast import Contrast
 from bayescap.results.intervals import z_value
 from bayescap.results.units import position
@@ -133,7 +134,7 @@ def abundance(result: Any, *, level: float = 0.95, ax: Any = None) -> Any:
     table = result.abundance(level)
     if "period" in table.index.names:
         return through_time(table, level, ax)
-    if table[["estimate", "upper"]].isna().all(axis=None):
+    if not gives_n(table):
         raise ModelError("This model gives no N to draw. See its parameters(), or plot.prior_posterior.")
     if "mean" in table and len(table) == 1:
         return posterior(result, level=level, ax=ax)

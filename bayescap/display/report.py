@@ -18,7 +18,7 @@ from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots, data_plots, model_plots, period_plots, site_plots
 from bayescap.errors import ModelError, silenced
 from bayescap.formulas.formula import names_in_terms
-from bayescap.results.answer import answer_of
+from bayescap.results.answer import answer_of, gives_n
 from bayescap.results.check import CLOSURE
 
 _MOST_GROUPS_IN_WORDS, _MOST_GROUPS_PAIRED, _MOST_MODELS = 6, 8, 15
@@ -82,7 +82,7 @@ def _page(analysis: Any, title: str, sentences: Any, methods: str) -> str:
 def _answer(analysis: Any, individuals: str) -> str:
     """The estimates in words, for the box at the top of the page."""
     table, cautions, lines = analysis.abundance(), len(analysis.warnings), []
-    if not _has_n(analysis):
+    if not gives_n(table):
         return _paragraphs("These models do not estimate N. Their parameters are below.", *_read_the_warnings(cautions))
     if answer_of(analysis).data.by_period:
         return _paragraphs(*_through_time(table), *_read_the_warnings(cautions))
@@ -103,10 +103,6 @@ def _answer(analysis: Any, individuals: str) -> str:
     if len(table) > _MOST_GROUPS_IN_WORDS:
         lines.append(f"The other {len(table) - _MOST_GROUPS_IN_WORDS} groups are in the table below.")
     return _paragraphs(*lines, *_read_the_warnings(cautions))
-
-
-def _has_n(analysis: Any) -> bool:
-    return bool(analysis.abundance()[["estimate", "upper"]].notna().any(axis=None))
 
 
 def _read_the_warnings(count: int) -> list[str]:
@@ -131,10 +127,11 @@ def _abundance(average: Any, bayesian: bool) -> str:
     """The section with the tables and figures of N, and of the differences between groups."""
     observed = average.data.observed
     text = _paragraphs("These figures are averaged over the models.")
-    if not _has_n(average):
-        text = table_html("The best model's parameters, with 95% interval", average.parameters()[_LIMITS])
-    if answer_of(average).data.by_period or not _has_n(average):
-        return text + _by_period(average)
+    if not gives_n(average.abundance()):
+        caption = "The best model's parameters, with 95% interval"
+        return table_html(caption, average.parameters()[_LIMITS]) + _survival(average)
+    if answer_of(average).data.by_period:
+        return text + _by_period(average) + _survival(average)
     caption, table = next(iter(average.summary().tables.items()))
     text += table_html(caption, table[["observed", *_LIMITS]])
     height = 3.2 if bayesian and len(observed) == 1 else min(1.4 + 0.3 * len(observed), 2 + 0.16 * len(observed), 18)
@@ -153,16 +150,21 @@ def _abundance(average: Any, bayesian: bool) -> str:
 
 
 def _by_period(average: Any) -> str:
-    """The tables and figures of N in each period, and a figure of survival if the best model estimates it."""
+    """The tables and figures of N in each period."""
     text = ""
-    for caption, table in average.summary().tables.items() if _has_n(average) else ():
+    for caption, table in average.summary().tables.items():
         text += table_html(caption, table[["observed", *_LIMITS]])
         draw = partial(abundance_plots.abundance, average)
         text += _figure(draw, "Abundance in each period, beside the number caught.")
+    return text
+
+
+def _survival(average: Any) -> str:
+    """A figure of survival, if the best model estimates it."""
     rows = answer_of(average).best.reported.values()
     if any(row.label.symbol == "phi" and np.isfinite(row.natural[0]) for row in rows):
-        text += _figure(partial(period_plots.by_period, average), "Survival per unit of time, under the best model.")
-    return text
+        return _figure(partial(period_plots.by_period, average), "Survival per unit of time, under the best model.")
+    return ""
 
 
 def _across_groups(analysis: Any) -> dict[str, str]:

@@ -62,6 +62,11 @@ def check_quantity(quantity: str) -> None:
     check_choice("quantity", quantity, QUANTITIES)
 
 
+def gives_n(abundance: pd.DataFrame) -> bool:
+    """Whether an abundance table says anything about N. An unbounded N has no estimate, but has an upper limit."""
+    return bool(abundance[["estimate", "upper"]].notna().any(axis=None))
+
+
 def answer_of(result: Any) -> Any:
     """The Answer inside what a user holds."""
     return result._answer  # noqa: SLF001

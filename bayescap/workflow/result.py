@@ -16,7 +16,7 @@ from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
 from bayescap.errors import BayescapWarning, ModelError, check_choice, emit, silenced
 from bayescap.records.sites import group_table, outside_range, size_covariates, unsampled
-from bayescap.results.answer import LEAST_IN_A_LOG, Answer
+from bayescap.results.answer import LEAST_IN_A_LOG, Answer, gives_n
 from bayescap.results.contrast import Contrast
 from bayescap.results.totals import MANY_GROUPS
 from bayescap.results.units import blank_units, units_of
@@ -231,7 +231,7 @@ class Result(Summarised):
     def _tables(self, caption: str, *interval: Any) -> dict[str, pd.DataFrame]:
         """A summary's tables of N and of its differences, by caption. `interval` is passed on to `abundance`."""
         abundance = self.abundance(0.95, *interval)
-        if abundance[["estimate", "upper"]].isna().all(axis=None):
+        if not gives_n(abundance):
             return {}
         tables = {f"Abundance N, with 95% {caption}": abundance}
         if not self._answer.data.by_period and 1 <= comb(len(self.data.groups), 2) <= _MOST_PAIRS_PRINTED:
