@@ -73,7 +73,15 @@ def _reads_once(reader: Any, variable: Any) -> bool:
     if reader is None:
         return False
     alike = _op_name(reader) == "Elemwise" and reader.outputs[0].broadcastable == variable.broadcastable
-    return alike or _is_reduction(reader)
+    return alike or _is_reduction(reader) or _is_added_in(reader, variable)
+
+
+def _is_added_in(reader: Any, variable: Any) -> bool:
+    """Whether the node `reader` adds the variable's rows into another array, without broadcasting them."""
+    if not _op_name(reader).startswith("AdvancedIncSubtensor") or reader.inputs[1] is not variable:
+        return False
+    target, _, rows = reader.inputs
+    return bool(variable.broadcastable == (*rows.broadcastable, *target.broadcastable[1:]))
 
 
 class Lowering:
