@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, gammaln, softmax
+from scipy.special import digamma, expit, gammaln, softmax
 
 from bayescap._arrays import Array, FloatArray, IntArray, carried_back, carried_forward
 
@@ -87,13 +87,14 @@ NUMPY: Any = InNumPy()
 def differentiable() -> Any:
     """The same Algebra, with a rule that tells autograd how to pass a gradient back through each operation."""
     import autograd.numpy
-    import autograd.scipy.special
     from autograd.extend import defvjp, defvjp_argnums, primitive
 
     algebra = InNumPy()
-    algebra.xp, algebra.log_gamma = autograd.numpy, autograd.scipy.special.gammaln
+    # autograd has its own log gamma, but that imports much of SciPy, which takes longer than most fits.
+    algebra.xp, algebra.log_gamma = autograd.numpy, primitive(gammaln)
     algebra.softplus, algebra.log_sum_exp, algebra.take = map(primitive, (_softplus, _log_sum_exp, _take))
     algebra.added_up, algebra.carried = primitive(added_up), primitive(carried_forward)
+    defvjp(algebra.log_gamma, lambda _, x: lambda gradient: gradient * digamma(x))
     defvjp(algebra.softplus, lambda _, x: lambda gradient: gradient * expit(x))
     defvjp(algebra.log_sum_exp, lambda _, x, axis: lambda gradient: np.expand_dims(gradient, axis) * softmax(x, axis))
     defvjp(algebra.take, lambda _, values, index: lambda gradient: added_up(gradient, index, len(values)))
