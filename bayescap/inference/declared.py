@@ -20,6 +20,7 @@ from bayescap.inference.likelihood import Declaration
 from bayescap.inference.optimum import Optimum, Score
 from bayescap.inference.profiles import AbundanceProfiles
 from bayescap.inference.protocol import Options, Setup, changed
+from bayescap.inference.screening import solve_roughly
 from bayescap.inference.solver import Solution, objective_of, solve
 from bayescap.parameters.classes import Classes, raised
 from bayescap.parameters.labels import FIXED, Label, Reported, qualifier
@@ -100,7 +101,7 @@ class Declared(Setup):
     @cached_property
     def graph(self) -> DeclaredGraph:  # type: ignore[override]
         formulas = {name: formula_priors(self, name) for name in self.predictors}
-        return DeclaredGraph(self.declaration, self.levels, self.options.nodes, formulas, self.observe, self.degree)
+        return DeclaredGraph(self.declaration, self.levels, self.options, formulas, self.observe, self.degree)
 
     @cached_property
     def regressions(self) -> Mapping[str, Regression]:  # type: ignore[override]
@@ -183,8 +184,12 @@ class Declared(Setup):
         return rows
 
     def maximise(self) -> Optimum:
-        saved, nodes = self.options.saved, self.options.nodes
-        solution = Solution(**saved["arrays"], **saved["solution"]) if saved else solve(self.declaration, nodes)
+        if saved := self.options.saved:
+            solution = Solution(**saved["arrays"], **saved["solution"])
+        elif self.options.neighbours is None:
+            solution = solve(self.declaration, self.options.nodes)
+        else:
+            solution = solve_roughly(self.declaration, self.options.neighbours)
         return changed(self, levels=tuple(solution.levels)).optimum_at(solution)
 
     def optimum_at(self, solution: Solution) -> Optimum:
@@ -211,6 +216,7 @@ class Declared(Setup):
             solution.converged,
             warnings=tuple(warnings),
             objective=objective_of(self.declaration, self.classes, self.declaration.layout.size),
+            named=dict(zip(self.declaration.layout.names, solution.theta, strict=True)),
         )
         return replace(optimum, profiles=AbundanceProfiles(optimum)) if self.has_n.any() else optimum
 

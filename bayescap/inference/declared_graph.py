@@ -17,6 +17,8 @@ from bayescap.inference.formula_priors import FORMULA_VARIABLES, FormulaForm, Fo
 from bayescap.inference.graph import Graph
 from bayescap.inference.interpolation import DRAWS_CHECKED, WORTH_SAMPLING, is_close_enough
 from bayescap.inference.likelihood import Declaration, Likelihood
+from bayescap.inference.protocol import Options
+from bayescap.inference.screening import solve_roughly
 from bayescap.inference.solver import levels_for_sampling
 from bayescap.parameters.classes import Levels, clearly_finer, raised
 from bayescap.parameters.points import Points
@@ -25,6 +27,7 @@ from bayescap.variation.quadrature import coarse_warning
 BUDGET = 400_000  # the array elements that are worked on at once
 _DRAWS_CHECKED = 40
 _COARSE = 0.01
+_VECTOR = 8  # nodes; a processor works on so many at once, and is slower on fewer
 
 
 @dataclass(frozen=True)
@@ -50,17 +53,17 @@ class DeclaredGraph(Graph):
         self,
         declaration: Declaration,
         levels: Levels,
-        nodes: int | None,
+        options: Options,
         formulas: Mapping[str, FormulaPriors],
         observe: Callable[[Any], bool],
         degree: int = 0,
     ) -> None:
-        """`observe` and `degree` are the Setup's members of those names."""
+        """`options`, `observe` and `degree` are the Setup's members of those names."""
         cells, among = declaration.cells, declaration.among_animals
-        self._declaration, self._levels, self._nodes = declaration, levels, nodes
-        self._degree = degree
+        self._declaration, self._levels, self._nodes = declaration, levels, options.nodes
+        self._degree, self._neighbours = degree, options.neighbours
         self._sampled = declaration.condense(degree) if degree and declaration.condense else declaration
-        self._classes, self._formulas, self._observe = among.classes(levels, nodes), formulas, observe
+        self._classes, self._formulas, self._observe = among.classes(levels, options.nodes), formulas, observe
         self.form = Structure(
             declaration.likelihood,
             declaration.form,
@@ -107,7 +110,7 @@ class DeclaredGraph(Graph):
     @cached_property
     def inputs(self) -> dict[str, Any]:  # type: ignore[override]
         among = self._declaration.among_animals
-        inputs: dict[str, Any] = self._sampled.all_inputs | self._classes.inputs
+        inputs: dict[str, Any] = self._sampled.all_inputs | self._classes.padded(_VECTOR).inputs
         for own in self._formulas.values():
             inputs |= own.inputs
         inputs["class_contrasts"] = zero_sum_basis(among.n_classes)
@@ -147,8 +150,10 @@ class DeclaredGraph(Graph):
     def cheaper(self) -> dict[str, Any]:
         """Every node and every animal is paid for in every gradient, so the sampler is given as few as will do."""
         changes: dict[str, Any] = {"degree": degree} if (degree := self._next_degree()) else {}
-        may_choose = self._levels and self._nodes is None
-        return changes | ({"levels": levels_for_sampling(self._declaration)} if may_choose else {})
+        if self._levels and self._nodes is None:
+            estimate = solve_roughly(self._declaration, self._neighbours or ())
+            changes["levels"] = levels_for_sampling(self._declaration, estimate)
+        return changes
 
     def _next_degree(self) -> int:
         """The next degree at which the likelihood is worth condensing, or 0 if there is none."""

@@ -26,7 +26,7 @@ Version = TypeVar("Version")
 
 WORTH_SAMPLING = 0.005  # the error in the log likelihood at the trial coefficients, with which a run is seldom wasted
 DRAWS_CHECKED = 40  # at which the condensed log likelihood is compared with the plain one
-_DEGREES = (7, 9, 12, 17, 25)  # of the polynomials, in the order in which they are tried
+DEGREES = (7, 9, 12, 17, 25)  # of the polynomials, in the order in which they are tried
 _SAMPLING_ERROR = 0.05  # in the log density at any draw; it moves no quantile as far as Monte Carlo error does
 _WORTHWHILE = 0.7  # the size of a condensed likelihood, as a share of the plain one's
 _TRIAL_POINTS, _TRIAL_REACH = 6, 1.2  # how many sets of coefficients a degree is first tried at, and how large they are
@@ -65,12 +65,17 @@ def condensed_versions(
     if that is off by more than `tolerance`. The caller must check again wherever the fit ends up.
     """
     plain_size, plain_totals = size_and_totals(plain)
-    for degree in (degree for degree in _DEGREES if degree > above):
+    for degree in (degree for degree in DEGREES if degree > above):
         size, totals = size_and_totals(version := condense(degree))
-        if size > _WORTHWHILE * plain_size:
+        if not is_worthwhile(size, plain_size):
             return
         if np.abs(totals - plain_totals).max() < tolerance:
             yield degree, version
+
+
+def is_worthwhile(size: int, plain_size: int) -> bool:
+    """Whether a condensed likelihood of this size saves enough work."""
+    return size <= _WORTHWHILE * plain_size
 
 
 def is_close_enough(errors: FloatArray) -> bool:

@@ -1,11 +1,12 @@
 """Optimum: what a solver hands back. `maximum.py` turns it into tables, tests and warnings."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.errors import BayescapWarning
+from bayescap.parameters.layout import NamedEntries
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import Estimates
 
@@ -54,3 +55,4 @@ class Optimum:
     goodness_of_fit: Callable[[], Any] | None = None
     objective: Any = None  # gives the log likelihood and its gradient at (entry, batch) vectors in some blocks
     predicted: Callable[[Captures], Estimates] | None = None  # N in groups that were not sampled
+    named: NamedEntries = field(default_factory=dict)  # theta, if the fit of a similar model can start from it

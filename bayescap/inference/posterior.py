@@ -11,7 +11,7 @@ from bayescap._arrays import FloatArray
 from bayescap._progress import Progress
 from bayescap.engines.bayes.loo import Loo, Pointwise, loo
 from bayescap.engines.bayes.mixing import Mixing, mixing, mixing_of_parts, mixing_warnings
-from bayescap.engines.bayes.problem import Settings, Trace
+from bayescap.engines.bayes.problem import FULL_DEPTH, Settings, Trace
 from bayescap.engines.bayes.reweighting import resampled
 from bayescap.engines.bayes.sampler import sample
 from bayescap.engines.bayes.traces import side_by_side
@@ -97,7 +97,7 @@ class Run(Draws, SampledAnswer):
     def prior(self) -> Draws:
         """Draws from the fit's own compiled model, with every animal taken out."""
         plan = self.plan.without_data()
-        settings = replace(self.settings, **_PRIOR_SETTINGS, from_mode=False)  # type: ignore[arg-type]
+        settings = replace(self.settings, **_PRIOR_SETTINGS, from_mode=False, max_depth=FULL_DEPTH)  # type: ignore[arg-type]
         return Draws(plan, sample(plan, settings, Progress("", 1, False)))
 
     def reweighted(self, draws: FloatArray, priors: Priors) -> FloatArray | None:

@@ -23,6 +23,7 @@ from bayescap.inference.graph import Graph
 from bayescap.inference.optimum import Optimum
 from bayescap.inference.simulation import Simulator
 from bayescap.parameters.labels import Reported
+from bayescap.parameters.layout import NamedEntries
 from bayescap.parameters.points import Points
 from bayescap.parameters.predictor import Predictor
 from bayescap.parameters.regression import Regression
@@ -47,6 +48,9 @@ class Options:
     conventions: int = FORMAT  # the format in which the fit was first saved, or the current one
     saved: Mapping[str, Any] = field(default_factory=dict)  # what the file holds, if the fit is being opened
     needs_intervals: bool = True  # if not, an interval for N that would be costly to work out may be left blank
+    # The estimates of similar models on the same data, best first. If a search gives these, a kind may start from them,
+    # and need find its maximum only well enough to rank the model.
+    neighbours: Sequence[NamedEntries] | None = None
 
     def __post_init__(self) -> None:
         check_choice("likelihood", self.likelihood, ("conditional", "full"))

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescap._progress import Progress
 from bayescap.engines.bayes.mixing import ROUGH_R_HAT, Mixing
-from bayescap.engines.bayes.problem import Settings
+from bayescap.engines.bayes.problem import FULL_DEPTH, Settings, Trace
 from bayescap.engines.bayes.sampler import sample, starts_quickly
 from bayescap.engines.bayes.traces import continued, thinned
 from bayescap.errors import ModelError, check_count
@@ -21,7 +21,10 @@ _TARGET_ESS = 1100
 _MOST_DRAWS = 20_000
 _SMALLER_STEPS = {0.8: 0.95, 0.9: 0.97, 0.95: 0.995, 0.97: 0.995}  # the acceptance rate to try after divergences
 _FEW_DIVERGENCES = 0.0025  # as a share of the draws; it is half of what an average is warned of
+_CHEAP = 200  # terms in one gradient, up to which tuning takes no time that is worth saving
 _MIDDLING, _LARGE = 800, 2_500  # terms in one gradient, past which a run starts shorter, and then from the mode
+# A brief run tunes for so many draws, with trees no deeper than this. It is kept if few trajectories were cut short.
+_BRIEF_TUNING, _BRIEF_DEPTH, _MOST_CUT_SHORT = 100, 5, 0.2
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,11 @@ def run(
     plan = plan.cheaper()
     parts = plan.parts() if starts_quickly(settings) else [plan]
     settings = _first_settings(settings, request, parts)
+    may_be_brief = is_in_average and starts_quickly(settings) and plan.graph.work > _CHEAP
     with Progress("Sampling", len(parts), progress) as bar:
         bar.working_on(plan.name)
         if len(parts) == 1:
-            return _until_good(plan, settings, request, bar)
+            return _until_good(plan, settings, request, bar, may_be_brief=may_be_brief)
         runs = []
         for number, part in enumerate(parts):
             runs.append(_until_good(part, _reseeded(settings, 0, number), request, bar, n_parts=len(parts)))
@@ -102,9 +106,29 @@ def _reseeded(settings: Settings, *key: int) -> Settings:
     return replace(settings, seed=int(np.random.default_rng([settings.seed, 4, *key]).integers(2**31)))
 
 
-def _until_good(plan: Plan, settings: Settings, request: _Request, bar: Progress, n_parts: int = 1) -> Run:
+def _brief(settings: Settings, plan: Plan) -> Settings:
+    """The settings for a first try at a short run, most of whose steps would otherwise go on tuning.
+
+    Before the sampler has learned the posterior's scales, its trajectories are ten times as long as they will be.
+    """
+    acceptance = min(settings.target_accept, 0.95 if plan.graph.is_awkward else 0.9)
+    return replace(settings, tune=_BRIEF_TUNING, max_depth=_BRIEF_DEPTH, target_accept=acceptance)
+
+
+def _first_trace(plan: Plan, settings: Settings, bar: Progress, may_be_brief: bool) -> tuple[Trace, Settings]:
+    """The first draws, and the settings that gave them."""
+    if may_be_brief:
+        trace = sample(plan, brief := _brief(settings, plan), bar)
+        if np.mean(trace.statistics["reached_max_treedepth"]) <= _MOST_CUT_SHORT:
+            return trace, brief
+    return sample(plan, settings, bar), settings
+
+
+def _until_good(
+    plan: Plan, usual: Settings, request: _Request, bar: Progress, n_parts: int = 1, may_be_brief: bool = False
+) -> Run:
     """One of several parts is thinned to its first length, however long it runs, so that they can be joined."""
-    length, trace = settings.draws, sample(plan, settings, bar)
+    length, (trace, settings) = usual.draws, _first_trace(plan, usual, bar, may_be_brief)
     while True:
         if (corrected := plan.corrected(Points.of_chains(trace.values))) is not plan:
             plan, trace = corrected, sample(corrected, settings, bar)
@@ -125,8 +149,8 @@ def _until_good(plan: Plan, settings: Settings, request: _Request, bar: Progress
             more = replace(_reseeded(settings, 1, settings.draws), draws=longer.draws - settings.draws)
             trace, settings = continued(trace, sample(plan, more, bar)), replace(settings, draws=longer.draws)
         else:
-            tune = settings.tune if longer is steps else max(settings.tune, round(1000 * request.effort))
-            settings = replace(longer, tune=request.tune or tune)
+            tune = max(settings.tune, usual.tune, 0 if longer is steps else round(1000 * request.effort))
+            settings = replace(longer, tune=request.tune or tune, max_depth=FULL_DEPTH)
             trace = sample(plan, settings, bar)
 
 

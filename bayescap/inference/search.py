@@ -4,6 +4,7 @@ A kind says what a candidate is, where to start, and which changes to try. Each 
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayescap._progress import Progress
 from bayescap.errors import BayescapWarning, DataError, ModelError
 from bayescap.inference.maximum import Maximum
 from bayescap.inference.protocol import Options, Setup
+from bayescap.parameters.layout import NamedEntries
 from bayescap.priors import Priors
 from bayescap.records.captures import Captures
 from bayescap.results.check import Check
@@ -113,11 +115,25 @@ class Search(Generic[Candidate]):
         if candidate not in self.fits and candidate not in self.refused:
             try:
                 self.progress.working_on(str(model := self.model_of(candidate)))
-                self.fits[candidate] = Maximum(self._setup(self.data, model, self.options))
+                options = (
+                    self.options if self.options.needs_intervals else replace(self.options, neighbours=self.estimates())
+                )
+                self.fits[candidate] = Maximum(self._setup(self.data, model, options))
             except (ModelError, DataError, np.linalg.LinAlgError) as error:
                 self.refused[candidate] = error
             self.progress.finish_step()
         return self.fits[candidate].qaicc(1.0) if candidate in self.fits else np.inf
+
+    def estimates(self) -> list[NamedEntries]:
+        """The estimates of the models that have been fitted, best first, from which others can start."""
+        fits = [fit for fit in self.fits.values() if fit.optimum.named]
+        return [fit.optimum.named for fit in sorted(fits, key=lambda fit: fit.qaicc(1.0))]
+
+    def exact_fit(self, candidate: Candidate) -> Maximum:
+        """A candidate's fit, made again if the search found it only well enough to rank it."""
+        if self.options.needs_intervals:
+            return self.fits[candidate]
+        return Maximum(self._setup(self.data, self.model_of(candidate), self.options))
 
     def best_of(self, candidates: Iterable[Candidate]) -> Candidate:
         """The one with the lowest AICc. If nothing at all could be fitted, the first refusal is raised."""

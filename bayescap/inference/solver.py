@@ -16,13 +16,13 @@ from bayescap.inference.likelihood import Declaration
 from bayescap.parameters.classes import Classes, Levels, refined
 
 # The error that quadrature may leave in the log likelihood, at a maximum and for sampling.
-_TOLERANCE, _SAMPLING_TOLERANCE = 0.002, 0.02
+QUADRATURE_TOLERANCE, _SAMPLING_TOLERANCE = 0.002, 0.04
 _CONDENSING_TOLERANCE = 1e-4  # the error that condensing may leave in it, near the maximum
 _WORTH_TRYING = 0.003  # that error beforehand, at coefficients which are steeper than most estimates
 _ASTRAY = 0.1  # an error at the maximum so large that no higher degree is worth trying
 # About how widely the default priors spread a parameter, and how far they let it go.
 _PRIOR_SD, _FURTHEST = 1.5, 4.0
-_ONE_BLOCK = np.zeros(1, dtype=np.int64)
+ONE_BLOCK = np.zeros(1, dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def solve(declaration: Declaration, nodes: int | None) -> Solution:
         solution = _solve(small, nodes)
         nearby = solution.theta[:, None] * np.array([0.9, 1.0, 1.1])
         with np.errstate(all="ignore"):
-            plain, condensed = (_log_likelihood(one, nearby, solution.levels, nodes) for one in (declaration, small))
+            plain, condensed = (log_likelihood_at(one, nearby, solution.levels, nodes) for one in (declaration, small))
             error = np.abs(condensed - plain).max()
         if not (solution.converged and error < _ASTRAY):
             break
@@ -80,32 +80,31 @@ def _solve(declaration: Declaration, nodes: int | None) -> Solution:
         theta[layout.part["f0"]] = np.log(declaration.unseen.rough_f0(declaration.at_vector(theta[:, None], classes)))
         theta, converged = maximise(classes, theta[:, None], layout.size)
     while True:
-        total = partial(_log_likelihood, declaration, theta[:, None])
-        finer, coarseness = refined(levels, total, _TOLERANCE)
+        total = partial(log_likelihood_at, declaration, theta[:, None])
+        finer, coarseness = refined(levels, total, QUADRATURE_TOLERANCE)
         if nodes is not None:
             coarseness = abs(total(levels, nodes) - total(finer))[0]
         if nodes is not None or finer == levels:
             break
         levels, classes = finer, among.classes(finer)
         theta, converged = maximise(classes, theta[:, None], layout.size)
-    information = objective_of(declaration, classes, layout.size).information(theta[:, None], _ONE_BLOCK)[0]
+    information = objective_of(declaration, classes, layout.size).information(theta[:, None], ONE_BLOCK)[0]
     return Solution(theta, information, levels, coarseness, converged)
 
 
-def levels_for_sampling(declaration: Declaration) -> Levels:
+def levels_for_sampling(declaration: Declaration, solution: Solution) -> Levels:
     """The roughest rules that will do at the estimate, and at sigmas as large as a posterior is likely to reach."""
-    solution, layout = solve(declaration, None), declaration.layout
+    layout, points = declaration.layout, [solution.theta]
     covariance = np.linalg.inv(solution.information + np.eye(layout.size) / _PRIOR_SD**2)
-    points = [solution.theta]
     for name in declaration.among_animals.normal:
         for entry in range(layout.size)[layout.part["sigma", name]]:
             one_sd = covariance[entry] / np.sqrt(abs(covariance[entry, entry]))
             points.append(solution.theta + np.copysign(2, solution.theta[entry]) * one_sd)
     theta = np.clip(np.column_stack(points), -_FURTHEST, _FURTHEST)
-    return refined((0,) * len(solution.levels), partial(_log_likelihood, declaration, theta), _SAMPLING_TOLERANCE)[0]
+    return refined((0,) * len(solution.levels), partial(log_likelihood_at, declaration, theta), _SAMPLING_TOLERANCE)[0]
 
 
-def _log_likelihood(
+def log_likelihood_at(
     declaration: Declaration, theta: FloatArray, levels: Levels, nodes: int | None = None
 ) -> FloatArray:
     return declaration.at_vector(theta, declaration.among_animals.classes(levels, nodes)).total
@@ -128,10 +127,14 @@ def objective_of(declaration: Declaration, classes: Classes, n_free: int) -> Dif
 
 def _maximise(declaration: Declaration, classes: Classes, starts: FloatArray, n_free: int) -> tuple[FloatArray, bool]:
     """The best vector from some (entry, start) starts, and whether the optimiser settled there."""
-    theta, value, converged = best_of(objective_of(declaration, classes, n_free), starts[:n_free, :, None], _ONE_BLOCK)
-    if not np.isfinite(value[0]):
+    theta, value, converged = best_of(objective_of(declaration, classes, n_free), starts[:n_free, :, None], ONE_BLOCK)
+    check_finite(value[0])
+    return np.pad(theta[:, 0], (0, declaration.layout.size - n_free)), bool(converged[0])
+
+
+def check_finite(log_likelihood: float) -> None:
+    if not np.isfinite(log_likelihood):
         raise ModelError(
             "This model's likelihood cannot be worked out on these data. If the data have intervals, check their "
             "unit of time."
         )
-    return np.pad(theta[:, 0], (0, declaration.layout.size - n_free)), bool(converged[0])

@@ -150,7 +150,7 @@ class OpenSearch(Search[Candidate]):
         return [candidate for candidate in super().ranked() if candidate.is_of_marked and not candidate.family]
 
     def apart(self) -> list[Maximum]:
-        return [] if self._has_transients else [self.fits[candidate] for candidate in self._transients[:1]]
+        return [] if self._has_transients else [self.exact_fit(candidate) for candidate in self._transients[:1]]
 
     def warnings(self) -> list[BayescapWarning]:
         if not self._newly_marked_vanish:

@@ -13,6 +13,7 @@ from bayescap.variation.logit_normal import LogitNormal
 Levels: TypeAlias = tuple[int, ...]  # how fine the quadrature rule is, for each normal effect
 _FEW_NODES = (5, 7, 11)  # at the first levels, which are Gauss-Hermite; the rest are even grids
 _FINEST_LEVEL = {1: 9, 2: 5}  # by the number of normal effects
+_NO_WEIGHT = -100.0  # a log weight
 _LEAST_WEIGHT = 1e-7  # beside the largest, for the corners of a product rule; it falls with the level
 
 
@@ -30,6 +31,14 @@ class Classes:
     def inputs(self) -> dict[str, Array]:
         nodes = {f"{name}_nodes": z for name, z in self.nodes.items()}
         return {"class_member": self.member, "node_log_weight": self.log_weight, **nodes}
+
+    def padded(self, count: int) -> "Classes":
+        """The same rule, with copies of its last node that have no weight, if it has fewer nodes than `count`."""
+        if not self.nodes or self.count >= count:
+            return self
+        taken = np.minimum(np.arange(count), self.count - 1)
+        log_weight = np.pad(self.log_weight, (0, count - self.count), constant_values=_NO_WEIGHT)
+        return Classes(self.member[:, taken], {name: z[taken] for name, z in self.nodes.items()}, log_weight)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Layout: where each parameter's coefficients sit in the optimiser's vector, and among the sampler's variables."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from bayescap._arrays import FloatArray, zero_sum_basis
 from bayescap.parameters.cells import Cells
 from bayescap.parameters.classes import AmongAnimals
 
+NamedEntries: TypeAlias = Mapping[Hashable, float]  # a vector's entries, under the names that its Layout gives them
 # In each start, a mixture's classes lie this far apart from first to last, and their log odds rise by this much.
 _MIXTURE_STARTS = ((1.5, 0.0), (3.0, -1.5), (3.0, 1.5))
 _SIGMA_START = 0.7
@@ -49,6 +50,15 @@ class Layout:
         ends = np.cumsum(list(sizes.values()))
         self.part = {key: slice(end - size, end) for (key, size), end in zip(sizes.items(), ends, strict=True)}
         self.size = int(ends[-1])
+
+    @property
+    def names(self) -> list[Hashable]:
+        """A name for each entry, by which it can be found in the vector of a model with other terms."""
+        names: list[Hashable] = []
+        for key, part in self.part.items():
+            columns = self._cells[key[1]].names if key[0] == "beta" else range(part.stop - part.start)
+            names += [(key, column) for column in columns]
+        return names
 
     def from_vector(self, theta: Any, algebra: Any) -> Values:
         """The values in an (entry, batch) vector, in an algebra that may be able to differentiate them."""

@@ -131,7 +131,8 @@ class _Sampler:
 
     def __call__(self, model: Any, weight: float) -> Run:
         """Sample one model for about as long as this weight deserves."""
-        plan = Plan(set_up(self.search.data, model, Options(self.search.priors_for(model, self.priors))))
+        options = Options(self.search.priors_for(model, self.priors), neighbours=self.search.estimates())
+        plan = Plan(set_up(self.search.data, model, options))
         progress = False if self.progress is False else None
         return run(plan, seed=self.seed, progress=progress, effort=_effort(weight), is_in_average=True)
 

@@ -67,8 +67,8 @@ def pack_fit(fit: Run | Maximum, most_pointwise: int) -> tuple[dict[str, Any], d
         about_maximum, arrays = fit.saved()
         return about | about_maximum, {"solution": dataset(arrays)}
     about |= fit.plan.saved()
-    # The back end belongs to the machine, and is chosen again wherever the file is opened.
-    settings = {name: value for name, value in asdict(fit.settings).items() if name != "backend"}
+    # The back end and the depth of the trees are chosen again for any further sampling, wherever the file is opened.
+    settings = {name: value for name, value in asdict(fit.settings).items() if name not in ("backend", "max_depth")}
     about |= {"variables": fit.trace.dims, "settings": settings, "mixing": asdict(fit.mixing)}
     return about, posterior_groups(fit, most_pointwise)
 

@@ -10,6 +10,7 @@ import numpy as np
 from bayescap._arrays import Array, FloatArray
 
 BUILDER = Path(__file__).with_name("builder.py")  # among every model's sources
+FULL_DEPTH = 10  # of a trajectory's tree, as in PyMC
 REINSTALL = "install bayescap in a new environment, and report this message if it comes again"
 
 
@@ -73,6 +74,7 @@ class Settings:
     seed: int
     backend: str | None = None  # as it was asked for
     from_mode: bool = False  # whether the chains start near the posterior's mode
+    max_depth: int = FULL_DEPTH  # a trajectory takes fewer than 2 ** max_depth steps
 
 
 @dataclass(frozen=True)

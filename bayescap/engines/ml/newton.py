@@ -36,6 +36,7 @@ class Optimum:
     theta: FloatArray  # (entry, problem)
     value: FloatArray
     converged: BoolArray
+    information: FloatArray  # (problem, entry, entry), as it was when last worked out, a few small steps before the end
 
 
 def best_of(objective: Objective, start: FloatArray, block: IntArray) -> tuple[FloatArray, FloatArray, BoolArray]:
@@ -52,7 +53,7 @@ def best_of(objective: Objective, start: FloatArray, block: IntArray) -> tuple[F
     return optimum.theta[:, best], optimum.value[best], optimum.converged[best]
 
 
-def maximise(objective: Objective, start: FloatArray, block: IntArray) -> Optimum:
+def maximise(objective: Objective, start: FloatArray, block: IntArray, tolerance: float = _TOLERANCE) -> Optimum:
     """Climbs from each column of `start`, (entry, problem), by Newton steps within a trust region."""
     theta = start.copy()
     value, gradient = objective(theta, block)
@@ -81,9 +82,9 @@ def maximise(objective: Objective, start: FloatArray, block: IntArray) -> Optimu
         value[moved], gradient[:, moved] = new_value[accepted], new_gradient[:, accepted]
         wider = np.minimum(np.maximum(radius[active], 2 * step_length), _MAX_RADIUS)
         radius[active] = np.where(actual_gain > 0.25 * predicted_gain - noise, wider, step_length / 4)
-        converged[active] = predicted_gain < noise
+        converged[active] = predicted_gain < np.maximum(noise, tolerance)
         active = active[~converged[active]]
-    return Optimum(theta, value, converged)
+    return Optimum(theta, value, converged, information)
 
 
 def _newton_steps(information: FloatArray, gradient: FloatArray, radius: FloatArray) -> tuple[FloatArray, FloatArray]:

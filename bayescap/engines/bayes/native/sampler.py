@@ -45,6 +45,7 @@ def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
         num_tune=settings.tune,
         num_chains=settings.chains,
         target_accept=settings.target_accept,
+        maxdepth=settings.max_depth,
     )
     try:
         while not _finished(sampler):
