@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescap._progress import still_working
+
 FloatArray: TypeAlias = NDArray[np.floating[Any]]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
@@ -53,6 +55,7 @@ def slices(count: int, cost: int, budget: int = 500_000) -> Iterator[slice]:
     """Cut `count` items of `cost` array elements each into pieces of about `budget` elements."""
     step = max(1, budget // max(cost, 1))
     for start in range(0, count, step):
+        still_working()
         yield slice(start, min(start + step, count))
 
 

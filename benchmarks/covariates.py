@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import bayescap as bc
-from bayescap.engines.bayes.native.sampler import available_cores
+from bayescap._threads import available_cores
 from bayescap.results.answer import answer_of
 from benchmarks.cases import with_covariate
 from benchmarks.measure import BAYESCAP, process

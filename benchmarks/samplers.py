@@ -10,7 +10,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 import bayescap as bc
-from bayescap.engines.bayes.native.sampler import available_cores
+from bayescap._threads import available_cores
 from bayescap.results.answer import answer_of
 from benchmarks.measure import BAYESCAP, agree, process
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescap._progress import in_a_round
 from bayescap.closed.estimability import occasions_sampled
 from bayescap.closed.model import Model, terms_of
 from bayescap.formulas.columns import is_missing, trait
@@ -133,9 +134,9 @@ class ClosedSearch(Search[Candidate]):
         fullest = self._fullest(replace(best, time=self._times[-1]))
         waiting, expanded = {best, fullest}, set[Candidate]()
         while waiting:
-            for candidate in sorted(waiting, key=repr):
-                for neighbour in (candidate, *self._neighbours(candidate)):
-                    self.score(neighbour)
+            nearby = [other for one in sorted(waiting, key=repr) for other in (one, *self._neighbours(one))]
+            for candidate in in_a_round(dict.fromkeys(nearby)):
+                self.score(candidate)
             expanded |= waiting
             waiting = {other for other in self.within(PLAUSIBLE - 2) if _has_terms_of(other, best)} - expanded
 

@@ -13,7 +13,8 @@ from bayescap.formulas.expressions import ALIASES, Term, as_term, checked, made_
 from bayescap.formulas.random_terms import RandomTerm, is_random_term, masked, outermost_parts, read_random_terms
 
 BUILT_IN = ("time", "trend", "behaviour", "group", "mixture")
-_SUM_OF_NAMES = re.compile(r"~ *(1|[A-Za-z]\w*)( *\+ *[A-Za-z]\w*)* *", re.ASCII)
+_NAMES_CROSSED = r"[A-Za-z]\w*(:[A-Za-z]\w*)*"
+_SUM_OF_NAMES = re.compile(rf"~ *(1|{_NAMES_CROSSED})( *\+ *{_NAMES_CROSSED})* *", re.ASCII)
 _MAX_LENGTH = 2000
 _MAX_CROSSINGS = 10
 
@@ -74,8 +75,7 @@ def _without_random_terms(formula: str) -> tuple[str, list[str]]:
 def _fixed_terms(formula: str) -> tuple[Term, ...]:
     """The terms of a formula that has no random effect or smooth."""
     if _SUM_OF_NAMES.fullmatch(formula):  # importing formulaic takes longer than most fits
-        names = re.findall(r"[A-Za-z]\w*", formula)
-        return ((), *dict.fromkeys((ALIASES.get(name, name),) for name in names))
+        return _sum_of_names(formula)
     from formulaic import Formula
 
     try:
@@ -92,6 +92,15 @@ def _fixed_terms(formula: str) -> tuple[Term, ...]:
         ]
         terms.append(tuple(dict.fromkeys(term)))
     return tuple(dict.fromkeys(terms))
+
+
+def _sum_of_names(formula: str) -> tuple[Term, ...]:
+    """The terms of a formula with only names, + and :. As in formulaic, a:b is b:a, and lower orders come first."""
+    written: dict[frozenset[str], list[str]] = {}
+    for match in re.finditer(_NAMES_CROSSED, formula):
+        written.setdefault(frozenset(names := match[0].split(":")), names)
+    in_order = (written[names] for names in sorted(written, key=len))
+    return ((), *dict.fromkeys(tuple(dict.fromkeys(ALIASES.get(name, name) for name in names)) for names in in_order))
 
 
 def without_offsets(formula: str) -> tuple[str, tuple[str, ...]]:

@@ -44,6 +44,7 @@ class Declared(Setup):
     """
 
     degree = 0  # of the polynomials by which the sampler's likelihood is condensed, or 0 if it is not
+    has_empty_effects = False  # whether a formula with no effects has an empty variable for them in the PyMC model
 
     def __init__(
         self, data: Captures, model: Any, options: Options, declaration: Declaration, has_n: BoolArray | bool = False
@@ -101,7 +102,9 @@ class Declared(Setup):
     @cached_property
     def graph(self) -> DeclaredGraph:  # type: ignore[override]
         formulas = {name: formula_priors(self, name) for name in self.predictors}
-        return DeclaredGraph(self.declaration, self.levels, self.options, formulas, self.observe, self.degree)
+        return DeclaredGraph(
+            self.declaration, self.levels, self.options, formulas, self.observe, self.degree, self.has_empty_effects
+        )
 
     @cached_property
     def regressions(self) -> Mapping[str, Regression]:  # type: ignore[override]

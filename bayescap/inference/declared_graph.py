@@ -57,18 +57,24 @@ class DeclaredGraph(Graph):
         formulas: Mapping[str, FormulaPriors],
         observe: Callable[[Any], bool],
         degree: int = 0,
+        has_empty_effects: bool = False,
     ) -> None:
-        """`options`, `observe` and `degree` are the Setup's members of those names."""
+        """`options` and the last three arguments are the Setup's members of those names."""
         cells, among = declaration.cells, declaration.among_animals
         self._declaration, self._levels, self._nodes = declaration, levels, options.nodes
         self._degree, self._neighbours = degree, options.neighbours
         self._sampled = declaration.condense(degree) if degree and declaration.condense else declaration
         self._classes, self._formulas, self._observe = among.classes(levels, options.nodes), formulas, observe
+        self._without_effects = [
+            name for name, own in formulas.items() if len(cells[name].names) == 1 and not own.form.own_priors
+        ]
+        emptied = self._without_effects if has_empty_effects else []
+        self.empty_dims = [f"{name}_coefficient" for name in emptied]
         self.form = Structure(
             declaration.likelihood,
             declaration.form,
             estimated=tuple((own.form, cells[name].parameter.prior) for name, own in formulas.items()),
-            with_effects=tuple(name for name in cells if len(cells[name].names) > 1),
+            with_effects=tuple(name for name in cells if len(cells[name].names) > 1 or name in emptied),
             normal=among.normal,
             fixed_sigma=tuple(among.fixed_sigma),
             mixed=among.mixed,
@@ -146,6 +152,9 @@ class DeclaredGraph(Graph):
 
     def for_users(self) -> dict[str, Any]:
         return {"degree": 0} if self._degree else {}
+
+    def shared(self) -> dict[str, Any]:
+        return {"has_empty_effects": True} if self._without_effects else {}
 
     def cheaper(self) -> dict[str, Any]:
         """Every node and every animal is paid for in every gradient, so the sampler is given as few as will do."""

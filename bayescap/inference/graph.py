@@ -23,6 +23,7 @@ class Graph:
     counts: Collection[str]  # the inputs that would be 0 if no animal had been seen
     long_inputs: Mapping[str, int] = {}  # those that make loops worth vectorising, and the dimensions of those loops
     coords: Mapping[str, list[Any]]
+    empty_dims: Collection[str] = ()  # those without labels that the model still has
     priors: Mapping[str, Sequence[str]]  # each field of Priors that is used, and the variables that it may govern
     sources: Sequence[Path] | None  # the code that builds it, so that a change is compiled afresh; None for no cache
     work: int  # about how many terms the likelihood has, before any condensing; each draw of N visits them all
@@ -53,6 +54,10 @@ class Graph:
 
     def for_users(self) -> dict[str, Any]:
         """The changes that `build` needs."""
+        return {}
+
+    def shared(self) -> dict[str, Any]:
+        """The same model in a form that nested models have too, so that one compiled program serves them all."""
         return {}
 
     def cheaper(self) -> dict[str, Any]:

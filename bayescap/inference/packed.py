@@ -96,6 +96,9 @@ class Packed:
             pm.Potential("likelihood", form.likelihood(Symbolic(), form.form, add.data, values).total[0])
         return model
 
+    def with_shared_structure(self) -> "Packed":
+        return self
+
     def with_animals(self, present: bool) -> "Packed":
         return replace(self, has_animals=present)
 

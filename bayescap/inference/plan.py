@@ -71,7 +71,7 @@ class Plan:
 
     @cached_property
     def coords(self) -> dict[str, list[Any]]:
-        return {dim: labels for dim, labels in self.graph.coords.items() if labels}
+        return {dim: labels for dim, labels in self.graph.coords.items() if labels or dim in self.graph.empty_dims}
 
     @property
     def is_uncorrelated(self) -> bool:
@@ -96,6 +96,9 @@ class Plan:
 
     def with_animals(self, present: bool) -> "Plan":
         return self if present == self.has_animals else replace(self, has_animals=present)
+
+    def with_shared_structure(self) -> "Plan":
+        return self._changed(self.graph.shared())
 
     def cheaper(self) -> "Plan":
         return self._changed(self.graph.cheaper())

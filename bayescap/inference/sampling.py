@@ -2,12 +2,14 @@
 
 import numbers
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bayescap._progress import Progress
+from bayescap._threads import run_together
 from bayescap.engines.bayes.mixing import ROUGH_R_HAT, Mixing
 from bayescap.engines.bayes.problem import FULL_DEPTH, Settings, Trace
 from bayescap.engines.bayes.sampler import sample, starts_quickly
@@ -20,7 +22,10 @@ from bayescap.parameters.points import Points
 _TARGET_ESS = 1100
 _MOST_DRAWS = 20_000
 _SMALLER_STEPS = {0.8: 0.95, 0.9: 0.97, 0.95: 0.995, 0.97: 0.995}  # the acceptance rate to try after divergences
-_FEW_DIVERGENCES = 0.0025  # as a share of the draws; it is half of what an average is warned of
+ALONE, IN_AN_AVERAGE, AS_A_CHECK = "alone", "in an average", "as a check"  # what a run can be for
+# The share of a costly run's draws that may diverge. In an average it is half of what the average is warned of. A check
+# on the priors asks only whether N moves by a good part of its interval, which so few cannot change.
+_MAY_DIVERGE = {ALONE: 0.0, IN_AN_AVERAGE: 0.0025, AS_A_CHECK: 0.02}
 _CHEAP = 200  # terms in one gradient, up to which tuning takes no time that is worth saving
 _MIDDLING, _LARGE = 800, 2_500  # terms in one gradient, past which a run starts shorter, and then from the mode
 # A brief run tunes for so many draws, with trees no deeper than this. It is kept if few trajectories were cut short.
@@ -35,7 +40,7 @@ class _Request:
     tune: int | None
     target_accept: float | None
     effort: float
-    is_in_average: bool
+    purpose: str
 
 
 def checked_seed(seed: int | None) -> int:
@@ -52,11 +57,11 @@ def run(
     target_accept: float | None = None,
     effort: float = 1.0,
     backend: str | None = None,
-    is_in_average: bool = False,
+    purpose: str = ALONE,
 ) -> Run:
     """Sample a Plan until the draws are good enough.
 
-    A model that `is_in_average` is judged with the others there. `effort` scales the draws that are chosen for it.
+    A model whose `purpose` is to be in an average is judged with the others there. `effort` scales its draws.
     """
     if target_accept is not None and not (isinstance(target_accept, numbers.Real) and 0 < target_accept < 1):
         raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
@@ -65,13 +70,13 @@ def run(
         None if tune is None else check_count("tune", tune, 20),
         None if target_accept is None else float(target_accept),
         effort,
-        is_in_average,
+        purpose,
     )
     settings = Settings(0, 0, check_count("chains", chains), 0.0, checked_seed(seed), backend)
     plan = plan.cheaper()
     parts = plan.parts() if starts_quickly(settings) else [plan]
     settings = _first_settings(settings, request, parts)
-    may_be_brief = is_in_average and starts_quickly(settings) and plan.graph.work > _CHEAP
+    may_be_brief = purpose != ALONE and starts_quickly(settings) and plan.graph.work > _CHEAP and not settings.from_mode
     with Progress("Sampling", len(parts), progress) as bar:
         bar.working_on(plan.name)
         if len(parts) == 1:
@@ -81,6 +86,28 @@ def run(
             runs.append(_until_good(part, _reseeded(settings, 0, number), request, bar, n_parts=len(parts)))
             bar.finish_step()
     return joined(plan, runs, settings.seed)
+
+
+def sampled_together(
+    tasks: Mapping[str, Callable[[], Run]], plans: Mapping[str, Plan], bar: Progress
+) -> tuple[dict[str, Run], dict[str, str]]:
+    """The Run that each named task makes of its Plan, and the reason for any that could not be sampled."""
+
+    def attempt(name: str) -> Run | str:
+        try:
+            return tasks[name]()
+        except ModelError as error:
+            return str(error)
+
+    if starts_quickly(Settings(0, 0, 0, 0.0, 0)):
+        costliest_first = sorted(tasks, key=lambda name: -plans[name].graph.work)
+        outcomes = run_together({name: partial(attempt, name) for name in costliest_first}, bar)
+    else:
+        outcomes = {name: attempt(name) for name, _ in bar.through(tasks)}
+    in_order = [(name, outcomes[name]) for name in tasks]
+    return {name: one for name, one in in_order if isinstance(one, Run)}, {
+        name: one for name, one in in_order if isinstance(one, str)
+    }
 
 
 def _first_settings(settings: Settings, request: _Request, parts: Sequence[Plan]) -> Settings:
@@ -115,11 +142,14 @@ def _brief(settings: Settings, plan: Plan) -> Settings:
     return replace(settings, tune=_BRIEF_TUNING, max_depth=_BRIEF_DEPTH, target_accept=acceptance)
 
 
-def _first_trace(plan: Plan, settings: Settings, bar: Progress, may_be_brief: bool) -> tuple[Trace, Settings]:
-    """The first draws, and the settings that gave them."""
+def _first_trace(
+    plan: Plan, settings: Settings, request: _Request, bar: Progress, may_be_brief: bool
+) -> tuple[Trace, Settings]:
+    """The first draws, and the settings that gave them. A brief run is tried first, and kept if it went smoothly."""
     if may_be_brief:
         trace = sample(plan, brief := _brief(settings, plan), bar)
-        if np.mean(trace.statistics["reached_max_treedepth"]) <= _MOST_CUT_SHORT:
+        cut_short = trace.statistics.get("reached_max_treedepth", np.zeros(1)).mean()
+        if cut_short <= _MOST_CUT_SHORT and trace.statistics["diverging"].mean() <= _MAY_DIVERGE[request.purpose]:
             return trace, brief
     return sample(plan, settings, bar), settings
 
@@ -128,7 +158,7 @@ def _until_good(
     plan: Plan, usual: Settings, request: _Request, bar: Progress, n_parts: int = 1, may_be_brief: bool = False
 ) -> Run:
     """One of several parts is thinned to its first length, however long it runs, so that they can be joined."""
-    length, (trace, settings) = usual.draws, _first_trace(plan, usual, bar, may_be_brief)
+    length, (trace, settings) = usual.draws, _first_trace(plan, usual, request, bar, may_be_brief)
     while True:
         if (corrected := plan.corrected(Points.of_chains(trace.values))) is not plan:
             plan, trace = corrected, sample(corrected, settings, bar)
@@ -155,9 +185,8 @@ def _until_good(
 
 
 def _needs_smaller_steps(result: Run, request: _Request) -> bool:
-    """Any divergence calls for them, except that a costly model within an average is allowed a very few."""
-    is_costly = request.is_in_average and result.plan.graph.work > _MIDDLING
-    allowed = _FEW_DIVERGENCES * result.points.count if is_costly else 0
+    """Any divergence calls for them, except that a costly model within an analysis is allowed a very few."""
+    allowed = _MAY_DIVERGE[request.purpose] * result.points.count if result.plan.graph.work > _CHEAP else 0
     return request.target_accept is None and result.mixing.divergences > allowed
 
 

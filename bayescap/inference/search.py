@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from scipy.special import softmax
 
-from bayescap._progress import Progress
+from bayescap._progress import Progress, in_a_round
 from bayescap.errors import BayescapWarning, DataError, ModelError
 from bayescap.inference.maximum import Maximum
 from bayescap.inference.protocol import Options, Setup
@@ -33,7 +33,7 @@ def climb(
 ) -> Candidate:
     """Move to the change with the lowest score, again and again, for as long as that gains enough."""
     while True:
-        best = min([start, *changes(start)], key=score)
+        best = min(in_a_round([start, *changes(start)]), key=score)
         if best == start or not score(best) < score(start) - least_gain(best):
             return start
         start = best
@@ -137,7 +137,7 @@ class Search(Generic[Candidate]):
 
     def best_of(self, candidates: Iterable[Candidate]) -> Candidate:
         """The one with the lowest AICc. If nothing at all could be fitted, the first refusal is raised."""
-        best = min(candidates, key=self.score)
+        best = min(in_a_round(candidates), key=self.score)
         if not self.fits:
             raise next(iter(self.refused.values()))
         return best

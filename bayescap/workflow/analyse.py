@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +20,7 @@ from bayescap.inference.maximum import Maximum
 from bayescap.inference.plan import Plan
 from bayescap.inference.posterior import Run, pooled_ess, share_diverged
 from bayescap.inference.protocol import Evidence, Options
-from bayescap.inference.sampling import checked_seed, run
+from bayescap.inference.sampling import IN_AN_AVERAGE, checked_seed, run, sampled_together
 from bayescap.inference.search import Search
 from bayescap.priors import Priors, checked_priors
 from bayescap.results.answer import overall
@@ -129,12 +128,28 @@ class _Sampler:
     progress: bool | None
     start: float  # when the analysis began
 
-    def __call__(self, model: Any, weight: float) -> Run:
-        """Sample one model for about as long as this weight deserves."""
+    def plan(self, model: Any) -> Plan:
         options = Options(self.search.priors_for(model, self.priors), neighbours=self.search.estimates())
-        plan = Plan(set_up(self.search.data, model, options))
+        return Plan(set_up(self.search.data, model, options))
+
+    def __call__(self, weights: Mapping[Any, float], title: str = "Models") -> tuple[dict[str, Run], dict[str, str]]:
+        """Sample each model for about as long as its weight deserves. It also gives the reason for any that fail."""
+        plans, efforts, failed = {}, {}, {}
+        for model, weight in weights.items():
+            try:
+                plans[str(model)], efforts[str(model)] = self.plan(model), _effort(weight)
+            except ModelError as error:
+                failed[str(model)] = str(error)
+        bar = Progress(title, len(plans), self.progress, self.start)
+        tasks = {name: partial(self._scored_run, plan, efforts[name]) for name, plan in plans.items()}
+        runs, unsampled = sampled_together(tasks, plans, bar)
+        return runs, failed | unsampled
+
+    def _scored_run(self, plan: Plan, effort: float) -> Run:
         progress = False if self.progress is False else None
-        return run(plan, seed=self.seed, progress=progress, effort=_effort(weight), is_in_average=True)
+        fit = run(plan, seed=self.seed, progress=progress, effort=effort, purpose=IN_AN_AVERAGE)
+        _ = fit.loo  # which is worked out now, while other models are being sampled
+        return fit
 
 
 def _sample_plausible(sample: _Sampler) -> Ranking:
@@ -143,23 +158,17 @@ def _sample_plausible(sample: _Sampler) -> Ranking:
     A model that turns out to deserve over twice that effort is sampled again.
     """
     plausible = sample.search.plausible(sample.priors)
-    fits, failed = {}, {}
-    bar = Progress("Models", len(plausible), sample.progress, sample.start)
-    for name, model in bar.through({str(model): model for model in plausible}):
-        try:
-            fits[name] = sample(model, plausible[model])
-        except ModelError as error:
-            failed[name] = str(error)
+    fits, failed = sample(plausible)
     if not fits:
         raise ModelError(f"No model could be sampled. {next(iter(failed.values()))}")
     check_own_priors(sample.priors, [fit.plan for fit in fits.values()])
     ranking = Ranking(fits, failed)
-    longer = {
-        name: sample(fits[name].model, weight)
+    deserve_more = {
+        fits[name].model: weight
         for name, weight in ranking.weights.items()
         if _effort(weight) > 2 * _effort(plausible[fits[name].model])
     }
-    return Ranking(fits | longer, failed) if longer else ranking
+    return Ranking(fits | sample(deserve_more, "Models, for longer")[0], failed) if deserve_more else ranking
 
 
 def _effort(weight: float) -> float:
@@ -217,8 +226,7 @@ def _unshared(ranking: Ranking, search: Search[Any] | None, sample: _Sampler | N
     if search is None or sample is None:
         yield from search.unshared_fits() if search else ()
     elif (model := search.unshared_model(sample.priors)) is not None:
-        with suppress(ModelError):
-            yield ranking.fits[str(model)] if str(model) in ranking.fits else sample(model, weight=0.0)
+        yield from [ranking.fits[str(model)]] if str(model) in ranking.fits else sample({model: 0.0})[0].values()
 
 
 def _table_of_search(fits: Mapping[str, Maximum]) -> pd.DataFrame:

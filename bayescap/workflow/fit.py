@@ -1,8 +1,10 @@
 """Fits one model, by Bayesian inference or by maximum likelihood."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
+from bayescap._progress import Progress, has_open_bar
 from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.errors import emit
 from bayescap.inference.maximum import Maximum
@@ -111,6 +113,7 @@ def fit_ml(
     nodes: int | None = None,
     c_hat: float = 1.0,
     checks: bool = True,
+    progress: bool | None = None,
 ) -> MLFit:
     """Fit one model by maximum likelihood, as Program MARK does.
 
@@ -133,6 +136,8 @@ def fit_ml(
     checks
         Whether to test the data for what the model leaves out. A failed test gives the warning `misfit` or
         `not-closed`.
+    progress
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or a notebook.
 
     Returns
     -------
@@ -146,8 +151,13 @@ def fit_ml(
     >>> print(round(fit.abundance().loc["all", "estimate"], 1))
     91.7
     """
-    result = Maximum(set_up(captures_of(data), model, Options(likelihood=likelihood, nodes=nodes)), c_hat)
-    if checks:
-        result.warnings += tuple(as_warnings(result.checks()))
+    # A fit that is one step of some longer work leaves the showing of progress to that.
+    bar = Progress("Fitting", 1, progress)
+    with nullcontext() if progress is None and has_open_bar() else bar:
+        setup = set_up(captures_of(data), model, Options(likelihood=likelihood, nodes=nodes))
+        with bar.following_optimiser(str(setup.model)):
+            result = Maximum(setup, c_hat)
+        if checks:
+            result.warnings += tuple(as_warnings(result.checks()))
     emit(result.warnings)
     return MLFit(result, data)

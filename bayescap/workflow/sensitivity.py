@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from bayescap._progress import Progress
 from bayescap._summary import Summarised, Summary, number
 from bayescap.errors import BayescapWarning, ModelError, emit, listing, of_groups
 from bayescap.inference.posterior import Run
-from bayescap.inference.sampling import run
+from bayescap.inference.sampling import AS_A_CHECK, run, sampled_together
 from bayescap.priors import Prior, Priors
 from bayescap.results.averages import mixture
 from bayescap.results.sampled import DrawnValues
@@ -153,7 +154,7 @@ def refitted(post: Run, priors: Priors, effort: float | None = None) -> Run:
     plan, seed, backend = post.plan.under(priors), post.settings.seed, post.settings.backend
     if effort is None:
         return run(plan, post.settings.draws, seed=seed, backend=backend, progress=False, target_accept=0.95)
-    return run(plan, seed=seed, backend=backend, progress=False, effort=effort, is_in_average=True)
+    return run(plan, seed=seed, backend=backend, progress=False, effort=effort, purpose=AS_A_CHECK)
 
 
 def _judged_quantity(answer: Any) -> tuple[str, str]:
@@ -266,6 +267,16 @@ def _default_bar(steps: int) -> Progress:
     return Progress("Other priors", steps, None)
 
 
+class _Refit(NamedTuple):
+    """One model of an average, whose draws cannot be reweighted for one of the other priors."""
+
+    label: str  # of those priors
+    place: int  # of the model in the average
+    name: str
+    fit: Run
+    priors: Priors
+
+
 def average_sensitivity(
     ranking: Ranking,
     alternatives: Mapping[str, Priors] | None = None,
@@ -291,19 +302,23 @@ def average_sensitivity(
         return _summaries(DrawnValues(best.quantity(symbol).index, draws), best.has_model_for_n)
 
     as_fitted = [fit.quantity(symbol).draws for fit in fits.values()]
-    tables, unsettled = {AS_FITTED: averaged(as_fitted)}, []
-    for label, alternative in make_bar(len(alternatives)).through(alternatives):
-        parts = []
-        for (name, fit), original in zip(fits.items(), as_fitted, strict=True):
+    parts, to_refit, unsettled = {label: list(as_fitted) for label in alternatives}, {}, []
+    for label, alternative in alternatives.items():
+        for place, (name, fit) in enumerate(fits.items()):
             # The models may differ in their priors on single coefficients, and each then keeps its own.
             is_silent = alternative.coefficients in ((), best.plan.priors.coefficients)
             priors = replace(alternative, coefficients=fit.plan.priors.coefficients) if is_silent else alternative
-            draws = fit.reweighted(original, priors)
-            if draws is None and weights[name] >= _WORTH_REFITTING:
-                try:
-                    draws = refitted(fit, priors, effort=0.2).quantity(symbol).draws
-                except ModelError:
-                    unsettled.append(f"The model {name} cannot be fitted under {label}.")
-            parts.append(original if draws is None else draws.reshape(-1, original.shape[1]))
-        tables[label] = averaged(parts)
+            if (draws := fit.reweighted(as_fitted[place], priors)) is not None:
+                parts[label][place] = draws
+            elif weights[name] >= _WORTH_REFITTING:
+                to_refit[f"{label}: {name}"] = _Refit(label, place, name, fit, priors)
+    tasks = {key: partial(refitted, one.fit, one.priors, effort=0.2) for key, one in to_refit.items()}
+    plans = {key: one.fit.plan for key, one in to_refit.items()}
+    refits = sampled_together(tasks, plans, make_bar(len(tasks)))[0] if tasks else {}
+    for key, one in to_refit.items():
+        if key in refits:
+            parts[one.label][one.place] = refits[key].quantity(symbol).draws
+        else:
+            unsettled.append(f"The model {one.name} cannot be fitted under {one.label}.")
+    tables = {AS_FITTED: averaged(as_fitted)} | {label: averaged(draws) for label, draws in parts.items()}
     return tabulated(tables, unsettled, subject, best, _UPPER_SHIFT_OF_AVERAGE)

@@ -41,6 +41,9 @@ class Problem(Protocol):
 
     def pymc_model(self) -> Any: ...
 
+    def with_shared_structure(self) -> "Problem":
+        """The same posterior, in a structure that other models have too. Some of its variables may be empty."""
+
     def with_animals(self, present: bool) -> "Problem":
         """The same structure, with the animals put back into its inputs or taken out of them."""
 

@@ -4,12 +4,14 @@ SciPy's optimisers take one problem at a time, and their overhead per call is se
 these likelihoods. Starts, groups and replicates are therefore stepped together.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from bayescap._arrays import BoolArray, FloatArray, IntArray
+from bayescap._progress import optimiser_reached
 
 _TOLERANCE = 1e-9  # a problem has converged when its predicted gain in log likelihood is below this
 _MAX_STEPS = 150
@@ -55,6 +57,7 @@ def best_of(objective: Objective, start: FloatArray, block: IntArray) -> tuple[F
 
 def maximise(objective: Objective, start: FloatArray, block: IntArray, tolerance: float = _TOLERANCE) -> Optimum:
     """Climbs from each column of `start`, (entry, problem), by Newton steps within a trust region."""
+    optimiser_reached(0)
     theta = start.copy()
     value, gradient = objective(theta, block)
     converged = np.zeros(len(block), dtype=bool)
@@ -63,7 +66,7 @@ def maximise(objective: Objective, start: FloatArray, block: IntArray, tolerance
     stale = np.ones(len(block), dtype=bool)
     radius = np.full(len(block), 1.5)
     active = np.flatnonzero(np.isfinite(value))
-    for _ in range(_MAX_STEPS):
+    for n_steps in range(1, _MAX_STEPS + 1):
         if not len(active):
             break
         renew = active[stale[active]]
@@ -84,7 +87,13 @@ def maximise(objective: Objective, start: FloatArray, block: IntArray, tolerance
         radius[active] = np.where(actual_gain > 0.25 * predicted_gain - noise, wider, step_length / 4)
         converged[active] = predicted_gain < np.maximum(noise, tolerance)
         active = active[~converged[active]]
+        optimiser_reached(n_steps / (n_steps + _steps_left(float(predicted_gain.max()), tolerance)))
     return Optimum(theta, value, converged, information)
+
+
+def _steps_left(predicted_gain: float, tolerance: float) -> float:
+    """A guess at the steps to come. Each usually cuts the gain that is still to be had about thirtyfold."""
+    return math.log(min(predicted_gain / tolerance, 1e20), 30) if predicted_gain > tolerance else 0.0
 
 
 def _newton_steps(information: FloatArray, gradient: FloatArray, radius: FloatArray) -> tuple[FloatArray, FloatArray]:

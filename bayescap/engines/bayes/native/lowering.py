@@ -239,7 +239,7 @@ class Lowering:
         open_ended = [b.icmp_signed("<", length, ZERO) for length in shape]
         known = [b.select(is_open, ONE, length) for is_open, length in zip(open_ended, shape, strict=True)]
         known_size = loops.size(known)
-        inferred = b.sdiv(loops.size(x.shape), known_size)
+        inferred = b.sdiv(loops.size(x.shape), b.select(b.icmp_signed("==", known_size, ZERO), ONE, known_size))
         shape = [b.select(is_open, inferred, length) for is_open, length in zip(open_ended, shape, strict=True)]
         self._require_equal(loops.size(shape), loops.size(x.shape))
         return loops.view(loops.stored(x).memory, shape)

@@ -1,6 +1,5 @@
 """Runs nutpie on a problem's compiled density, and chooses where its chains start."""
 
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from bayescap._arrays import FloatArray, IntArray
 from bayescap._progress import Progress
+from bayescap._threads import available_cores
 from bayescap.engines.bayes.native import _nutpie, probe
 from bayescap.engines.bayes.native.cache import program_for
 from bayescap.engines.bayes.native.program import Density
@@ -21,14 +21,11 @@ _MOST_FOR_MODE = 150  # parameters; each Newton step takes a gradient for every 
 _START_SPREAD = 2.0  # in posterior SDs, so that R-hat can still tell if the chains have not met
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
     """Compiles or loads the problem's density, and runs nutpie's chains on it until they finish or are interrupted."""
     _nutpie.check_version()
     probe.check_machine()
+    problem = problem.with_shared_structure()
     density = Density(program_for(problem, announce=progress.wanted is not False), problem, settings.chains + 1)
     total, draws_done = settings.chains * (settings.tune + settings.draws), [0]
     progress.begin(total)
@@ -56,7 +53,8 @@ def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
         raise
     progress.reached(total)
     values, statistics = _nutpie.collect(sampler, settings.draws)
-    return Trace(density.split(values), density.program.signature.outputs, statistics)
+    drawn = {name: value for name, value in density.split(values).items() if value.size}
+    return Trace(drawn, {name: density.program.signature.outputs[name] for name in drawn}, statistics)
 
 
 def _finished(sampler: Any) -> bool:
