@@ -83,7 +83,7 @@ class DeclaredGraph(Graph):
             has_missing_values=declaration.missing is not None,
         )
         self.counts = *declaration.counts, *missing.COUNTS
-        self.long_inputs = {f"{name}_nodes": 3 for name in among.normal}
+        self.long_inputs = {f"{name}_offset": 3 for name in cells} | {f"{name}_nodes": 3 for name in among.normal}
         self.work, self.is_awkward = declaration.cost(self._classes) // 2, bool(among.mixed)
         self.saved = {"levels": levels}
 

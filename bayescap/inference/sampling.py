@@ -199,6 +199,7 @@ def _smaller_steps(settings: Settings) -> Settings:
 def _longer(settings: Settings, mixing: Mixing, request: _Request) -> Settings:
     """The same settings, if the run was long enough or can be no longer."""
     unmixed = not mixing.mixed if request.effort == 1 else mixing.worst_r_hat > ROUGH_R_HAT
+    unmixed = unmixed and request.purpose != AS_A_CHECK  # a check reads only N, whose effective draws must suffice
     shortfall = max(request.effort * _TARGET_ESS / mixing.least_ess, 1.6 if unmixed else 0.0)
     most = round(_MOST_DRAWS * request.effort)
     if not shortfall > 1 or settings.draws >= most:

@@ -339,7 +339,9 @@ def options_of(model: OpenModel) -> dict[str, Any]:
 
 def terms_of(model: OpenModel, name: str) -> tuple[Term, ...]:
     """The terms of one parameter's formula."""
-    return parse(model.formulas.get(name, "~ period * group"))  # for the entries that a robust design may need
+    return parse(
+        model.formulas.get(name, "~ period + group + period:group")
+    )  # for the entries that a robust design may need
 
 
 def ages_of(model: OpenModel) -> Ages:
