@@ -28,6 +28,7 @@ from bayescap.parameters.points import Points
 from bayescap.parameters.regression import Regression, sd_rows
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import Estimates
+from bayescap.results.covariance import Covariance
 from bayescap.variation.quadrature import coarse_warning
 
 _COARSE = 0.01  # an error from quadrature in the log likelihood that is worth a warning
@@ -242,7 +243,7 @@ class Declared(Setup):
         floor = self.least_size()
         if not self.has_n.any():
             blank = np.full(len(floor), np.nan)
-            return Estimates(blank, np.outer(blank, blank), blank, floor, self.has_n)
+            return Estimates(blank, Covariance(blank[:, None]), blank, floor, self.has_n)
         with np.errstate(all="ignore"):
             steps = self.likelihoods(Points(theta=with_steps(estimate.theta[:, 0])))
             size, gradient = value_and_gradient(np.hstack([self.size(at, None) for at in steps]))
@@ -253,7 +254,9 @@ class Declared(Setup):
         is_infinite = size > _BOUNDLESS * self.data.n_observed
         size = np.select([~known, is_infinite, size - floor < _NONE_MISSED], [np.nan, np.inf, floor], size)
         covariance = np.where(known & known[:, None], covariance[..., 0], np.nan)
-        return Estimates(size, covariance, sampling, floor, known & (is_adrift[:, 0] | is_infinite))
+        return Estimates(
+            size, Covariance.of_matrix(covariance), sampling, floor, known & (is_adrift[:, 0] | is_infinite)
+        )
 
     def least_size(self) -> FloatArray:
         """The floor under each unit's N."""

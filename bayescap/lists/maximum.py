@@ -16,6 +16,7 @@ from bayescap.lists.goodness import goodness_of_fit
 from bayescap.lists.regression import Regression, fit_groups, poisson_estimates, without_empty_terms
 from bayescap.parameters.labels import BOUNDARY, NOT_IDENTIFIED
 from bayescap.results.asymptotic import Estimates
+from bayescap.results.covariance import Covariance
 from bayescap.results.intervals import symmetric_in_logs
 
 _FURTHEST = 12.0  # in the log of the number unseen, beyond its estimate
@@ -73,7 +74,14 @@ def optimum_of(setup: Setup, design: Design, fits: list[Regression]) -> Optimum:
         np.zeros((len(fits), size, 0)),
         max(float(np.linalg.cond(fit.covariance)) for fit in fits),
         score,
-        Estimates(seen + unseen, np.diag(unseen**2 * variance_of_log), unseen, seen, unbounded, symmetric_in_logs),
+        Estimates(
+            seen + unseen,
+            Covariance.of_matrix(np.diag(unseen**2 * variance_of_log)),
+            unseen,
+            seen,
+            unbounded,
+            symmetric_in_logs,
+        ),
         ({"converged": converged}, {"beta": beta}),
         converged=all(converged),
         is_interior=True,

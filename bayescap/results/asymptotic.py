@@ -13,6 +13,7 @@ from bayescap.errors import check_level
 from bayescap.records.captures import Captures
 from bayescap.results.answer import LEAST_IN_A_LOG, Answer, check_quantity
 from bayescap.results.contrast import Contrast
+from bayescap.results.covariance import Covariance
 from bayescap.results.intervals import lognormal, whole_limits, z_value
 
 Limits: TypeAlias = Callable[[Any, Any, Any, float], tuple[FloatArray, FloatArray]]
@@ -20,13 +21,13 @@ Limits: TypeAlias = Callable[[Any, Any, Any, float], tuple[FloatArray, FloatArra
 
 @dataclass(frozen=True)
 class Estimates:
-    """The estimates of N and their uncertainty. The covariance is (unit, unit), and the other arrays are (unit,).
+    """The estimates of N and their uncertainty. The arrays are (unit,).
 
     A unit that has no estimate has NaN.
     """
 
     value: FloatArray
-    covariance: FloatArray  # from the uncertainty in detection
+    covariance: Covariance  # from the uncertainty in detection
     sampling: FloatArray  # the variance added by the chance of who was caught
     floor: FloatArray  # no limit goes below this
     unbounded: BoolArray  # the data set no upper limit
@@ -40,7 +41,8 @@ class Estimates:
         if c_hat == 1:
             return self
         missed = self.chance_missed ** (1 / c_hat)
-        return replace(self, covariance=c_hat * self.covariance, sampling=c_hat * self.sampling, chance_missed=missed)
+        covariance = self.covariance.scaled(np.full(len(self.value), np.sqrt(c_hat)))
+        return replace(self, covariance=covariance, sampling=c_hat * self.sampling, chance_missed=missed)
 
     def most_all_missed(self, level: float) -> FloatArray:
         """For each unit in which nothing was seen, the most animals that could all have been missed; elsewhere 0."""
@@ -57,11 +59,11 @@ class Estimates:
     def variance_of(self, quantity: str) -> FloatArray:
         """The variance of each unit's "N", which includes the chance of who was caught, or of its "N_expected"."""
         check_quantity(quantity)
-        return np.diag(self.covariance) + (self.sampling if quantity == "N" else 0.0)
+        return self.covariance.diagonal() + (self.sampling if quantity == "N" else 0.0)
 
     def covariance_of(self, quantity: str) -> FloatArray:
         """The (unit, unit) covariance of "N" or of "N_expected"."""
-        matrix = self.covariance.copy()
+        matrix = self.covariance.matrix()
         np.fill_diagonal(matrix, self.variance_of(quantity))
         return matrix
 
@@ -125,8 +127,10 @@ class AsymptoticAnswer(Answer):
         """By the delta method, for a function of the units `used`. It is NaN if any of them has no upper limit."""
         if self.estimates.unbounded[used].any():
             return np.nan
+        check_quantity(quantity)
         with np.errstate(all="ignore"):
-            return float(np.sqrt(gradient @ self.estimates.covariance_of(quantity)[np.ix_(used, used)] @ gradient))
+            from_sampling = gradient**2 @ self.estimates.sampling[used] if quantity == "N" else 0.0
+            return float(np.sqrt(self.estimates.covariance.variance_of_sum(gradient, used) + from_sampling))
 
     def _limits(
         self, centre: float, se: float, extra: FloatArray, used: BoolArray, level: float

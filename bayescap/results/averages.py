@@ -12,6 +12,7 @@ from bayescap.records.captures import Captures
 from bayescap.results import normal
 from bayescap.results.answer import QUANTITIES, Answer
 from bayescap.results.asymptotic import AsymptoticAnswer, Estimates
+from bayescap.results.covariance import Covariance
 from bayescap.results.intervals import lognormal, whole_limits
 from bayescap.results.sampled import DrawnValues, SampledAnswer
 
@@ -68,10 +69,9 @@ def _averaged(models: Sequence[Estimates], weights: FloatArray, data: Captures) 
     floor = np.fmin.reduce([model.floor for model in models])
     mean = np.where((values == floor).all(axis=0), floor, mean)  # exactly, whatever the rounding of the weights
 
-    covariance = np.zeros((len(mean), len(mean)))
-    for model, is_unusable, root_share, deviation in zip(models, unusable, np.sqrt(shares), values - mean, strict=True):
-        within = np.where(is_unusable[:, None] | is_unusable, 0, model.covariance)
-        covariance += np.outer(root_share, root_share) * (within + np.outer(deviation, deviation))
+    covariance = Covariance((np.sqrt(shares) * (values - mean)).T)  # between the models
+    for model, root_share in zip(models, np.sqrt(shares), strict=True):
+        covariance += model.covariance.scaled(root_share)
     sampling = (shares * np.where(unusable, 0, [model.sampling for model in models])).sum(axis=0)
     chance_missed = (shares * [np.broadcast_to(model.chance_missed, mean.shape) for model in models]).sum(axis=0)
 

@@ -23,6 +23,7 @@ from bayescap.inference.optimum import Optimum, Score
 from bayescap.inference.protocol import changed
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import Estimates
+from bayescap.results.covariance import Covariance
 from bayescap.variation.quadrature import Rule, coarse_warning
 
 _SAVED = [field.name for field in fields(Solution) if field.name not in ("likelihood", "full", "rule")]
@@ -140,7 +141,7 @@ def _estimates(solution: Solution) -> Estimates:
     if_empty = np.where(missed > 0, 0.0, np.nan)
     return Estimates(
         _for_all_groups(design, np.where(solution.infinite, np.inf, solution.abundance), if_empty),
-        covariance,
+        Covariance.of_matrix(covariance),
         _for_all_groups(design, solution.sampling, if_empty),
         _for_all_groups(design, least_abundance(design), if_empty),
         _for_all_groups(design, is_unbounded, False),

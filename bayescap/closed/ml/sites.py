@@ -28,6 +28,7 @@ from bayescap.inference.protocol import changed
 from bayescap.parameters.points import Points
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import Estimates
+from bayescap.results.covariance import Covariance
 from bayescap.results.intervals import whole_limits
 from bayescap.variation.quadrature import MAX_REFINEMENTS, Rule, coarse_warning
 
@@ -180,7 +181,7 @@ class _SiteSizes:
         sampling = alpha**2 * unseen * (1 + unseen * dispersion[:, 0])
         if "alpha" in design.model.fixed:
             sampling += (seen + unseen) * alpha * (1 - alpha)
-        from_common_factor = np.outer(seen + unseen, seen + unseen) * sites.factor_variance(by_stratum)[0]
+        from_common_factor = (seen + unseen) * np.sqrt(sites.factor_variance(by_stratum)[0])
         size = self._alpha * (seen[:, None] + mean_unseen)
         return self._estimates(size, sampling, least_abundance(design), from_common_factor)
 
@@ -193,8 +194,10 @@ class _SiteSizes:
         return self._estimates(mean, between_sites, np.zeros(len(mean)))
 
     @np.errstate(all="ignore")
-    def _estimates(self, size: FloatArray, sampling: FloatArray, floor: FloatArray, extra: Any = 0.0) -> Estimates:
-        """Applies the delta method to (site, step) values of N, and adds `extra` to their covariance.
+    def _estimates(
+        self, size: FloatArray, sampling: FloatArray, floor: FloatArray, shared_error: Any = 0.0
+    ) -> Estimates:
+        """Applies the delta method to (site, step) values of N, and adds an error that all the sites share.
 
         Whether N is bounded is judged from the total over the sites.
         """
@@ -206,6 +209,7 @@ class _SiteSizes:
         # Far out on a ridge, a trace of curvature is no maximum that anyone should quote.
         is_vague = not variance.item() < ((1.5 if is_far else 30) * total) ** 2
         is_unbounded = bool(is_adrift.any() or not self._converged or is_vague)
-        covariance = gradient @ self._information.covariance[:, :, 0] @ gradient.T + extra
+        loadings = gradient @ self._information.covariance_root[:, :, 0]
+        covariance = Covariance(np.column_stack([loadings, shared_error + np.zeros(len(value))]))
         estimate = np.where(is_unbounded and is_far, np.inf, value)
         return Estimates(estimate, covariance, sampling, floor, np.full(len(value), is_unbounded), whole_limits)

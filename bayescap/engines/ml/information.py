@@ -46,6 +46,11 @@ class Information:
         return ((self._axes * self._variance[:, None]) @ self._axes.swapaxes(1, 2)).transpose(1, 2, 0)
 
     @property
+    def covariance_root(self) -> FloatArray:
+        """A matrix that gives the covariance when it is multiplied by its own transpose: (entry, axis, batch)."""
+        return (self._axes * np.sqrt(self._variance)[:, None]).transpose(1, 2, 0)
+
+    @property
     def flat_axes(self) -> FloatArray:
         """The axes as (entry, axis, batch), with zeros in place of those that are not flat."""
         return (self._axes * self._is_flat[:, None]).transpose(1, 2, 0)

@@ -14,7 +14,7 @@ from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap._progress import optimiser_reached
 
 _TOLERANCE = 1e-9  # a problem has converged when its predicted gain in log likelihood is below this
-_MAX_STEPS = 150
+_MAX_STEPS = 150  # and one more for each entry, since many entries can each take some steps to reach a boundary
 _MAX_RADIUS = 4.0  # of the trust region
 
 
@@ -66,7 +66,7 @@ def maximise(objective: Objective, start: FloatArray, block: IntArray, tolerance
     stale = np.ones(len(block), dtype=bool)
     radius = np.full(len(block), 1.5)
     active = np.flatnonzero(np.isfinite(value))
-    for n_steps in range(1, _MAX_STEPS + 1):
+    for n_steps in range(1, _MAX_STEPS + len(theta)):
         if not len(active):
             break
         renew = active[stale[active]]
@@ -84,7 +84,9 @@ def maximise(objective: Objective, start: FloatArray, block: IntArray, tolerance
         theta[:, moved] += step[:, accepted]
         value[moved], gradient[:, moved] = new_value[accepted], new_gradient[:, accepted]
         wider = np.minimum(np.maximum(radius[active], 2 * step_length), _MAX_RADIUS)
-        radius[active] = np.where(actual_gain > 0.25 * predicted_gain - noise, wider, step_length / 4)
+        # The radius holds along each axis, so with many axes a quarter of the step's length can still exceed it.
+        narrower = np.minimum(step_length / 4, radius[active] / 2)
+        radius[active] = np.where(actual_gain > 0.25 * predicted_gain - noise, wider, narrower)
         converged[active] = predicted_gain < np.maximum(noise, tolerance)
         active = active[~converged[active]]
         optimiser_reached(n_steps / (n_steps + _steps_left(float(predicted_gain.max()), tolerance)))
