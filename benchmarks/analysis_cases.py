@@ -17,11 +17,18 @@ import bayescap as bc
 
 
 def open_study(
-    size: int, periods: int, occasions: int = 1, grids: int = 1, covariates: tuple[str, ...] = (), p: float = 0.4
+    size: int,
+    periods: int,
+    occasions: int = 1,
+    grids: int = 1,
+    covariates: tuple[str, ...] = (),
+    p: float = 0.4,
+    away: float = 0.0,
 ) -> bc.CaptureData:
     """A steady population of `size` animals on each grid, of which 70% survive each interval.
 
     If mass is among the `covariates`, heavier animals survive better. If sex is, males are caught more often.
+    In each period a share of the animals is `away`.
     """
     rng = np.random.default_rng(1)
     entry = np.tile(np.repeat(np.arange(periods), [size, *[round(0.3 * size)] * (periods - 1)]), grids)
@@ -33,6 +40,8 @@ def open_study(
     period = np.repeat(np.arange(periods), occasions)
     is_alive = (entry[:, None] <= period) & (period <= last[:, None])
     caught = is_alive & (rng.random(is_alive.shape) < capture[:, None])
+    if away:
+        caught &= (rng.random((count, periods)) > away)[:, period]
     table = pd.DataFrame({"ch": ["".join(map(str, row)) for row in caught.astype(int)]})
     if grids > 1:
         table["group"] = np.repeat([f"grid {number + 1}" for number in range(grids)], count // grids)

@@ -41,7 +41,7 @@ def with_heterogeneity(folder: Path, jags_seconds: float) -> list[dict[str, obje
     given = {"n": n, "T": occasions, "K": len(rule.nodes), "x": x, "times": y.sum(axis=1), "caught": y.sum(axis=0)}
     process("Rscript", PEERS / "stan.R", "compile", PEERS / "covariate.stan", compiled := folder / "covariate.rds")
     given_path = write_json(folder / "in.json", given | vars(rule))
-    run = process("Rscript", PEERS / "any_stan.R", compiled, given_path, available_cores(), out)
+    run = process("Rscript", PEERS / "any_stan.R", compiled, given_path, available_cores(), out, "N", 600)
     stan = checked_ess("Stan, with a covariate", post, json.loads(out.read_text())["draws"]) / run.seconds
 
     spare = int(1.5 * (post.total().upper - n))

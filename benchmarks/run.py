@@ -16,10 +16,23 @@ from benchmarks.random_effects import as_levels_grow, bats_beside_jags
 from benchmarks.samplers import beside_jags_and_stan
 from benchmarks.scaling import scaling
 from benchmarks.state_space import beside_state_space
+from benchmarks.survival import survival_beside_peers
 from benchmarks.tasks import beside_commit, first_reports, typical_tasks
 from experiments.common import show
 
-PARTS = ("samplers", "covariate", "tasks", "latency", "scaling", "open", "bats", "levels", "built", "analyses")
+PARTS = (
+    "samplers",
+    "covariate",
+    "tasks",
+    "latency",
+    "scaling",
+    "open",
+    "survival",
+    "bats",
+    "levels",
+    "built",
+    "analyses",
+)
 PACKAGES = "jags r-cran-rjags r-cran-vgam r-cran-rstan r-cran-jsonlite r-cran-bh r-cran-rcppeigen"
 
 
@@ -56,6 +69,8 @@ def main() -> None:
             publish(latency(Path(scratch)), name="latency")
         if "open" in parts:
             publish(beside_state_space(Path(scratch), given.jags_seconds), name="open")
+        if "survival" in parts:
+            publish(survival_beside_peers(Path(scratch), given.jags_seconds), name="survival")
         if "bats" in parts:
             publish(bats_beside_jags(Path(scratch), 4 * given.jags_seconds), name="bats")
         if "levels" in parts:

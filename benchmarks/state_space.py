@@ -17,9 +17,20 @@ def effective_draws(draws: Any) -> float:
     return float(ess_and_r_hat(np.asarray(draws, dtype=float)[..., None])[0][0])
 
 
-def states_for_jags(data: bc.CaptureData, name: str) -> dict[str, Any]:
+def check_agreement(name: str, ours: Any, theirs: Any) -> None:
+    """Stop unless two sets of (chain, draw) draws have the same mean, to within their Monte Carlo error."""
+    error = ours.std() * np.sqrt(1 / effective_draws(ours) + 1 / effective_draws(theirs))
+    agree(name, ours.mean(), theirs.mean(), 4 * error)
+
+
+def histories_of(data: bc.CaptureData) -> Any:
+    """The (animal, occasion) captures."""
     frame = data.to_frame()
-    y = np.array([list(map(int, history)) for history in frame["ch"]]).repeat(frame["freq"], axis=0)
+    return np.array([list(map(int, history)) for history in frame["ch"]]).repeat(frame["freq"], axis=0)
+
+
+def states_for_jags(y: Any, name: str) -> dict[str, Any]:
+    """The data, starting values and monitored variable for CJS or POPAN, from (animal, period) captures."""
     # An animal is known to be alive from its first capture to its last.
     since_first, alive = y.cumsum(axis=1) > 0, (y.cumsum(axis=1) > 0) & (y[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
     known = np.where(alive, 1, None)  # type: ignore[call-overload]
@@ -40,13 +51,10 @@ def beside_state_space(folder: Path, jags_seconds: float) -> list[dict[str, obje
         seconds, posterior = call(fit), fit().idata["posterior"]
         ours = (posterior["phi"] if name == "CJS" else posterior["N"][..., 0, 3]).to_numpy()
         whole = process(*BAYESCAP, "fit", path, "--model", name, "--seed", 1, repeats=3).seconds
-        theirs, sampling = in_jags(folder, f"{name.lower()}.jags", states_for_jags(data, name), jags_seconds)
-        agree(
-            name,
-            ours.mean(),
-            theirs.mean(),
-            4 * ours.std() * np.sqrt(1 / effective_draws(ours) + 1 / effective_draws(theirs)),
+        theirs, sampling = in_jags(
+            folder, f"{name.lower()}.jags", states_for_jags(histories_of(data), name), jags_seconds
         )
+        check_agreement(name, ours, theirs)
         rate, jags = effective_draws(ours) / seconds, effective_draws(theirs) / sampling
         times = {"whole process, s": f"{whole:.1f}", "the fit, s": f"{seconds:.2f}"}
         rates = {"bayescap": f"{rate:,.0f}", "JAGS": f"{jags:,.0f}", "x JAGS": f"{rate / jags:,.0f}"}
