@@ -42,8 +42,8 @@ def _with_mass(folder: Path, data: bc.CaptureData, jags_seconds: float) -> list[
     left = y[:, ::-1].argmax(axis=1)
     span = y.shape[1] - 1 - left - y.argmax(axis=1)
     summed = {"n": len(y), "x": x, "span": span, "left": left, "recaptures": y.sum() - len(y)}
-    by_state = states_for_jags(y, "CJS") | {"monitor": "slope"}
-    by_state["data"]["x"] = x
+    by_state = states_for_jags(y, "CJS")
+    by_state["data"]["x"], by_state["monitor"] = x, "slope"
     by_hand = {"data": summed | {"one": np.ones_like(left)}, "inits": {"slope": 0}, "monitor": "slope"}
     given, out = write_json(folder / "stan.json", summed | {"T": y.shape[1]}), folder / "stan-out.json"
     process(
@@ -80,7 +80,7 @@ def _rows(model: str, data: bc.CaptureData, ours: Timed, peers: dict[str, Timed]
     for peer, (draws, seconds) in peers.items():
         check_agreement(f"{model}, in {peer}", ours[0], draws)
         theirs = effective_draws(draws) / seconds
-        about = {"model": model, "seen": f"{data.n_observed:,}", "the fit, s": f"{ours[1]:.2f}"}
+        about: dict[str, object] = {"model": model, "seen": f"{data.n_observed:,}", "the fit, s": f"{ours[1]:.2f}"}
         rates = {
             "bayescap": f"{rate:,.0f}",
             "peer": peer,

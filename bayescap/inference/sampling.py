@@ -112,17 +112,20 @@ def sampled_together(
 
 def _first_settings(settings: Settings, request: _Request, parts: Sequence[Plan]) -> Settings:
     work, awkward = max(part.graph.work for part in parts), parts[0].graph.is_awkward
+    is_averaged = request.purpose == IN_AN_AVERAGE
     draws, tune, acceptance = 2000, 600, 0.97 if awkward else 0.9
     if work > _MIDDLING or len(parts) > 1:
         draws, tune = (600, 300) if parts[0].is_uncorrelated else (1000, 400)
     if from_mode := work > _LARGE and not awkward:
-        draws, tune, acceptance = max(2400 // settings.chains, 600), 150, 0.8
+        draws, tune, acceptance = max(2400 // settings.chains, 750 if is_averaged else 600), 150, 0.8
     if work > _MIDDLING and not awkward and any(own.random for own in parts[0].setup.predictors.values()):
         # Random effects often diverge at the usual step, and a large model is costly to sample twice.
         tune, acceptance, from_mode = max(tune, 300), 0.95, False
+    # The final weights are more even than those that set the effort, so a light model's draws are worth having.
+    fewest = 500 if is_averaged and work <= _LARGE else 250
     return replace(
         settings,
-        draws=request.draws or max(round(draws * request.effort), 250),
+        draws=request.draws or max(round(draws * request.effort), fewest),
         tune=request.tune or max(round(tune * request.effort), min(tune, 200)),
         target_accept=request.target_accept or acceptance,
         from_mode=from_mode,
@@ -149,7 +152,8 @@ def _first_trace(
     if may_be_brief:
         trace = sample(plan, brief := _brief(settings, plan), bar)
         cut_short = trace.statistics.get("reached_max_treedepth", np.zeros(1)).mean()
-        if cut_short <= _MOST_CUT_SHORT and trace.statistics["diverging"].mean() <= _MAY_DIVERGE[request.purpose]:
+        was_free = cut_short <= _MOST_CUT_SHORT or request.purpose == AS_A_CHECK
+        if was_free and trace.statistics["diverging"].mean() <= _MAY_DIVERGE[request.purpose]:
             return trace, brief
     return sample(plan, settings, bar), settings
 

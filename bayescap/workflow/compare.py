@@ -353,7 +353,7 @@ def compare(
     **options
         With data, these are passed to every fit.
 
-        - By maximum likelihood they may be `likelihood`, `nodes` and `c_hat`, which `fit_ml` describes.
+        - By maximum likelihood they may be `likelihood`, `nodes`, `c_hat` and `progress`, which `fit_ml` describes.
         - With `bayesian=True` they may be `priors`, `method`, `augment`, `draws`, `tune`, `chains`, `seed`, `progress`,
           `nodes`, `target_accept` and `backend`, which `fit` describes.
 

@@ -153,7 +153,7 @@ def fit_ml(
     """
     # A fit that is one step of some longer work leaves the showing of progress to that.
     bar = Progress("Fitting", 1, progress)
-    with nullcontext() if progress is None and has_open_bar() else bar:
+    with nullcontext() if has_open_bar() else bar:
         setup = set_up(captures_of(data), model, Options(likelihood=likelihood, nodes=nodes))
         with bar.following_optimiser(str(setup.model)):
             result = Maximum(setup, c_hat)

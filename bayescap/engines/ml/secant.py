@@ -8,11 +8,12 @@ from bayescap.engines.ml.newton import Objective
 
 _BLOCK = np.zeros(1, dtype=np.int64)
 _LEAST_INFORMATION = 0.5  # along any axis, so that the first steps stay near the start
+_TETHER = 0.003  # a slight pull towards the start, since far out on a link scale no slope would show the way back
 _NEAR_ENOUGH, _MOST_STEPS = 1e-3, 100  # the first is for the gradient, in standard errors
 
 
 def approached(objective: Objective, start: FloatArray) -> tuple[FloatArray, float]:
-    """An (entry,) vector near the maximum that lies uphill from `start`, with its log likelihood.
+    """An (entry,) vector near the maximum that lies uphill from `start`, with about its log likelihood.
 
     SciPy's BFGS does the climbing, in coordinates that make the information at the start the identity.
     """
@@ -23,8 +24,9 @@ def approached(objective: Objective, start: FloatArray) -> tuple[FloatArray, flo
     scaled_axes = axes / np.sqrt(np.maximum(np.abs(eigenvalues), _LEAST_INFORMATION))
 
     def loss(position: FloatArray) -> tuple[float, FloatArray]:
-        value, gradient = objective((start + scaled_axes @ position)[:, None], _BLOCK)
-        return -float(value[0]), -gradient[:, 0] @ scaled_axes
+        move = scaled_axes @ position
+        value, gradient = objective((start + move)[:, None], _BLOCK)
+        return _TETHER * move @ move / 2 - float(value[0]), (_TETHER * move - gradient[:, 0]) @ scaled_axes
 
     with np.errstate(all="ignore"):
         options = {"gtol": _NEAR_ENOUGH, "maxiter": _MOST_STEPS}
