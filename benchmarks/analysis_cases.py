@@ -24,16 +24,17 @@ def open_study(
     covariates: tuple[str, ...] = (),
     p: float = 0.4,
     away: float = 0.0,
+    decimals: int = 1,
 ) -> bc.CaptureData:
     """A steady population of `size` animals on each grid, of which 70% survive each interval.
 
     If mass is among the `covariates`, heavier animals survive better. If sex is, males are caught more often.
-    In each period a share of the animals is `away`.
+    In each period a share of the animals is `away`. Mass is recorded to so many `decimals`.
     """
     rng = np.random.default_rng(1)
     entry = np.tile(np.repeat(np.arange(periods), [size, *[round(0.3 * size)] * (periods - 1)]), grids)
     count = len(entry)
-    mass, is_male = rng.normal(30, 4, count).round(1), rng.random(count) < 0.5
+    mass, is_male = rng.normal(30, 4, count).round(decimals), rng.random(count) < 0.5
     survival = expit(logit(0.7) + (0.125 * (mass - 30) if "mass" in covariates else np.zeros(count)))
     capture = expit(logit(p) + (0.5 * (is_male - 0.5) if "sex" in covariates else np.zeros(count)))
     last = entry + rng.geometric(1 - survival) - 1

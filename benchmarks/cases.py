@@ -41,6 +41,15 @@ def removal_sites(count: int) -> bc.CaptureData:
     return bc.simulate(N=dict(enumerate(sizes)), occasions=3, p=dict(enumerate(chances)), removal=True, seed=1)
 
 
+def sites_with_covariates(count: int) -> tuple[bc.CaptureData, bc.Model]:
+    """Removals at many small sites, and a model with two covariates for N and one for detection."""
+    truth: dict[str, Any] = {"occasions": 3, "p": 0.5, "removal": True, "abundance_effects": {"a": 0.5}}
+    data = bc.simulate(
+        "sites", sites=count, mean=4, cv=0.5, group_covariates={"a": (0, 1), "b": (0, 1)}, **truth, seed=1
+    )
+    return data, bc.Model("~ b", abundance="~ a + b", abundance_family="negative-binomial")
+
+
 def report(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         bc.report(bc.datasets.load(name), Path(folder) / "report.html", **QUIET)
@@ -111,11 +120,7 @@ def job(case: str, size: int) -> Callable[[], Any]:
         case "animals":
             return fitting(with_covariate(size, occasions=20, p=0.15, sigma=0), "~ time + x")
         case "sites" | "sites by ML":
-            truth: dict[str, Any] = {"occasions": 3, "p": 0.5, "removal": True, "abundance_effects": {"a": 0.5}}
-            data = bc.simulate(
-                "sites", sites=size, mean=4, cv=0.5, group_covariates={"a": (0, 1), "b": (0, 1)}, **truth, seed=1
-            )
-            model = bc.Model("~ b", abundance="~ a + b", abundance_family="negative-binomial")
+            data, model = sites_with_covariates(size)
             return fitting(data, model) if case == "sites" else lambda: bc.fit_ml(data, model)
         case "sightings":
             return fitting(bc.simulate(N=size, rate=20, sigma=2, seed=1), "Mh")

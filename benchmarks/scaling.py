@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 import bayescap as bc
+from benchmarks.analysis_cases import open_study
+from benchmarks.cases import sites_with_covariates
 from benchmarks.measure import call, peak_megabytes, process
 
 CASES = {
@@ -21,6 +23,10 @@ CASES = {
     "reading a raw export, with a filter, three grouping columns and weekly bins": (100_000, 1_000_000),
     "Mh, partial pooling over groups of 60": (10, 50),
     "`analyse`, removal sites that each have their own effort": (20, 100),
+    "a model for N across sites, maximum likelihood": (500, 5_000),
+    "POPAN with everything by period, maximum likelihood": (6, 60),
+    "CJS with a covariate, maximum likelihood": (300, 3_000),
+    "CJS with a covariate, Bayesian": (300, 3_000),
 }
 
 
@@ -43,7 +49,30 @@ def with_own_effort(sites: int) -> bc.CaptureData:
     return bc.CaptureData.from_removals(dict(enumerate(catches)), effort=dict(enumerate(seconds)))
 
 
+def converging(data: bc.CaptureData, model: object) -> Callable[[], object]:
+    def work() -> None:
+        if any(warning.code == "not-converged" for warning in bc.fit_ml(data, model).warnings):
+            raise SystemExit(f"{model} did not converge.")
+
+    return work
+
+
+def open_job(case: str, size: int) -> Callable[[], object]:
+    if "by period" in case:
+        return converging(open_study(100, size), bc.POPAN("~ period", "~ period", "~ period"))
+    # About 1.6 animals are seen for each that is alive at a time, and no two of them have the same mass.
+    data, model = open_study(round(size / 1.6), 6, covariates=("mass",), decimals=6), bc.CJS(phi="~ mass")
+    if "maximum" in case:
+        return converging(data, model)
+    bc.fit(data, model, draws=10, tune=20, chains=1, target_accept=0.8, seed=1, progress=False)  # compiles
+    return lambda: bc.fit(data, model, seed=1, progress=False)
+
+
 def job(case: str, size: int, folder: Path) -> Callable[[], object]:
+    if case.startswith(("POPAN", "CJS")):
+        return open_job(case, size)
+    if "across sites" in case:
+        return converging(*sites_with_covariates(size))
     if "raw export" in case:
         raw_export(size).to_csv(folder / "raw.csv", index=False)
         groups = ["site", "species", "sex"]

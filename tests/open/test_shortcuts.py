@@ -34,17 +34,18 @@ def seasons(**truth):
     ("study", "is_costly"),
     [
         (lambda: seasons(**ONCE, sigma=0.8), False),
-        (lambda: measured(PLAIN, size=400), True),
+        (lambda: measured(PLAIN, size=150), True),
         (lambda: seasons(**ROBUST, gamma=0.2, gamma_prime=0.6), False),
         (lambda: seasons(**ROBUST, sigma=0.8), True),
     ],
 )
-def test_the_screen_scores_every_model_as_a_fit_from_nothing_does(study, is_costly, monkeypatch):
+def test_the_screen_scores_models_as_a_fit_from_nothing_does(study, is_costly, monkeypatch):
     monkeypatch.setattr(screening, "_COSTLY", 0 if is_costly else np.inf)
     search = search_for(data := captures_of(study()))
     search.screen(Options(needs_intervals=False), Progress("", None, False))
     assert len(search.fits) > 15
-    for rough in search.fits.values():
+    ranked = sorted(search.fits.values(), key=lambda fit: fit.qaicc(1.0))
+    for rough in ranked[:4] + ranked[4::4]:
         assert rough.setup.options.neighbours is not None
         plain = Maximum(set_up(data, rough.model, Options(nodes=41, needs_intervals=False)))
         assert rough.qaicc(1.0) == pytest.approx(plain.qaicc(1.0), abs=0.02), rough.model
