@@ -6,36 +6,46 @@ way, the cores that one leaves idle go to the other. No task shares a random str
 
 import os
 from collections.abc import Callable, Mapping
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from bayescap._progress import Lane, Progress
+from bayescap._progress_line import note
 
 Outcome = TypeVar("Outcome")
 
 _CHAINS = 4  # the cores that one task can keep busy
-_BETWEEN_UPDATES = 0.2  # seconds
+_BETWEEN_UPDATES, _SLOW_TO_STOP = 0.2, 0.6  # seconds
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_together(tasks: Mapping[str, Callable[[], Outcome]], bar: Progress) -> dict[str, Outcome]:
-    """The outcome of each named task. They are begun in order, and each is one step of the bar.
+def run_together(
+    tasks: Mapping[str, Callable[[], Outcome]], costs: Mapping[str, float], bar: Progress
+) -> dict[str, Outcome]:
+    """The outcome of each named task. The bar has a step for each, and shares them out by the tasks' `costs`.
 
-    An interrupt, or an error in any task, stops them all before it is raised.
+    The costliest are begun first, so that no long one is left to run alone at the end. An interrupt, or an error in any
+    task, stops them all before it is raised.
     """
-    cores, lanes = available_cores(), {name: Lane() for name in tasks}
-    with bar, ThreadPoolExecutor(min(cores, 2 + cores // _CHAINS), "bayescap") as pool:
+    cores, lanes, total_cost = available_cores(), {name: Lane() for name in tasks}, sum(costs.values())
+    # There are enough threads for their chains to fill the cores, and one or two more for the work between runs.
+    n_threads, futures = min(cores, cores // _CHAINS + 2), dict[str, Future[Outcome]]()
+    with bar, ThreadPoolExecutor(n_threads, "bayescap") as pool:
         try:
-            futures = {name: pool.submit(lanes[name].run, task) for name, task in tasks.items()}
+            for name in sorted(tasks, key=lambda name: -costs[name]):
+                futures[name] = pool.submit(lanes[name].run, tasks[name])
             while unfinished := [name for name, future in futures.items() if not future.done()]:
-                bar.working_on(unfinished[0], sum(lane.share for lane in lanes.values()))
+                share_done = sum(costs[name] * lane.share for name, lane in lanes.items()) / total_cost
+                bar.working_on(unfinished[0], len(tasks) * share_done)
                 for future in wait(futures.values(), _BETWEEN_UPDATES, FIRST_EXCEPTION).done:
                     future.result()
             bar.finish_step(len(tasks))
-            return {name: future.result() for name, future in futures.items()}
+            return {name: futures[name].result() for name in tasks}
         finally:
             for lane in lanes.values():
                 lane.is_stopped = True
+            if wait(futures.values(), _SLOW_TO_STOP).not_done and bar.wanted is not False:
+                note("Stopping, as soon as the present step is finished.")

@@ -13,7 +13,7 @@ from bayescap.engines.bayes.native import sampler
 def test_each_stage_of_an_analysis_names_what_it_is_working_on(hares, capsys):
     bc.analyse(hares, seed=1, progress=True)
     shown = capsys.readouterr().err
-    assert all(words in shown for words in ("Screening [M", "left in this round", "Models [M", "100%"))
+    assert all(words in shown for words in ("Screening [M", "Models [M", "100%"))
     bc.analyse(hares, seed=1, progress=False)
     assert not capsys.readouterr().err
 
@@ -27,15 +27,31 @@ def test_refits_under_other_priors_are_named(hares, capsys, monkeypatch):
 def test_a_maximum_likelihood_fit_shows_its_climb_but_not_inside_a_comparison(hares, capsys):
     bc.fit_ml(hares, "Mh", progress=True)
     shown = capsys.readouterr().err
-    assert "Fitting [Mh]" in shown and "100%" in shown and "left" in shown
+    assert "Fitting [Mh]" in shown and "100%" in shown
     bc.compare(hares, ["M0", "Mh"], progress=True)
     assert "Fitting" not in capsys.readouterr().err
+
+
+def test_the_time_left_follows_the_pace_and_fits_a_narrow_terminal(capsys, monkeypatch):
+    now = [100.0]
+    monkeypatch.setattr(_progress.time, "monotonic", lambda: now[0])
+    monkeypatch.setenv("COLUMNS", "70")
+    with _progress.Progress("Models", 4, True) as bar:
+        now[0] += 30
+        bar.finish_step()
+        bar.working_on("a long name " * 9)
+        now[0] += 30  # in which nothing more is finished
+        bar.working_on("another")
+    frames = capsys.readouterr().err.split("\r")
+    assert any(frame.rstrip().endswith("25%, 00:30 so far, 01:30 left") for frame in frames)
+    assert any("[another]" in frame and "01:00 so far, 03:00 left" in frame for frame in frames)
+    assert max(len(frame.rstrip()) for frame in frames) < 70
 
 
 def test_a_name_cannot_overrun_or_control_the_terminal(capsys):
     list(_progress.Progress("Models", 1, True).through({"\x1b[2J" + "x" * 200: None}))
     shown = capsys.readouterr().err
-    assert "xxx..." in shown and "\x1b[2J" not in shown and "x" * 50 not in shown
+    assert "xxx...xxx" in shown and "\x1b[2J" not in shown and "x" * 50 not in shown
 
 
 def test_an_interrupt_stops_the_chains_and_leaves_the_next_fit_as_it_was(hares, monkeypatch):
@@ -76,7 +92,9 @@ def test_an_error_in_one_task_stops_the_others(monkeypatch):
 
     monkeypatch.setattr(_threads, "available_cores", lambda: 2)
     with pytest.raises(ZeroDivisionError):
-        _threads.run_together({"a": endless, "b": lambda: 1 / 0, "c": endless}, _progress.Progress("", 3, False))
+        _threads.run_together(
+            {"a": endless, "b": lambda: 1 / 0, "c": endless}, dict.fromkeys("abc", 1), _progress.Progress("", 3, False)
+        )
 
 
 @pytest.mark.parametrize("is_open", [False, True])

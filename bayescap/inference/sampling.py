@@ -89,9 +89,12 @@ def run(
 
 
 def sampled_together(
-    tasks: Mapping[str, Callable[[], Run]], plans: Mapping[str, Plan], bar: Progress
+    tasks: Mapping[str, Callable[[], Run]], work: Mapping[str, int], bar: Progress
 ) -> tuple[dict[str, Run], dict[str, str]]:
-    """The Run that each named task makes of its Plan, and the reason for any that could not be sampled."""
+    """The Run that each named task makes, and the reason for any that could not be sampled.
+
+    `work` is that of each one's graph.
+    """
 
     def attempt(name: str) -> Run | str:
         try:
@@ -100,14 +103,12 @@ def sampled_together(
             return str(error)
 
     if starts_quickly(Settings(0, 0, 0, 0.0, 0)):
-        costliest_first = sorted(tasks, key=lambda name: -plans[name].graph.work)
-        outcomes = run_together({name: partial(attempt, name) for name in costliest_first}, bar)
+        costs = {name: work[name] + _MIDDLING for name in tasks}  # small models take more draws
+        outcomes = run_together({name: partial(attempt, name) for name in tasks}, costs, bar)
     else:
         outcomes = {name: attempt(name) for name, _ in bar.through(tasks)}
-    in_order = [(name, outcomes[name]) for name in tasks]
-    return {name: one for name, one in in_order if isinstance(one, Run)}, {
-        name: one for name, one in in_order if isinstance(one, str)
-    }
+    runs = {name: outcome for name in tasks if isinstance(outcome := outcomes[name], Run)}
+    return runs, {name: str(outcomes[name]) for name in tasks if name not in runs}
 
 
 def _first_settings(settings: Settings, request: _Request, parts: Sequence[Plan]) -> Settings:
@@ -164,8 +165,10 @@ def _until_good(
     """One of several parts is thinned to its first length, however long it runs, so that they can be joined."""
     length, (trace, settings) = usual.draws, _first_trace(plan, usual, request, bar, may_be_brief)
     while True:
+        # Whatever has to be sampled afresh is tuned in the usual way.
+        in_full = replace(settings, tune=max(settings.tune, usual.tune), max_depth=FULL_DEPTH)
         if (corrected := plan.corrected(Points.of_chains(trace.values))) is not plan:
-            plan, trace = corrected, sample(corrected, settings, bar)
+            plan, trace, settings = corrected, sample(corrected, in_full, bar), in_full
             continue
         kept = replace(settings, draws=length) if n_parts > 1 else settings
         result = run_from(plan, thinned(trace, length) if n_parts > 1 else trace, kept)
@@ -174,7 +177,7 @@ def _until_good(
         mixing = replace(result.mixing, n_quantities=n_parts * result.mixing.n_quantities)
         longer = _longer(steps, mixing, request) if request.draws is None else steps
         if longer is not settings and (recentred := plan.recentred(result.points)) is not plan:
-            plan, trace = recentred, sample(recentred, settings, bar)
+            plan, trace, settings = recentred, sample(recentred, in_full, bar), in_full
             continue
         is_sound = plan is result.plan and steps is settings
         if is_sound and longer is settings:
@@ -183,7 +186,7 @@ def _until_good(
             more = replace(_reseeded(settings, 1, settings.draws), draws=longer.draws - settings.draws)
             trace, settings = continued(trace, sample(plan, more, bar)), replace(settings, draws=longer.draws)
         else:
-            tune = max(settings.tune, usual.tune, 0 if longer is steps else round(1000 * request.effort))
+            tune = in_full.tune if longer is steps else max(in_full.tune, round(1000 * request.effort))
             settings = replace(longer, tune=request.tune or tune, max_depth=FULL_DEPTH)
             trace = sample(plan, settings, bar)
 

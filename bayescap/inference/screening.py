@@ -1,11 +1,15 @@
 """Fits a declared likelihood well enough to rank it, starting from the estimates of a neighbouring model.
 
 A search fits tens of models, each of which differs from an earlier one by a term. `solver.py` would start each from
-nothing, and pin its maximum down to nine decimals. Here the log likelihood is found to about three.
+nothing, and pin its maximum down to nine decimals. Here the log likelihood is found to about three. If
+several estimates lie on boundaries there can be several maxima, and the two may then stop a tenth or so apart.
+
+`interpolation.py` explains condensing, and `parameters/classes.py` the quadrature rules and their levels.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,6 +19,7 @@ from bayescap.engines.ml.secant import approached
 from bayescap.inference.interpolation import DEGREES, is_worthwhile
 from bayescap.inference.likelihood import Declaration
 from bayescap.inference.solver import (
+    ASTRAY,
     ONE_BLOCK,
     QUADRATURE_TOLERANCE,
     Solution,
@@ -36,29 +41,38 @@ _COSTLY = 40_000  # array elements in one information matrix, from which steps a
 
 def solve_roughly(declaration: Declaration, neighbours: Sequence[NamedEntries]) -> Solution:
     """Fit the model from the nearest of some other models' estimates, on a condensed likelihood if one will do."""
-    if declaration.unseen is not None:
+    if declaration.unseen is not None:  # a full likelihood, which no search uses
         return solve(declaration, None)
     names = declaration.layout.names
     known = min(neighbours, key=lambda other: len(other.keys() ^ set(names)), default={})
-    for degree in DEGREES[1:]:  # the lowest seldom does, and a second fit would cost more than it saves
-        if declaration.condense is None or not is_worthwhile(
-            (small := declaration.condense(degree)).size, declaration.size
-        ):
-            break
+    for small in _condensed_versions(declaration):
         solution = _solve(small, known)
-        plain, condensed = (
-            log_likelihood_at(one, solution.theta[:, None], solution.levels) for one in (declaration, small)
-        )
-        if abs(condensed - plain)[0] < _CONDENSING_TOLERANCE:
+        estimate = solution.theta[:, None]
+        with np.errstate(all="ignore"):
+            plain, condensed = (log_likelihood_at(one, estimate, solution.levels)[0] for one in (declaration, small))
+        if not (solution.converged and abs(condensed - plain) < ASTRAY):
+            break
+        if abs(condensed - plain) < _CONDENSING_TOLERANCE:
             return solution
         known = dict(zip(names, solution.theta, strict=True))
     return _solve(declaration, known)
 
 
+def _condensed_versions(declaration: Declaration) -> Iterator[Declaration]:
+    """The likelihood condensed to each degree in turn, for as long as that saves work.
+
+    The lowest degree is passed over, since it is seldom close enough and a second fit would cost more than it saves.
+    """
+    if declaration.condense is not None:
+        versions = map(declaration.condense, DEGREES[1:])
+        yield from takewhile(lambda small: is_worthwhile(small.size, declaration.size), versions)
+
+
 def _solve(declaration: Declaration, known: NamedEntries) -> Solution:
-    """Climb from the known estimates. Heterogeneity that they lack is freed second, and the rule is refined last."""
+    """Climb from the known estimates. Heterogeneity that they lack is freed second, and quadrature is refined last."""
     layout, among = declaration.layout, declaration.among_animals
-    n_plain, levels = layout.part["tilts"].stop, (_FIRST_LEVEL,) * len(among.normal)
+    n_plain = layout.part["tilts"].stop  # the entries that the model has even if all animals are alike
+    levels = (_FIRST_LEVEL,) * len(among.normal)
     starts, is_known = _starts(declaration, known)
     if not is_known[n_plain:].all():
         plain = _best(declaration, None, starts[:n_plain]).theta
@@ -75,7 +89,7 @@ def _solve(declaration: Declaration, known: NamedEntries) -> Solution:
 def _starts(declaration: Declaration, known: NamedEntries) -> tuple[FloatArray, BoolArray]:
     """The (entry, start) vectors to climb from, and which of their entries were known.
 
-    A model that can have several peaks keeps its several starts, unless the neighbour had all the same parameters.
+    A model that can have several peaks keeps its several starts, unless every entry in which they differ is known.
     """
     layout, starts = declaration.layout, declaration.layout.plain_starts()
     is_known = np.array([name in known for name in layout.names])

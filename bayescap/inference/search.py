@@ -115,9 +115,8 @@ class Search(Generic[Candidate]):
         if candidate not in self.fits and candidate not in self.refused:
             try:
                 self.progress.working_on(str(model := self.model_of(candidate)))
-                options = (
-                    self.options if self.options.needs_intervals else replace(self.options, neighbours=self.estimates())
-                )
+                neighbours = None if self.options.needs_intervals else self.estimates()
+                options = replace(self.options, neighbours=neighbours)
                 self.fits[candidate] = Maximum(self._setup(self.data, model, options))
             except (ModelError, DataError, np.linalg.LinAlgError) as error:
                 self.refused[candidate] = error

@@ -19,7 +19,7 @@ from bayescap.parameters.classes import Classes, Levels, refined
 QUADRATURE_TOLERANCE, _SAMPLING_TOLERANCE = 0.002, 0.04
 _CONDENSING_TOLERANCE = 1e-4  # the error that condensing may leave in it, near the maximum
 _WORTH_TRYING = 0.003  # that error beforehand, at coefficients which are steeper than most estimates
-_ASTRAY = 0.1  # an error at the maximum so large that no higher degree is worth trying
+ASTRAY = 0.1  # an error at the maximum so large that no higher degree is worth trying
 # About how widely the default priors spread a parameter, and how far they let it go.
 _PRIOR_SD, _FURTHEST = 1.5, 4.0
 ONE_BLOCK = np.zeros(1, dtype=np.int64)
@@ -62,7 +62,7 @@ def solve(declaration: Declaration, nodes: int | None) -> Solution:
         with np.errstate(all="ignore"):
             plain, condensed = (log_likelihood_at(one, nearby, solution.levels, nodes) for one in (declaration, small))
             error = np.abs(condensed - plain).max()
-        if not (solution.converged and error < _ASTRAY):
+        if not (solution.converged and error < ASTRAY):
             break
         if error < _CONDENSING_TOLERANCE:
             return solution

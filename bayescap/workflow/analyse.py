@@ -128,21 +128,18 @@ class _Sampler:
     progress: bool | None
     start: float  # when the analysis began
 
-    def plan(self, model: Any) -> Plan:
-        options = Options(self.search.priors_for(model, self.priors), neighbours=self.search.estimates())
-        return Plan(set_up(self.search.data, model, options))
-
     def __call__(self, weights: Mapping[Any, float], title: str = "Models") -> tuple[dict[str, Run], dict[str, str]]:
         """Sample each model for about as long as its weight deserves. It also gives the reason for any that fail."""
-        plans, efforts, failed = {}, {}, {}
+        tasks, work, failed = {}, {}, {}
         for model, weight in weights.items():
             try:
-                plans[str(model)], efforts[str(model)] = self.plan(model), _effort(weight)
+                options = Options(self.search.priors_for(model, self.priors), neighbours=self.search.estimates())
+                plan = Plan(set_up(self.search.data, model, options))
+                work[str(model)] = plan.graph.work
+                tasks[str(model)] = partial(self._scored_run, plan, _effort(weight))
             except ModelError as error:
                 failed[str(model)] = str(error)
-        bar = Progress(title, len(plans), self.progress, self.start)
-        tasks = {name: partial(self._scored_run, plan, efforts[name]) for name, plan in plans.items()}
-        runs, unsampled = sampled_together(tasks, plans, bar)
+        runs, unsampled = sampled_together(tasks, work, Progress(title, len(tasks), self.progress, self.start))
         return runs, failed | unsampled
 
     def _scored_run(self, plan: Plan, effort: float) -> Run:

@@ -1,7 +1,6 @@
 """Fits one model, by Bayesian inference or by maximum likelihood."""
 
 from collections.abc import Mapping
-from contextlib import nullcontext
 from typing import Any
 
 from bayescap._progress import Progress, has_open_bar
@@ -152,8 +151,7 @@ def fit_ml(
     91.7
     """
     # A fit that is one step of some longer work leaves the showing of progress to that.
-    bar = Progress("Fitting", 1, progress)
-    with nullcontext() if has_open_bar() else bar:
+    with Progress("Fitting", 1, False if has_open_bar() else progress) as bar:
         setup = set_up(captures_of(data), model, Options(likelihood=likelihood, nodes=nodes))
         with bar.following_optimiser(str(setup.model)):
             result = Maximum(setup, c_hat)

@@ -313,8 +313,8 @@ def average_sensitivity(
             elif weights[name] >= _WORTH_REFITTING:
                 to_refit[f"{label}: {name}"] = _Refit(label, place, name, fit, priors)
     tasks = {key: partial(refitted, one.fit, one.priors, effort=0.2) for key, one in to_refit.items()}
-    plans = {key: one.fit.plan for key, one in to_refit.items()}
-    refits = sampled_together(tasks, plans, make_bar(len(tasks)))[0] if tasks else {}
+    work = {key: one.fit.plan.graph.work for key, one in to_refit.items()}
+    refits = sampled_together(tasks, work, make_bar(len(tasks)))[0] if tasks else {}
     for key, one in to_refit.items():
         if key in refits:
             parts[one.label][one.place] = refits[key].quantity(symbol).draws

@@ -251,7 +251,7 @@ def test_an_empty_group_can_borrow_detection():
 def test_progress_goes_to_stderr(hares, capsys):
     bc.fit(hares, draws=100, tune=100, seed=1, progress=True)
     out, err = capsys.readouterr()
-    assert (out, "100%" in err, "00:00 left" in err) == ("", True, True)
+    assert (out, "100%" in err, "so far" in err) == ("", True, True)
 
 
 @pytest.mark.parametrize(

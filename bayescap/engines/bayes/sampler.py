@@ -1,9 +1,9 @@
 """Chooses a back end, and falls back on PyMC's own wherever the native one cannot run."""
 
 import os
-import sys
 
 from bayescap._progress import Progress
+from bayescap._progress_line import note
 from bayescap.engines.bayes import by_pymc
 from bayescap.engines.bayes.problem import NativeError, Problem, Settings, Trace
 from bayescap.errors import ModelError, check_choice
@@ -38,7 +38,7 @@ def sample(problem: Problem, settings: Settings, progress: Progress) -> Trace:
 def _say_once(message: str, said: set[str]) -> None:
     if message not in said:
         said.add(message)
-        print(message, file=sys.stderr, flush=True)
+        note(message)
 
 
 def starts_quickly(settings: Settings) -> bool:

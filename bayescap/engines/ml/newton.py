@@ -64,7 +64,7 @@ def maximise(objective: Objective, start: FloatArray, block: IntArray, tolerance
     information = np.zeros((len(block), len(theta), len(theta)))
     # A problem is stale if its information must be worked out again, and active until it converges.
     stale = np.ones(len(block), dtype=bool)
-    radius = np.full(len(block), 1.5)
+    radius, promised = np.full(len(block), 1.5), list[float]()
     active = np.flatnonzero(np.isfinite(value))
     for n_steps in range(1, _MAX_STEPS + len(theta)):
         if not len(active):
@@ -89,13 +89,18 @@ def maximise(objective: Objective, start: FloatArray, block: IntArray, tolerance
         radius[active] = np.where(actual_gain > 0.25 * predicted_gain - noise, wider, narrower)
         converged[active] = predicted_gain < np.maximum(noise, tolerance)
         active = active[~converged[active]]
-        optimiser_reached(n_steps / (n_steps + _steps_left(float(predicted_gain.max()), tolerance)))
+        promised.append(float(predicted_gain.max()))
+        optimiser_reached(n_steps / (n_steps + _steps_left(promised, tolerance)))
     return Optimum(theta, value, converged, information)
 
 
-def _steps_left(predicted_gain: float, tolerance: float) -> float:
-    """A guess at the steps to come. Each usually cuts the gain that is still to be had about thirtyfold."""
-    return math.log(min(predicted_gain / tolerance, 1e20), 30) if predicted_gain > tolerance else 0.0
+def _steps_left(promised: list[float], tolerance: float) -> float:
+    """A guess at the steps to come, from how fast the gain that each step promised has been falling of late."""
+    if not tolerance < promised[-1] < math.inf:
+        return 0.0
+    recent = promised[-10:]
+    fall = math.log(max(recent) / recent[-1]) / len(recent)
+    return math.log(promised[-1] / tolerance) / min(max(fall, 0.3), 3.0)
 
 
 def _newton_steps(information: FloatArray, gradient: FloatArray, radius: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -6,7 +6,6 @@ The cache is only an optimisation: whatever is wrong with it, the model is compi
 import hashlib
 import json
 import os
-import sys
 import threading
 from collections.abc import Hashable
 from contextlib import suppress
@@ -15,6 +14,8 @@ from pathlib import Path
 
 from bayescap._files import replacing
 from bayescap._imports import import_pymc
+from bayescap._progress import still_working
+from bayescap._progress_line import note
 from bayescap.engines.bayes.native.machine import cache_folder, environment
 from bayescap.engines.bayes.native.program import Program, Signature
 from bayescap.engines.bayes.native.verification import verify
@@ -30,6 +31,7 @@ def program_for(problem: Problem, announce: bool = False) -> Program:
     """The compiled program for a problem's structure: from memory, or else from disk, or else newly compiled."""
     structure = problem.structure
     with _LOCK:
+        still_working()  # since it may have waited here while another model was compiled
         if structure not in _LOADED:
             path = _path(problem)
             _LOADED[structure] = (path and _read(path)) or _compile(problem, path, announce)
@@ -78,7 +80,7 @@ def _read(path: Path) -> Program | None:
 def _compile(problem: Problem, path: Path | None, announce: bool) -> Program:
     """Compiles and verifies a problem's model, and stores it at `path` if that is possible."""
     if announce:
-        print(f"Compiling {problem.name}. This takes a few seconds, the first time only.", file=sys.stderr)
+        note(f"Compiling {problem.name}. This takes a few seconds, the first time only.")
     import_pymc()
     model = problem.pymc_model()
     try:
