@@ -44,6 +44,7 @@ def analyses_beside(folder: Path, commit: str) -> list[dict[str, object]]:
                 "seconds": f"{now['seconds']:.1f}",
                 "times quicker": f"{then['seconds'] / now['seconds']:.2f}",
                 "in CPU": f"{then['cpu'] / now['cpu']:.2f}",
+                "the first time": f"{first_then['seconds'] / first_now['seconds']:.2f}",
                 "in CPU, the first time": f"{first_then['cpu'] / first_now['cpu']:.2f}",
                 "ratio of effective draws": f"{now['ess'] / then['ess']:.2f}",
             }
