@@ -16,7 +16,7 @@ import bayescap as bc
 from benchmarks.cases import reference
 from benchmarks.covariates import in_jags
 from benchmarks.measure import agree, peak_megabytes, process
-from benchmarks.state_space import effective_draws, states_for_jags
+from benchmarks.state_space import effective_draws, histories_of, states_for_jags
 
 LEVELS = (20, 200)
 QUANTITIES = {"typical": "a typical year's survival", "sigma": "the SD among years"}
@@ -42,7 +42,7 @@ def bats_beside_jags(folder: Path, jags_seconds: float) -> list[dict[str, object
     _timed_fit(data, 0)  # compiles
     fits = [_timed_fit(data, seed) for seed in range(1, 10)]
     peers = {
-        "states": ("cjs_years.jags", states_for_jags(data, "CJS")),
+        "states": ("cjs_years.jags", states_for_jags(histories_of(data), "CJS")),
         "m-array": ("cjs_years_m_array.jags", _m_array_for_jags(data)),
     }
     for variable, meaning in QUANTITIES.items():

@@ -1,7 +1,9 @@
 """Runs the peers and bayescap side by side, checks that they agree, and prints the ratios."""
 
 import argparse
+import compileall
 import shutil
+import sysconfig
 import tempfile
 import warnings
 from functools import partial
@@ -18,7 +20,7 @@ from benchmarks.scaling import scaling
 from benchmarks.state_space import beside_state_space
 from benchmarks.survival import survival_beside_peers
 from benchmarks.tasks import beside_commit, first_reports, typical_tasks
-from experiments.common import show
+from experiments.common import ROOT, show
 
 PARTS = (
     "samplers",
@@ -43,6 +45,9 @@ def main() -> None:
     parser.add_argument("--jags-seconds", type=float, default=8)
     parser.add_argument("--write", action="store_true", help="replace the tables in docs/")
     given = parser.parse_args()
+    # pip compiles bytecode and uv does not. Without it, every process would spend a second or two more on its imports.
+    for folder in (sysconfig.get_path("purelib"), ROOT / "bayescap"):
+        compileall.compile_dir(folder, quiet=2, workers=0)
     if given.beside:
         # The manual describes one version, so this comparison is never written into it.
         if given.only not in (None, ["tasks"], ["analyses"]):
