@@ -123,7 +123,7 @@ def _first_settings(settings: Settings, request: _Request, parts: Sequence[Plan]
         # Random effects often diverge at the usual step, and a large model is costly to sample twice.
         tune, acceptance, from_mode = max(tune, 300), 0.95, False
     # The final weights are more even than those that set the effort, so a light model's draws are worth having.
-    fewest = 500 if is_averaged and work <= _LARGE else 250
+    fewest = (600 if work <= _LARGE else 300) if is_averaged else 250
     return replace(
         settings,
         draws=request.draws or max(round(draws * request.effort), fewest),
