@@ -27,6 +27,7 @@ if _TYPE_CHECKING:
     from bayescap.priors import Prior, Priors
     from bayescap.results.contrast import Contrast
     from bayescap.results.unseen import draw_abundance
+    from bayescap.spatial.model import SCR
     from bayescap.studies.generators import simulate
     from bayescap.studies.planning import power, precision
     from bayescap.studies.study import Study, grid, study
@@ -56,6 +57,7 @@ _HOMES = {
     "priors": ("Prior", "Priors"),
     "results.contrast": ("Contrast",),
     "results.unseen": ("draw_abundance",),
+    "spatial.model": ("SCR",),
     "studies.generators": ("simulate",),
     "studies.planning": ("power", "precision"),
     "studies.study": ("Study", "grid", "study"),
@@ -72,6 +74,7 @@ _HOMES = {
 __all__ = [
     "CJS",
     "POPAN",
+    "SCR",
     "Analysis",
     "BayescapError",
     "BayescapWarning",

@@ -48,13 +48,18 @@ def _capsids() -> pd.DataFrame:
     return pd.DataFrame(table, pd.RangeIndex(1, 14, name="occasion"))
 
 
-def _simulated(name: str, description: str, **truth: Any) -> Callable[[], CaptureData]:
-    """These are kept as files, so that they stay the same when NumPy's generators change."""
+def _simulated(name: str, description: str, detector: str | None = None, **truth: Any) -> Callable[[], CaptureData]:
+    """These are kept as files, so that they stay the same when NumPy's generators change.
+
+    A data set with a kind of `detector` has a second file, of their coordinates.
+    """
 
     def loader() -> CaptureData:
         from bayescap.data.read import read
 
-        data = read(Path(__file__).parent / "data" / "simulated" / f"{name}.csv")
+        folder = Path(__file__).parent / "data" / "simulated"
+        detectors = folder / f"{name}-detectors.csv" if detector else None
+        data = read(folder / f"{name}.csv", detectors=detectors, detector=detector)
         return _noted(data, layout=f"simulated {description}", truth=truth, groups_sorted=False, columns=())
 
     return loader
@@ -69,6 +74,9 @@ _LOADERS: dict[str, Callable[[], Any]] = {
     "trout": _simulated("trout", "removal of trout from three reaches", N={"lower": 220, "middle": 150, "upper": 90}),
     "bears": _simulated("bears", "sightings of bears in three years", N={"2021": 45, "2022": 50, "2023": 60}),
     "beetles": _simulated("beetles", "open population of about 400 beetles, with unequal catchability", N={"all": 400}),
+    "martens": _simulated(
+        "martens", "martens at hair snags, where males range further", "proximity", density={"all": 0.014}
+    ),
 }
 
 
@@ -102,6 +110,8 @@ def load(name: str) -> Any:
         - "trout" has removal catches from three reaches.
         - "bears" has counts of sightings in three years.
         - "beetles" has capture histories from an open population with unequal capture probabilities.
+        - "martens" has detections at a grid of hair snags, for `SCR`. Males range further than females, and the true
+          density is 1.4 per square kilometre.
 
     Returns
     -------

@@ -14,6 +14,7 @@ from bayescap.display.abundance_plots import abundance, difference, jolly_seber,
 from bayescap.display.coefficient_plots import coefficients
 from bayescap.display.data_plots import frequencies, histories, overlaps
 from bayescap.display.effect_plots import effect
+from bayescap.display.maps import captures, centres, density, detection_function
 from bayescap.display.model_plots import predictive
 from bayescap.display.period_plots import by_period
 from bayescap.display.style import plain
@@ -26,8 +27,12 @@ from bayescap.workflow.posterior import Posterior
 __all__ = [
     "abundance",
     "by_period",
+    "captures",
+    "centres",
     "coefficients",
+    "density",
     "detection",
+    "detection_function",
     "difference",
     "effect",
     "frequencies",

@@ -51,6 +51,9 @@ _SUPPORTS = {
     "covariate_levels": ("real", "bounded"),
     "random_effects": ("positive", "bounded"),
     "smooths": ("positive", "bounded"),
+    "density": ("real", "bounded"),
+    "baseline": ("real", "bounded"),
+    "spatial_scale": ("real", "bounded"),
 }
 # These parameters are logits, but a Beta prior on one applies to the probability itself.
 ON_LOGIT = ("intercept", "survival", "emigration")
@@ -217,6 +220,15 @@ class Priors:
         The prior on the SD of each random effect, on the link scale. For a random slope it is per SD of the covariate.
     smooths
         The prior on how far each smooth strays from a straight line, as a root mean square on the link scale.
+    density
+        In a spatial model, the prior on log density. It is measured from one animal in each square whose side is the
+        detectors' spacing.
+    baseline
+        In a spatial model, the prior on g0 on its link scale. It is measured from the log of 0.1 for a detector's
+        average effort on one occasion.
+    spatial_scale
+        In a spatial model, the prior on log sigma. It is measured from the log of the detectors' spacing, which for an
+        exponential kernel is first divided by the square root of 3.
     coefficients
         Priors on single coefficients, on the link scale and in your own units. The dict's keys are rows of a fit's
         `coefficients()`, as in `{("phi", "mass"): Prior("Normal", mu=0.1, sigma=0.05)}`. A key may also name the SD of
@@ -251,6 +263,9 @@ class Priors:
     covariate_levels: Prior = Prior("Normal", mu=0, sigma=1.5)
     random_effects: Prior = Prior("HalfNormal", sigma=1)
     smooths: Prior = Prior("HalfNormal", sigma=0.5)
+    density: Prior = Prior("Normal", mu=0, sigma=3)
+    baseline: Prior = Prior("Normal", mu=0, sigma=2)
+    spatial_scale: Prior = Prior("Normal", mu=0, sigma=1.25)
     coefficients: Any = ()  # kept as pairs of a (parameter, term) and a Prior
 
     def __post_init__(self) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 import bayescap as bc
@@ -28,11 +29,32 @@ SETS: dict[str, dict[str, Any]] = {
     "beetles": {"generator": "open", "N": 400, "p": [0.5, 0.46, 0.2, 0.14], "phi": [0.9] * 7},
 }
 
+FOLDER = ROOT / "bayescap" / "data" / "simulated"
+
+
+def write_martens() -> None:
+    """Each sex is simulated as a group, and then becomes a covariate of the animals."""
+    column, row = np.indices((10, 8)).reshape(2, -1)
+    snags = pd.DataFrame({"detector": [f"{'ABCDEFGHIJ'[c]}{r + 1}" for c, r in zip(column, row, strict=True)]})
+    snags = snags.assign(x=800 * column, y=800 * row)
+    of_sexes: dict[str, Any] = {
+        "density": {"female": 0.008, "male": 0.006},
+        "g0": {"female": 0.2, "male": 0.15},
+        "sigma": {"female": 400, "male": 650},
+    }
+    data = bc.simulate("spatial", detectors=snags, detector="proximity", occasions=6, seed=1, **of_sexes)
+    assert data.detections is not None
+    captures = data.detections.rename(columns={"group": "sex", "animal": "id"})
+    captures[["id", "sex", "occasion", "detector"]].to_csv(FOLDER / "martens.csv", index=False)
+    snags.to_csv(FOLDER / "martens-detectors.csv", index=False)
+
+
 if __name__ == "__main__":
+    write_martens()
     for name, parameters in SETS.items():
         data = bc.simulate(seed=1, **parameters)
         if not data.covariates.shape[1]:
             frame = data.to_frame()
             keys = [column for column in frame.columns if column != "freq"]
             data = bc.CaptureData.from_frame(frame.groupby(keys, observed=True, as_index=False)["freq"].sum())
-        data.write(ROOT / "bayescap" / "data" / "simulated" / f"{name}.csv")
+        data.write(FOLDER / f"{name}.csv")

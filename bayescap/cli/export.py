@@ -34,12 +34,19 @@ class ReportFiles:
 
     def writes(self, result: Any, sources: list[str]) -> list[tuple[Path | None, Callable[[Path], object]]]:
         """Each path with what writes it, for a result that was made from these files."""
-        return [(self.page, partial(result.report, title=title_for(sources))), (self.all_tables, result.write_tables)]
+        return [
+            (self.page, partial(result.report, title=title_for(sources, result))),
+            (self.all_tables, result.write_tables),
+        ]
 
 
-def title_for(paths: list[str]) -> str:
+def title_for(paths: list[str], result: Any) -> str:
     """The heading of a report, which names the data's files. They keep their folders if their names are alike."""
+    from bayescap.results.answer import answer_of
+    from bayescap.results.density import as_compared
+
+    about = as_compared(answer_of(result)).noun.capitalize()
     names = [Path(path).name for path in paths]
     names = names if len(set(names)) == len(names) else paths
     # A file's name need not be valid text, but a page's title must be.
-    return f"Abundance from {joined(names)}".encode(errors="replace").decode()
+    return f"{about} from {joined(names)}".encode(errors="replace").decode()

@@ -12,9 +12,11 @@ from bayescap.cli.export import AllTables, ReportFiles, title_for
 from bayescap.cli.model_flags import ages, chosen_model, fixed_values
 from bayescap.cli.options import (
     CHat,
+    Habitat,
     Interval,
     Json,
     Likelihood,
+    Mask,
     Ml,
     Models,
     ProfileParameters,
@@ -32,7 +34,17 @@ from bayescap.errors import DataError
 
 def _abundance(result: Any) -> dict[str, Any]:
     """The JSON fields for N in each group and for the differences between groups."""
-    return {"abundance": result.abundance(), "differences": result.contrasts()}
+    return {"abundance": result.abundance(), "differences": result.contrasts(), **_density(result)}
+
+
+def _density(result: Any) -> dict[str, Any]:
+    """The JSON fields for a spatial model's density per hectare, and for its differences. Other models have none."""
+    from bayescap.results.answer import answer_of
+    from bayescap.results.density import space_of
+
+    if space_of(answer_of(result)) is None:
+        return {}
+    return {"density": result.density("ha"), "density_differences": result.contrasts(quantity="density")}
 
 
 def _about_analysis(analysis: Any, as_json: bool) -> tuple[Any, dict[str, Any]]:
@@ -60,7 +72,7 @@ def _about_fit(result: Any, as_json: bool, interval: str | None, profile: bool) 
     names = of_ml if isinstance(result, bc.MLFit) else ("method", "seed", "converged")
     fields = {"model": str(result.model), **{name: getattr(result, name) for name in names}, **fields}
     parameters = result.parameters() if parameters is None else parameters
-    return summary, fields | {"differences": result.contrasts(), "parameters": parameters}
+    return summary, fields | {"differences": result.contrasts(), **_density(result), "parameters": parameters}
 
 
 @with_shared_flags
@@ -72,13 +84,15 @@ def analyse(
     ml: Ml = False,
     seed: Seed = None,
     save: Annotated[Path | None, typer.Option(help="Also write the analysis to this netCDF file.")] = None,
+    habitat: Habitat = None,
+    mask: Mask = None,
     as_json: Json = False,
 ) -> None:
     """Start here. This averages abundance over the plausible models, and checks their assumptions."""
     outputs = {"--save": save, **report_files.destinations(), "--csv": tables.csv}
-    check_destinations(outputs, [*source.files, *tables.files])
+    check_destinations(outputs, [*source.files, *tables.files, habitat, mask])
     tables.check()
-    result = bc.analyse(source.load(), models=models, bayesian=not ml, seed=seed)
+    result = bc.analyse(source.load(), models=models, bayesian=not ml, seed=seed, habitat=habitat, mask=mask)
     writes = (save, result.save), *report_files.writes(result, source.names)
     tables.give(result, *_about_analysis(result, as_json), as_json, *writes)
 
@@ -91,7 +105,7 @@ def fit(
     model: Annotated[
         str,
         typer.Option(
-            "--model", "-m", help="Name a model such as Mh or POPAN, or give a formula such as '~ time + mass'."
+            "--model", "-m", help="Name a model such as Mh, POPAN or SCR, or give a formula such as '~ time + mass'."
         ),
     ] = "M0",
     ml: Ml = False,
@@ -126,7 +140,7 @@ def fit(
     ] = "poisson",
     formula: Annotated[
         list[str] | None,
-        typer.Option(help="Give an open model a formula such as 'phi ~ period'. Repeat the flag for each parameter."),
+        typer.Option(help="Give a formula such as 'phi ~ period' or 'sigma ~ sex'. Repeat this for each parameter."),
     ] = None,
     emigration: Annotated[
         str | None, typer.Option(help="Choose the robust design's temporary emigration: none, random or markovian.")
@@ -138,6 +152,19 @@ def fit(
         str | None,
         typer.Option(help="Give the age at marking as a number, as a column, or as in stage:young=0,adult=1."),
     ] = None,
+    detection: Annotated[
+        str | None,
+        typer.Option(
+            help="Choose a spatial model's detection function: hazard-half-normal, half-normal, exponential or "
+            "hazard-exponential."
+        ),
+    ] = None,
+    buffer: Annotated[
+        float | None, typer.Option(help="Say how far from the detectors centres may lie, in metres.")
+    ] = None,
+    spacing: Annotated[float | None, typer.Option(help="Give the side of the mask's cells, in metres.")] = None,
+    habitat: Habitat = None,
+    mask: Mask = None,
     nodes: Annotated[
         int | None, typer.Option(help="Set the number of Gauss-Hermite nodes for heterogeneity. MARK uses 101.")
     ] = None,
@@ -169,6 +196,7 @@ def fit(
     data = source.load()
     options = specified(heterogeneity=heterogeneity, pooling=pooling, abundance=abundance, emigration=emigration)
     options |= specified(fixed=fixed_values(fix, data.groups), misidentification=misidentification or None)
+    options |= specified(detection=detection, buffer=buffer, spacing=spacing, habitat=habitat, mask=mask)
     options |= ages(age_classes, initial_age)
     options |= {"classes": classes} if classes != 2 else {}
     options |= {"abundance_family": abundance_family} if abundance_family != "poisson" else {}
@@ -178,7 +206,7 @@ def fit(
     maximising = specified(likelihood=likelihood, c_hat=c_hat)
     of_prior = specified(abundance_prior=abundance_prior, max_abundance=max_abundance)
     outputs = {"--save": save, **report_files.destinations(), "--csv": tables.csv}
-    check_destinations(outputs, [*source.files, *tables.files])
+    check_destinations(outputs, [*source.files, *tables.files, habitat, mask])
     tables.check()
     result: Any
     if ml:
@@ -253,12 +281,16 @@ def report(
     seed: Seed = None,
     title: Annotated[str | None, typer.Option(help="Give the page this heading.")] = None,
     all_tables: AllTables = None,
+    habitat: Habitat = None,
+    mask: Mask = None,
 ) -> None:
     """Run the analysis, and write its report as one HTML page that needs no other file."""
-    check_destinations({"--output": output, **ReportFiles(all_tables=all_tables).destinations()}, source.files)
-    result = bc.analyse(source.load(), models=models, bayesian=not ml, seed=seed)
+    check_destinations(
+        {"--output": output, **ReportFiles(all_tables=all_tables).destinations()}, [*source.files, habitat, mask]
+    )
+    result = bc.analyse(source.load(), models=models, bayesian=not ml, seed=seed, habitat=habitat, mask=mask)
     try:
-        result.report(output, title=title or title_for(source.names))
+        result.report(output, title=title or title_for(source.names, result))
     except DataError:
         show_summary(result.summary(), None)  # with no page, this is the only record of the analysis
         raise

@@ -27,7 +27,8 @@ Models = Annotated[
     ),
 ]
 Likelihood = Annotated[
-    str | None, typer.Option(help="Choose the likelihood to maximise: conditional (the default) or full.")
+    str | None,
+    typer.Option(help="Choose the likelihood to maximise: conditional or full. Only SCR is full by default."),
 ]
 CHat = Annotated[float | None, typer.Option(help="Give the overdispersion, c-hat, for a maximum-likelihood fit.")]
 Interval = Annotated[
@@ -37,6 +38,10 @@ ProfileParameters = Annotated[
     bool,
     typer.Option("--profile-parameters", help="Give profile intervals for the parameters of a maximum-likelihood fit."),
 ]
+Habitat = Annotated[
+    Path | None, typer.Option(help="For a spatial model, name the habitat: GeoJSON, or a table of vertices.")
+]
+Mask = Annotated[Path | None, typer.Option(help="For a spatial model, name a table of cells with x, y and covariates.")]
 Ml = Annotated[bool, typer.Option("--ml", help="Use maximum likelihood in place of Bayesian sampling.")]
 _NOT_FOR_READ = ("source", "more_files", "interval_covariate", "occasion_covariate", "group_covariates")
 
@@ -189,6 +194,11 @@ class Source:
     ] = None
     time_unit: Annotated[str | None, _option("Give the unit of the intervals: days, weeks, months or years.")] = None
     period_labels: Annotated[str | None, _option("Give a year or a name for each period, as in 2019,2020,2022.")] = None
+    detectors: Annotated[
+        Path | None, _option("Name the file of the detectors' names and coordinates, for spatial capture-recapture.")
+    ] = None
+    detector: Annotated[str | None, _option("State the kind of detector: multi, single, proximity or count.")] = None
+    units: Annotated[str | None, _option("State the unit of the coordinates: m, km, ft or degrees.")] = None
     interval_covariate: Annotated[
         list[str] | None,
         _option("Add a covariate with a value for each interval, as in flood=0,1. You may repeat this flag."),
@@ -209,7 +219,7 @@ class Source:
         """The paths that the data may be read from."""
         from bayescap.reading.file_sets import matching_paths
 
-        return [*(path for name in self.names for path in matching_paths(name)), self.group_covariates]
+        return [*(path for name in self.names for path in matching_paths(name)), self.group_covariates, self.detectors]
 
     @property
     def names(self) -> list[str]:

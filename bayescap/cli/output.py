@@ -24,9 +24,10 @@ from bayescap.errors import BayescapWarning, DataError
 _FLAGS = (
     "group_names|group|covariates|history|frequency|id|occasions|occasion_length|occasion|sheet|layout|encoding|where|"
     "ignore|missing|header|day_starts|own_occasions|lost|presence|transpose|dayfirst|augment|intervals|period_gap|"
-    "changing|rename|moved|time_unit|period_labels|age_classes|initial_age|c_hat|at"
+    "changing|rename|moved|time_unit|period_labels|age_classes|initial_age|c_hat|at|detectors|detector|units|habitat|"
+    "mask|buffer|spacing"
 )
-_CHOICES = "method|likelihood|pooling|interval|heterogeneity|abundance_family"
+_CHOICES = "method|likelihood|pooling|interval|heterogeneity|abundance_family|detection"
 _TEXT, _NUMBER = r"""(?:'[^']*'|"[^"]*")""", r"\d+(?:\.\d+)?"
 _LIST, _BY_LEVEL = rf"\[(?:(?:{_TEXT}|{_NUMBER})(?:, )?)*\]", rf"\{{(?:{_TEXT}: {_NUMBER}(?:, )?)+\}}"
 _VALUE = rf"{_LIST}|\{{{_TEXT}: (?:{_TEXT}|{_BY_LEVEL})\}}|{_TEXT}|True|False|{_NUMBER}"

@@ -56,6 +56,9 @@ class Tables:
     ] = None
     below: Annotated[float | None, _option("Add the probability that each prediction is below this value.")] = None
     above: Annotated[float | None, _option("Add the probability that each prediction is above this value.")] = None
+    region: Annotated[
+        Path | None, _option("From a spatial model, also give N within this polygon: GeoJSON, or a table of vertices.")
+    ] = None
     csv: Annotated[
         Path | None,
         _option("Write the predictions or the coefficients to this CSV file. If you asked for neither, it holds N."),
@@ -64,7 +67,7 @@ class Tables:
     @property
     def files(self) -> list[PathLike | None]:
         """The paths that these flags may read."""
-        return [self.predict if self._has_sites else None, *filter(_is_file, self.at or ())]
+        return [self.predict if self._has_sites else None, *filter(_is_file, self.at or ()), self.region]
 
     @cached_property
     def _has_sites(self) -> bool:
@@ -100,6 +103,10 @@ class Tables:
                 "export each with `bayescap show`."
             )
         _ = self._rows
+        if self.region is not None:
+            from bayescap.reading.polygons import read_polygons
+
+            read_polygons(self.region, "region")
 
     def give(
         self,
@@ -142,6 +149,10 @@ class Tables:
             tables[_PREDICTED] = Table("Predicted N, with 95% interval", rows, warnings=predicted.warnings)
         elif self.predict is not None:
             tables[_PREDICTED] = self._prediction(result.predict(self.predict, self._rows))
+        if self.region is not None:
+            counted = answer_of(result).in_region(self.region)
+            caption = f"Abundance N within {self.region.name}, with 95% interval"
+            tables["region"] = Table(caption, counted.abundance().drop(columns="observed"), warnings=counted.warnings)
         return tables
 
     def _prediction(self, quantity: Any) -> Table:

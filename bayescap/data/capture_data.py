@@ -262,6 +262,7 @@ class CaptureData(Summarised):
               `moved`.
             - To define the occasions, use `occasions`, `own_occasions`, `occasion_length`, `day_starts` and `dayfirst`.
             - For an open population, use `intervals`, `period_gap`, `time_unit` and `period_labels`.
+            - For spatial capture-recapture, use `detectors`, `detector` and `units`.
 
             The options `sheet`, `header`, `encoding` and `group_names` apply only to files.
 
@@ -531,6 +532,29 @@ class CaptureData(Summarised):
         return None if effort is None else pd.DataFrame(effort, self.observed.index, self.occasions).where(effort > 0)
 
     @property
+    def detectors(self) -> pd.DataFrame | None:
+        """This table gives each detector's `x`, `y`, covariates and `total_effort`. It is None if none were read."""
+        detections = self._captures.detections
+        return None if detections is None else detections.detectors.to_frame()
+
+    @property
+    def detections(self) -> pd.DataFrame | None:
+        """This table says where each capture was made. It is None if no detectors were read.
+
+        Its columns are the `group`, the `animal` (its row in `to_frame()`), the `occasion`, the `detector` and the
+        `count`.
+        """
+        if (detections := self._captures.detections) is None:
+            return None
+        columns = {
+            "group": np.array(self.groups, dtype=object)[self._captures.records.group[detections.animal]],
+            "animal": detections.animal,
+            "occasion": np.array(self.occasions, dtype=object)[detections.occasion],
+            "detector": np.array(detections.detectors.names, dtype=object)[detections.detector],
+        }
+        return pd.DataFrame(columns | {"count": detections.count})
+
+    @property
     def group_labels(self) -> pd.DataFrame:
         """This table gives each group's value in each of the columns that the groups were read from."""
         return pd.DataFrame(dict(self._captures.group_labels), pd.Index(self.groups, name="group"))
@@ -609,8 +633,8 @@ class CaptureData(Summarised):
     def write(self, path: PathLike) -> None:
         """Write the data to a file that `bayescap.read` can read back.
 
-        No format keeps the intervals, the periods' labels, the effort, or the covariates of occasions and groups. A
-        warning names any of these that the data have.
+        No format keeps the intervals, the periods' labels, the effort, the detectors, or the covariates of occasions
+        and groups. A warning names any of these that the data have.
 
         Parameters
         ----------

@@ -10,6 +10,8 @@ from bayescap._summary import Summary
 from bayescap.errors import counted, listing
 from bayescap.records import batch_marks, values
 from bayescap.records.captures import Captures, Records
+from bayescap.records.coordinates import length_in_words
+from bayescap.records.detectors import Detections
 from bayescap.records.statistics import frequency_table, occasion_table
 
 _MOST_INTERVALS = 30  # with more, the zeros within periods are not printed
@@ -30,6 +32,7 @@ def describe(data: Captures) -> Summary:
         facts.append(f"Intervals{' between periods' if is_long else ''}{unit}: {lengths}")
         if data.period_labels:
             facts.append("Periods: " + ", ".join(data.period_labels))
+    facts += [] if data.detections is None else _detector_facts(data.detections)
     by_use: dict[str, list[str]] = {}
     for name, use in data.columns:
         by_use.setdefault(use, []).append(repr(name))
@@ -54,6 +57,17 @@ def describe(data: Captures) -> Summary:
     if data.kind != "counts":
         tables |= _catches_by_occasion(data)
     return Summary("Capture data", facts, tables, warnings=data.warnings)
+
+
+def _detector_facts(detections: Detections) -> list[str]:
+    """The lines on the detectors, and on how far the animals moved among them."""
+    detectors, moves = detections.detectors, detections.n_moves
+    apart = f", about {length_in_words(detectors.spacing)} apart" if detectors.spacing else ""
+    spread = f", with an SD of {length_in_words(detections.pooled_spread)} about each animal's mean" if moves else ""
+    return [
+        f"Detectors: {detectors.in_words()}{apart}",
+        f"Detections: {detections.count.sum():,}, of which {moves:,} put a known animal at a new place{spread}",
+    ]
 
 
 def _animals(tally: Records, rows: BoolArray) -> str:
@@ -110,6 +124,7 @@ def _covariate_facts(data: Captures) -> list[str]:
         "Occasion covariates": (data.occasion_covariates, 1, "missing"),
         "Occasion covariates by group": (data.group_occasion_covariates, data.sampled, "missing"),
         "Group covariates": (data.group_covariates, 1, "missing"),
+        "Detector covariates": (data.detections.detectors.covariates if data.detections else {}, 1, "missing"),
     }
     facts = []
     for title, (covariates, weight, missing) in kinds.items():

@@ -40,6 +40,9 @@ def read(
     period_labels: Sequence[Any] | None = None,
     rename: Mapping[str, str] | None = None,
     moved: str | None = None,
+    detectors: Any = None,
+    detector: str | None = None,
+    units: str = "m",
 ) -> CaptureData:
     """Read capture data from a MARK file, a delimited table or a workbook.
 
@@ -51,7 +54,7 @@ def read(
     path
         The file. Several files of one study may be given as a list, as a dict from a label such as the year to each
         file, or as a pattern such as `"voles_*.csv"`. Their labels become a column, called "file" or "year", which
-        other options can name.
+        other options can name. The folder of a Camtrap DP, or its datapackage.json, is read as one study.
     group
         The column that gives each row's group, or a list of columns whose combinations make the groups. Each group has
         its own abundance. By default a column called "group" is used.
@@ -129,6 +132,20 @@ def read(
         new names.
     moved
         With "first", an animal that was caught in several groups belongs to the one in which it was first caught.
+    detectors
+        For spatial capture-recapture, a file or DataFrame with each detector's name and coordinates. It may also have
+        their usage and covariates, and may be secr's trap file. Sessions with their own arrays can be given as a dict
+        of such tables, or by a column that the captures are grouped by. A Camtrap DP needs none.
+    detector
+        The kind of the detectors. Without `detectors`, it says that the coordinates are on each capture's row.
+
+        - "multi" is for traps that can hold several animals, such as mist nets. It is the default.
+        - "single" is for traps that hold one animal.
+        - "proximity" is for cameras, hair snags and the like, which record an animal at most once on each occasion,
+          and let it go on. It is the default for a Camtrap DP.
+        - "count" is for such detectors when every visit is counted.
+    units
+        The unit of the coordinates: "m", "km", "ft" or "degrees". Longitude and latitude are recognised and projected.
 
     Returns
     -------

@@ -13,6 +13,7 @@ from bayescap.errors import ModelError, check_choice, silenced
 from bayescap.records.values import label
 from bayescap.results.answer import answer_of, gives_n
 from bayescap.results.contrast import Contrast
+from bayescap.results.density import UNIT_NAMES, mean_density, space_of, usual_unit
 from bayescap.results.intervals import z_value
 from bayescap.results.units import period_name, position, units_of
 
@@ -29,13 +30,13 @@ def _distribution(ax: Any, contrast: Contrast, reference: float, meaning: str, x
         raise ModelError(
             "There are no draws to plot: this needs a Bayesian fit, and groups in which animals were seen."
         )
-    width = max(contrast.upper - contrast.lower, 1)
-    low, high = max(float(draws.min()), contrast.lower - width / 2), min(float(draws.max()), contrast.upper + width / 2)
     whole = bool((draws == draws.round()).all())
-    step = np.ceil((high - low + 1) / 70) if whole else max(high - low, 1e-6) / 50
+    width = max(contrast.upper - contrast.lower, whole)
+    low, high = max(float(draws.min()), contrast.lower - width / 2), min(float(draws.max()), contrast.upper + width / 2)
+    step = np.ceil((high - low + 1) / 70) if whole else max(high - low, 1e-9) / 50
     edges = np.arange(np.floor(low) - 0.5 if whole else low, high + step, step)
     height = np.histogram(draws, edges)[0] / len(draws) / step
-    ax, digits = axes(ax), 0 if whole else 1
+    ax, digits = axes(ax), 0 if whole else 1 if width > 5 else None
     ax.stairs(height, edges, fill=True, color=PALE)
     margin = 0.5 if whole else 0  # a whole number's bar reaches this far to each side
     inside = np.clip(edges, contrast.lower - margin, contrast.upper + margin)
@@ -102,6 +103,7 @@ def difference(result: Any, a: object, b: object, *, quantity: str = "N", level:
         The second group, named in the same way.
     quantity
         "N" is the number of animals that were there. "N_expected" leaves out the chance in which of them were caught.
+        A spatial model also has "density", which is per hectare.
     level
         The level of the interval, such as 0.95 for 95%.
     ax
@@ -124,13 +126,14 @@ def _intervals(ax: Any, table: pd.DataFrame, level: float) -> Any:
     finite = values[np.isfinite(values)]
     estimates = table["estimate"][np.isfinite(table["estimate"])]
     typical = estimates.quantile(0.75) if len(estimates) else np.inf
-    right = min(finite.max(), 6 * max(typical, table["observed"].max()))
+    right = min(finite.max(), 6 * np.fmax(typical, table["observed"].max()))
     if np.isinf(values).any():
         right += 0.15 * max(right - finite.min(), 1)
     ax.hlines(at, table["lower"].clip(upper=right), table["upper"].clip(upper=right), color=BLUE, linewidth=2)
     shown = table["estimate"].where(table["estimate"] <= right)
     ax.plot(shown, at, "o", color=BLUE, label=f"Estimate, {level:.0%} interval")
-    ax.plot(table["observed"], at, "|", color=VERMILION, markersize=11, markeredgewidth=2, label="Seen")
+    if table["observed"].notna().any():
+        ax.plot(table["observed"], at, "|", color=VERMILION, markersize=11, markeredgewidth=2, label="Seen")
     if (cut := (table["upper"] > right).to_numpy()).any():
         ax.plot(np.full(cut.sum(), right), at[cut], ">", color=BLUE, label="The interval goes on")
     label_ticks(ax.yaxis, table.index, 100)
@@ -171,6 +174,8 @@ def abundance(result: Any, *, level: float = 0.95, ax: Any = None) -> Any:
 def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: Any = None) -> Any:
     """Draw the abundance under each model and under their average, with the models' weights.
 
+    Spatial models are drawn by their density.
+
     Parameters
     ----------
     comparison
@@ -200,6 +205,8 @@ def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: An
         ax = _intervals(ax, table.assign(observed=by_period["observed"].groupby("period").sum().mean()), level)
         ax.set(xlabel="N in an average period", ylabel="Model (weight)")
         return ax
+    if space_of(average := answer_of(results["Average"])) is not None:
+        return _densities(ax, results, group, usual_unit(average), level)
     estimated = (observed > 0) | next(iter(results.values())).abundance()["estimate"].notna()
     groups = list(observed.index[estimated]) if group is None else [group]
     with silenced():
@@ -208,6 +215,21 @@ def models(comparison: Any, group: object = None, *, level: float = 0.95, ax: An
     ax = _intervals(ax, pd.DataFrame.from_dict(totals, "index").assign(observed=seen), level)
     suffix = f", {plain(group)}" if group is not None else (", all groups" if len(groups) > 1 else "")
     ax.set(xlabel=f"Abundance N{suffix}", ylabel="Model (weight)")
+    return ax
+
+
+def _densities(ax: Any, results: dict[str, Any], group: object, unit: str, level: float) -> Any:
+    """Draw the density under each of some spatial models, in one group or in an average one."""
+    groups = results["Average"].data.groups
+    rows = {
+        name: vars(mean_density(answer_of(result), unit, level))
+        if group is None
+        else result.density(unit, level).iloc[position(groups, group)].to_dict()
+        for name, result in results.items()
+    }
+    ax = _intervals(ax, pd.DataFrame.from_dict(rows, "index").assign(observed=np.nan), level)
+    suffix = f", {plain(group)}" if group is not None else (", an average group" if len(groups) > 1 else "")
+    ax.set(xlabel=f"Density per {UNIT_NAMES[unit]}{suffix}", ylabel="Model (weight)")
     return ax
 
 

@@ -32,14 +32,12 @@ def usable_covariates(data: Captures) -> Usable:
     reasons = {}
     for name in (*data.covariates, *data.changing_covariates):
         column = trait(data, name)
-        reasons[name] = _obstacle(column, data.records.frequency, _MOST_OF_ANIMALS) or _individual_obstacle(
-            column, data
-        )
+        reasons[name] = obstacle(column, data.records.frequency, _MOST_OF_ANIMALS) or _individual_obstacle(column, data)
     individual = tuple(name for name, reason in reasons.items() if not reason)
     of_occasions = {str(name): column[data.sampled.any(axis=0)] for name, column in data.occasion_covariates.items()}
     for name, values in data.group_occasion_covariates.items():
         of_occasions[name] = pd.Series(values[data.sampled], name=name, dtype=values.dtype)
-    reasons |= {name: _obstacle(column) for name, column in of_occasions.items()}
+    reasons |= {name: obstacle(column) for name, column in of_occasions.items()}
     occasional = tuple(name for name in of_occasions if not reasons[name])
     return Usable(individual, occasional, {name: reason for name, reason in reasons.items() if reason})
 
@@ -56,7 +54,7 @@ def values_of(data: Captures, name: str) -> pd.Series | None:
 def usable_of_groups(data: Captures) -> tuple[tuple[str, ...], dict[str, str]]:
     """The group covariates that can be used, and the others with their reasons."""
     reasons = {
-        str(name): _obstacle(column) or _group_obstacle(column, data) for name, column in data.group_covariates.items()
+        str(name): obstacle(column) or _group_obstacle(column, data) for name, column in data.group_covariates.items()
     }
     return tuple(name for name, reason in reasons.items() if not reason), {k: v for k, v in reasons.items() if v}
 
@@ -69,7 +67,7 @@ def compared_covariates(data: Captures) -> tuple[tuple[str, ...], dict[str, str]
     if len(data.groups) < _LEAST_GROUPS:
         return (), {}
     table = group_table(data).drop(columns=[*design_columns(data), "group"], errors="ignore")
-    reasons = {str(name): _obstacle(column) or _group_obstacle(column, data) for name, column in table.items()}
+    reasons = {str(name): obstacle(column) or _group_obstacle(column, data) for name, column in table.items()}
     unusable = {name: reason for name, reason in reasons.items() if reason and name in data.group_covariates}
     return tuple(name for name, reason in reasons.items() if not reason), unusable
 
@@ -85,7 +83,7 @@ def _group_obstacle(column: pd.Series, data: Captures) -> str:
     return "it closely follows the catch itself" if alike and column.name not in size_covariates(data) else ""
 
 
-def _obstacle(column: pd.Series, frequency: Any = 1, most_missing: float = _MOST_OF_OTHERS) -> str:
+def obstacle(column: pd.Series, frequency: Any = 1, most_missing: float = _MOST_OF_OTHERS) -> str:
     """The reason why a covariate of any sort cannot be used, or "" if there is none. A few values may be missing."""
     name, frequency = str(column.name), np.broadcast_to(frequency, len(column))
     if formula.ALIASES.get(name, name) in formula.BUILT_IN or "`" in name:

@@ -8,6 +8,8 @@ REFERENCES = {
     "PeerJ Computer Science 9, e1516.",
     "Baillargeon and Rivest 2007": "Baillargeon, S. and Rivest, L.-P. (2007). Rcapture: loglinear models for "
     "capture-recapture in R. Journal of Statistical Software 19(5).",
+    "Borchers and Efford 2008": "Borchers, D. L. and Efford, M. G. (2008). Spatially explicit maximum likelihood "
+    "methods for capture-recapture studies. Biometrics 64, 377-385.",
     "Burnham and Anderson 2002": "Burnham, K. P. and Anderson, D. R. (2002). Model Selection and Multimodel Inference: "
     "A Practical Information-Theoretic Approach, 2nd edition. Springer, New York.",
     "Chao 1987": "Chao, A. (1987). Estimating the population size for capture-recapture data with unequal "
@@ -21,6 +23,7 @@ REFERENCES = {
     "American Statistical Association 88, 1137-1148.",
     "Dorazio and Royle 2003": "Dorazio, R. M. and Royle, J. A. (2003). Mixture models for estimating the size of a "
     "closed population when capture rates vary among individuals. Biometrics 59, 351-364.",
+    "Efford 2004": "Efford, M. (2004). Density estimation in live-trapping studies. Oikos 106, 598-610.",
     "Fienberg 1972": "Fienberg, S. E. (1972). The multiple-recapture census for closed populations and incomplete 2^k "
     "contingency tables. Biometrika 59, 591-603.",
     "Fletcher 2012": "Fletcher, D. (2012). Estimating overdispersion when fitting a generalized linear model to sparse "

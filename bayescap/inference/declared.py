@@ -1,6 +1,6 @@
 """Declared: the Setup of a kind that only declares its parameters and its likelihood, and gets both engines."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -84,6 +84,10 @@ class Declared(Setup):
         """
         return False
 
+    def make_graph(self, *arguments: Any) -> DeclaredGraph:
+        """The Bayesian model. A kind may return a subclass, which judges or improves its own approximations."""
+        return DeclaredGraph(*arguments)
+
     @cached_property
     def by_animal(self) -> tuple[Declaration, IntArray]:
         """The Declaration in which each case is one kind of animal, and the case of each row of the data."""
@@ -103,7 +107,7 @@ class Declared(Setup):
     @cached_property
     def graph(self) -> DeclaredGraph:  # type: ignore[override]
         formulas = {name: formula_priors(self, name) for name in self.predictors}
-        return DeclaredGraph(
+        return self.make_graph(
             self.declaration, self.levels, self.options, formulas, self.observe, self.degree, self.has_empty_effects
         )
 
@@ -214,7 +218,7 @@ class Declared(Setup):
             information.covariance.transpose(2, 0, 1),
             information.flat_axes.transpose(2, 0, 1),
             float(information.condition[0]),
-            self._score(estimate),
+            self.score(estimate),
             self.estimates(estimate, information),
             ({"solution": about}, arrays),
             solution.converged,
@@ -224,7 +228,13 @@ class Declared(Setup):
         )
         return replace(optimum, profiles=AbundanceProfiles(optimum)) if self.has_n.any() else optimum
 
-    def _score(self, estimate: Points) -> Score:
+    def recounted(self, optimum: Optimum) -> Optimum:
+        """The maximum of a Setup that differs from this one only in how it counts N, with N counted this one's way."""
+        information = Information(optimum.saved[1]["information"][None])
+        return replace(optimum, setup=self, abundance=self.estimates(Points(theta=optimum.theta[:, None]), information))
+
+    def score(self, estimate: Points) -> Score:
+        """What goes into AICc."""
         declaration = self.by_animal[0]
         at = declaration.at(estimate, self.classes)
         log_likelihood = declaration.inputs["case_weight"] @ declaration.log_animals(at)
@@ -239,15 +249,27 @@ class Declared(Setup):
 
     def estimates(self, estimate: Points, information: Information) -> Estimates:
         """N in each unit, with its covariance by the delta method."""
-        assert estimate.theta is not None
         floor = self.least_size()
         if not self.has_n.any():
             blank = np.full(len(floor), np.nan)
             return Estimates(blank, Covariance(blank[:, None]), blank, floor, self.has_n)
         with np.errstate(all="ignore"):
-            steps = self.likelihoods(Points(theta=with_steps(estimate.theta[:, 0])))
-            size, gradient = value_and_gradient(np.hstack([self.size(at, None) for at in steps]))
             sampling = self.sampling_variance(estimate) if self.options.needs_intervals else np.full(len(floor), np.nan)
+        return self.by_delta_method(lambda at: self.size(at, None), estimate, information, floor, sampling)
+
+    def by_delta_method(
+        self,
+        size_at: Callable[[Any], FloatArray],
+        estimate: Points,
+        information: Information,
+        floor: FloatArray,
+        sampling: FloatArray,
+    ) -> Estimates:
+        """The Estimates of a number of animals in each unit, which `size_at` gives from the Likelihood."""
+        assert estimate.theta is not None
+        with np.errstate(all="ignore"):
+            steps = self.likelihoods(Points(theta=with_steps(estimate.theta[:, 0])))
+            size, gradient = value_and_gradient(np.hstack([size_at(at) for at in steps]))
         known = self.has_n & ~np.isnan(size)
         size, gradient = np.where(known, size, 1.0), np.nan_to_num(gradient.T * known)
         covariance, is_adrift = information.delta_method(size[:, None], gradient[..., None])

@@ -94,7 +94,7 @@ class DeclaredGraph(Graph):
             governed.setdefault(prior, []).append(own.sampled_as(f"{own.name}_intercept"))
             for other, names in own.governed.items():
                 governed.setdefault(other, []).extend(names)
-        governed["covariate_levels"] = ["missing_tilts"] if form.has_missing_values else []
+        governed.setdefault("covariate_levels", []).extend(["missing_tilts"] if form.has_missing_values else [])
         gaps = [f"{name}_gap" for name in form.mixed]
         governed["effects"] = [self._formulas[name].form.sampled_as(f"{name}_effect") for name in form.with_effects]
         governed["effects"] += [f"{name}_class_effect" for name in form.crossed] + gaps[1:]

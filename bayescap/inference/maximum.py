@@ -24,7 +24,7 @@ from bayescap.parameters.parameter import LINKS
 from bayescap.parameters.points import Points
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import AsymptoticAnswer, Estimated
-from bayescap.results.intervals import lognormal, z_value
+from bayescap.results.intervals import lognormal, lognormal_error, z_value
 from bayescap.results.normal import NormalValues
 from bayescap.results.totals import separate_estimates
 from bayescap.results.units import of_units, units_of
@@ -65,6 +65,14 @@ class Maximum(Fit, AsymptoticAnswer):
         if self.optimum.predicted is None:
             return super().predicted(new)  # type: ignore[return-value]
         return Estimated(new, self.optimum.predicted(new).overdispersed(self.c_hat))
+
+    def in_region(self, region: Any) -> AsymptoticAnswer:
+        if self.setup.space is None:
+            return super().in_region(region)  # type: ignore[return-value]
+        optimum = self.setup.space.over(region).recounted(self.optimum)
+        answer = Estimated(self.data, optimum.abundance.overdispersed(self.c_hat))
+        answer.warnings = tuple(optimum.setup.space.warnings)
+        return answer
 
     def with_c_hat(self, c_hat: float) -> "Maximum":
         """The same fit under another overdispersion. Nothing is fitted again, and the checks' warnings are kept."""
@@ -110,6 +118,7 @@ class Maximum(Fit, AsymptoticAnswer):
             has_se,
             [row.link for row in rows],
             floor,
+            self.setup.has_lognormal_errors,
         )
 
     @cached_property
@@ -337,8 +346,10 @@ def parameter_table(rows: Sequence[Reported], fit: Maximum, level: float) -> pd.
             variance = c_hat * gradient @ optimum.covariance[row.block] @ gradient
             is_identified = _is_identified(gradient, optimum, row.block) and 0 <= variance < np.inf
             estimate, status = _estimate_and_status(row, is_identified, fit)
-            interval = (np.nan,) * 3 if status else _se_and_limits(row, value, variance, z, level, c_hat)
-            table.append((estimate, *interval, status))
+            se, *limits = (np.nan,) * 3 if status else _se_and_limits(row, value, variance, z, level, c_hat)
+            if fit.setup.has_lognormal_errors and row.link == "log":
+                se = lognormal_error(estimate, se)
+            table.append((estimate, se, *limits, status))
     return pd.DataFrame(table, index_of(rows), ["estimate", "se", "lower", "upper", "status"]).astype(
         {"estimate": float}
     )

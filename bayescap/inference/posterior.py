@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,13 +86,23 @@ class Run(Draws, SampledAnswer):
         rng = np.random.default_rng([self.settings.seed, 5])
         return Drawn(new, _by_chain(self.setup.abundance(self.points, rng, new), self.points))
 
+    def in_region(self, region: Any) -> SampledAnswer:
+        if self.setup.space is None:
+            return super().in_region(region)  # type: ignore[return-value]
+        setup, rng = self.setup.space.over(region), np.random.default_rng([self.settings.seed, 6])
+        answer = Drawn(self.data, _by_chain(setup.abundance(self.points, rng), self.points))
+        answer.warnings = tuple(setup.space.warnings)
+        return answer
+
     @cached_property
     def pointwise(self) -> Pointwise:
         return self.setup.pointwise(self.points)
 
     @cached_property
     def loo(self) -> Loo:
-        return loo(self.pointwise)
+        if self.points.count <= (most := self.setup.most_draws_scored):
+            return loo(self.pointwise)
+        return loo(self.setup.pointwise(self.points.take(self.points.spaced(most))))
 
     @cached_property
     def prior(self) -> Draws:

@@ -22,6 +22,7 @@ from bayescap.inference.description import Description, plain_description
 from bayescap.inference.graph import Graph
 from bayescap.inference.optimum import Optimum
 from bayescap.inference.simulation import Simulator
+from bayescap.inference.space import Space, unused_coordinates
 from bayescap.parameters.labels import Reported
 from bayescap.parameters.layout import NamedEntries
 from bayescap.parameters.points import Points
@@ -101,6 +102,9 @@ class Setup:
     regressions: Mapping[str, Regression]  # what `predict` and `coefficients` need of each parameter
     graph: Graph  # the Bayesian model
     centring: Mapping[str, FloatArray] = {}  # how far each parameter's random effects are sampled in the centred form
+    space: Space | None = None  # the ground over which N is counted, if the model has any
+    most_draws_scored = 10**9  # by cross-validation; a costly likelihood sets fewer
+    has_lognormal_errors = False  # whether a table gives `lognormal_error` for a value that has a log link
 
     def __init__(self, data: Captures, model: Any, options: Options) -> None:
         self.data, self.model, self.options = data, model, options
@@ -131,7 +135,11 @@ class Setup:
     def cautions(self) -> list[BayescapWarning]:
         """The warnings that follow from the data and the model, whichever engine fits them."""
         of_formulas = (warning for predictor in self.predictors.values() for warning in predictor.warnings())
-        return [*self.data.warnings, *dict.fromkeys(of_formulas)]
+        return [
+            *self.data.warnings,
+            *([] if self.space else unused_coordinates(self.data)),
+            *dict.fromkeys(of_formulas),
+        ]
 
     def description(self) -> Description:
         """The model in words, for a report. By default it says only what follows from the parameters' formulas."""
@@ -218,3 +226,4 @@ class Kind:
     arguments: Callable[[Any], dict[str, Any]] = asdict  # those that make a model again, as JSON
     # Whether the text after --model is this kind's own shorthand, as ".^2" is for LogLinear(".^2") on lists.
     claims: Callable[[str, Captures], bool] = lambda text, data: False
+    likelihood: str = "conditional"  # the one that `fit_ml` maximises unless it is told which

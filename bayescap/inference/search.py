@@ -56,6 +56,12 @@ class Search(Generic[Candidate]):
         """The models that `compare` fits when it is given none."""
         raise NotImplementedError
 
+    def confine(self, habitat: Any, mask: Any) -> None:
+        """Make every candidate keep its animals within a habitat or a mask. Either may be None."""
+        raise ModelError(
+            "habitat and mask are for spatial capture-recapture. Read the data with detectors=, or leave them out."
+        )
+
     def screen(self, options: Options, progress: Progress) -> None:
         """Run the search under these options, and show each candidate on a progress bar."""
         silent, self.options = self.progress, options

@@ -27,6 +27,17 @@ _INSTEAD = {
 }
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class NamedLayout:
+    """A table of detectors, under the name that a study's table gives it."""
+
+    name: str
+    table: Any
+
+    def __repr__(self) -> str:
+        return self.name
+
+
 @dataclass(frozen=True)
 class Changes:
     """How a simulated study differs from the one that was fitted. `bayescap.simulate` documents each field."""
@@ -36,6 +47,7 @@ class Changes:
     effort: float = 1.0
     change: float | None = None
     periods: int | None = None
+    detectors: Any = None
 
     def __post_init__(self) -> None:
         if self.occasions is not None:
@@ -78,6 +90,8 @@ class Simulator:
     In each method, `point` is one value of the parameters, and `size` is the (unit,) N that goes with it. N is NaN
     where the fit has none, and infinite where the data set it no upper limit.
     """
+
+    takes_detectors = False  # whether the study can be run on another layout of detectors
 
     def __init__(self, setup: Any) -> None:
         self.setup, self.data, self.model = setup, setup.data, setup.model

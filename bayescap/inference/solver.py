@@ -54,6 +54,14 @@ class Differentiated:
         return by_differences(self, theta, block, gradient)
 
 
+def solve_from(declaration: Declaration, start: FloatArray) -> Solution:
+    """Pin down the maximum that lies near an (entry,) vector, in a model that needs no quadrature."""
+    classes, size = declaration.among_animals.classes(()), declaration.layout.size
+    theta, converged = _maximise(declaration, classes, start[:, None], size)
+    information = objective_of(declaration, classes, size).information(theta[:, None], ONE_BLOCK)[0]
+    return Solution(theta, information, (), 0.0, converged)
+
+
 def solve(declaration: Declaration, nodes: int | None) -> Solution:
     """Fit the model, on a condensed likelihood if one agrees with the plain one all round its maximum."""
     for _, small in declaration.condensed_versions(_WORTH_TRYING):

@@ -61,6 +61,7 @@ class Survey:
         return replace(
             study,
             records=records,
+            detections=None,
             covariates=study.covariates.iloc[donor].reset_index(drop=True),
             changing_covariates=self._changing_covariates(caught, donor),
             truth=truth,
@@ -68,7 +69,7 @@ class Survey:
             warnings=(),
             columns=(),
             by_period=False,
-            **({} if self.is_as_fitted else self._occasions()),
+            **({} if self.is_as_fitted else self.occasion_fields()),
         )
 
     def _repeated(self, name: str, values: Array) -> Array:
@@ -92,7 +93,7 @@ class Survey:
                 covariates[name] = self._repeated(name, values)[donor]
         return covariates
 
-    def _occasions(self) -> dict[str, Any]:
+    def occasion_fields(self) -> dict[str, Any]:
         """The fields of Captures that describe the occasions, which are numbered afresh."""
         study = self.study
         table = study.occasion_covariates.iloc[self.source].reset_index(drop=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayescap._arrays import BoolArray, FloatArray
+from bayescap.errors import ModelError
 from bayescap.inference.maximum import Maximum
 from bayescap.inference.protocol import Setup, changed
 from bayescap.inference.simulation import Changes, Simulator
@@ -78,6 +79,8 @@ class Truth:
     def check(self, changes: Changes) -> None:
         """Refuse the changes that cannot be made under some model."""
         for member in self.members:
+            if changes.detectors is not None and not member.simulator.takes_detectors:
+                raise ModelError(f"Only a spatial fit can be run on other detectors, and {self} is not one. Fit SCR.")
             member.simulator.check(changes)
 
     def population(self, rng: np.random.Generator) -> Population:

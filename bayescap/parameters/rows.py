@@ -74,7 +74,12 @@ def check_names(rows: pd.DataFrame, regression: Regression) -> None:
         *data.occasion_covariates,
         *data.group_occasion_covariates,
     ]
-    known = [*sorted(regression.variables), *covariates, *regression.situations.columns]
+    known = [
+        *sorted(regression.variables),
+        *covariates,
+        *regression.situations.columns,
+        *sorted(regression.other_variables),
+    ]
     for name in rows.columns.difference([*known, *_BUILT_IN], sort=False):
         raise ModelError(unknown("variable in at", name, known) + (pointer_to_period(name) if data.by_period else ""))
 
@@ -242,7 +247,7 @@ def known_values(regression: Regression, name: str) -> np.ndarray:
         assert regression.predictor is not None
         return regression.predictor.domains.with_variable(name).table[name]
     # Each group and each time counts once, however many states an animal can be in then.
-    times = [key for key in ("group", "period", "time") if key in situations]
+    times = [key for key in regression.counted_by if key in situations]
     return situations[list(dict.fromkeys([*times, name]))].drop_duplicates()[name].dropna().to_numpy()
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayescap.reading import names
-from bayescap.reading.cells import MARKS, is_datum
+from bayescap.reading.cells import MARKS, NUMBER, is_datum
 from bayescap.reading.names import KNOWN, NUMBERING, OCCASION, PERSON, TAG_WORDS, head_word, key
 
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+.*|\d+[-/]\w+", re.ASCII)
@@ -73,6 +73,13 @@ def _are_histories(pairs: list[tuple[str, list[str]]]) -> bool:
     return all(re.fullmatch(r"0|[1-9][0-9]*|NA|", other) for other in below) and any(c.startswith("0") for c in cells)
 
 
+def _are_coordinates(pairs: list[tuple[str, list[str]]]) -> bool:
+    """Whether x and y head columns of numbers. Anywhere else, those letters may be marks of capture."""
+    below = [other for cell, column in pairs if cell.lower() in ("x", "y") for other in column]
+    has_both = {"x", "y"} <= {cell.lower() for cell, _ in pairs}
+    return has_both and any(NUMBER.fullmatch(other) and other.lower() not in MARKS for other in below)
+
+
 def is_header(row: Any, below: list[Any]) -> bool:
     """Whether a row is the header of the rows below it.
 
@@ -84,7 +91,7 @@ def is_header(row: Any, below: list[Any]) -> bool:
     columns = [[other[j].strip() for other in below if j < len(other)] for j in range(len(cells))]
     pairs = [(cell, column) for cell, column in zip(cells, columns, strict=True) if cell]
     has_known_name = any(_is_usual_name(cell) and cell not in column for cell, column in pairs)
-    if has_known_name or _are_histories(pairs):
+    if has_known_name or _are_histories(pairs) or _are_coordinates(pairs):
         return True
     over_data = [cell for cell, column in pairs if any(column) and np.mean(list(map(is_datum, column))) > 0.9]
     is_word = [not is_datum(cell) for cell in over_data]

@@ -28,8 +28,27 @@ from bayescap.records.periods import with_session_intervals
 from bayescap.records.values import NOT_SAMPLED
 
 
+class LongReading(NamedTuple):
+    """The data in a table with a row per capture, and what became of its rows."""
+
+    data: Captures
+    table: Table  # without the rows that have neither tag nor time
+    columns: LongColumns
+    timeline: Timeline
+    animals: Animals
+    # These have an entry for each row that is a capture: its place in `table`, and its row and column in the histories.
+    capture_rows: IntArray
+    animal: IntArray
+    occasion: IntArray
+
+
 def read_long(table: Table, options: Options) -> Captures:
     """The capture history of each animal in a table with one row per capture."""
+    return long_reading(table, options).data
+
+
+def long_reading(table: Table, options: Options) -> LongReading:
+    """Read a table with one row per capture, and keep the link from each row to the histories."""
     options.refuse("a row per capture", "group_names", "history")
     table, columns, tagged = dated_rows(table, options)
     # A row with no tag is no capture, but it still shows that traps were set.
@@ -72,7 +91,11 @@ def read_long(table: Table, options: Options) -> Captures:
         place=lambda animal: table.place(int(animals.rows[animals.first[animal]])),
     )
     data = with_occasion_columns(replace(groups.onto(data), schedule=schedule), table, of_occasions)
-    return with_session_intervals(data, options.dayfirst) if columns.are_periods else data
+    data = with_session_intervals(data, options.dayfirst) if columns.are_periods else data
+    is_capture = (marks == 1) & (matrix[animals.of_row, histories.occasion] == 1)
+    row_of_animal = np.cumsum((matrix == 1).any(axis=1)) - 1  # an animal that was never caught has no row
+    links = animals.rows[is_capture], row_of_animal[animals.of_row[is_capture]], histories.occasion[is_capture]
+    return LongReading(data, table, columns, timeline, animals, *links)
 
 
 class _Histories(NamedTuple):

@@ -8,6 +8,8 @@ from typing import Any
 
 from bayescap.errors import DataError, listing, unknown
 from bayescap.reading.cells import cell_text
+from bayescap.records.coordinates import UNITS
+from bayescap.records.detectors import DETECTOR_KINDS
 
 LAYOUTS = ("inp", "histories", "long", "counts", "removals", "abundance", "batch", "lists")
 SECONDS_IN_DAY = 86_400
@@ -16,6 +18,7 @@ _SECONDS_IN = {"h": 3600, "hour": 3600, "d": SECONDS_IN_DAY, "day": SECONDS_IN_D
 TIME_OPTIONS = ("occasion_length", "day_starts", "own_occasions")
 # The options that make the data those of an open population.
 PERIOD_OPTIONS = ("intervals", "period_gap", "time_unit", "period_labels")
+_UNIT_SPELLINGS = {"metres": "m", "meters": "m", "kilometres": "km", "kilometers": "km", "feet": "ft", "deg": "degrees"}
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,9 @@ class Options:
     period_labels: Any = None
     rename: dict[str, str] | None = None
     moved: str | None = None
+    detectors: Any = None
+    detector: str | None = None
+    units: str | None = None
     frequency_columns: list[str] | None = None  # from a list in `frequency=`, which has a column for each group
 
     @classmethod
@@ -86,6 +92,8 @@ class Options:
                 options[name] = check(options[name])
         if options.get("layout") not in (None, *LAYOUTS):
             raise DataError(unknown("layout", options["layout"], LAYOUTS))
+        if options.get("units", "m") != "m" and options.keys().isdisjoint(("detectors", "detector")):
+            raise DataError("units= is for the coordinates of detectors. Give detectors= or detector= too.")
         off_when_empty = ("changing", "ignore", "missing", "where", "presence", "own_occasions")
         switched_off = [name for name in off_when_empty if not options.get(name)]
         return cls(**{name: value for name, value in options.items() if name not in switched_off})
@@ -101,6 +109,11 @@ class Options:
     def has_periods(self) -> bool:
         """Whether any option says that the population is open."""
         return any(getattr(self, name) is not None for name in PERIOD_OPTIONS)
+
+    @property
+    def is_spatial(self) -> bool:
+        """Whether the captures are to be read with their detectors."""
+        return self.detectors is not None or self.detector is not None
 
     def refuse(self, layout: str, *names: str) -> None:
         """Raise an error if any of these options was given, since it does not apply to `layout`.
@@ -166,6 +179,23 @@ def _moved(moved: Any) -> str:
     return "first"
 
 
+def _detector(kind: Any) -> str:
+    """The option `detector=`, which is the kind of the detectors."""
+    if not isinstance(kind, str) or kind not in DETECTOR_KINDS:
+        raise DataError(
+            f"{unknown('kind of detector', kind, DETECTOR_KINDS)} The table of their coordinates goes in detectors=."
+        )
+    return kind
+
+
+def _units(units: Any) -> str:
+    """The option `units=` as one of the UNITS."""
+    spelt = _UNIT_SPELLINGS.get(str(units).lower(), str(units).lower())
+    if spelt not in UNITS:
+        raise DataError(unknown("unit of coordinates", units, UNITS))
+    return spelt
+
+
 def _header(header: Any) -> int:
     """The option `header=` as a row number counted from 1, or 0 for no header."""
     if header is True or not isinstance(header, Integral) or int(header) < 0:
@@ -196,6 +226,8 @@ _CHECKS = {
     "lost": _lost,
     "rename": _rename,
     "moved": _moved,
+    "detector": _detector,
+    "units": _units,
     "header": _header,
     "occasion_length": _length,
     "day_starts": _day_start,

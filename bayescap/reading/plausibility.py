@@ -97,6 +97,8 @@ def _no_recaptures(data: Captures) -> list[BayescapWarning]:
     """A warning if field records of many animals have no recapture, which suggests that a wrong column was used."""
     if "row per capture" not in data.layout or data.n_observed < _MANY_ANIMALS or data.tally.captures.max() > 1:
         return []
+    if data.detections is not None and data.detections.captures.max() > 1:
+        return []
     if data.n_occasions == 1:
         message = "Every capture fell on one occasion, so none is a recapture. Name the times with occasion=."
     else:

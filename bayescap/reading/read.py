@@ -1,8 +1,7 @@
 """Works out a file's layout, and hands it to that layout's reader."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,10 +22,11 @@ from bayescap.reading.meanings import with_meanings
 from bayescap.reading.number_format import with_one_decimal_mark
 from bayescap.reading.options import Options
 from bayescap.reading.plausibility import with_doubts
-from bayescap.reading.refusals import Reading, Unsettled, read_or_offer_calls
+from bayescap.reading.refusals import Reading, errors_naming, read_or_offer_calls
 from bayescap.reading.removals import read_removals
 from bayescap.reading.reshaping import reshaped
 from bayescap.reading.seasons_by_row import read_seasons, season_column
+from bayescap.reading.spatial import read_spatial
 from bayescap.reading.species import read_abundance
 from bayescap.reading.table import Table, from_frame
 from bayescap.records.captures import Captures
@@ -61,16 +61,6 @@ def read_frame(frame: pd.DataFrame, **arguments: Any) -> Captures:
             return finished(read_table(from_frame(frame), options), options)
 
     return read_or_offer_calls(read, arguments, "bc.CaptureData.from_frame", None)
-
-
-@contextmanager
-def errors_naming(source: str) -> Iterator[None]:
-    """Put the name of the source in front of any error about the data."""
-    try:
-        yield
-    except DataError as error:
-        separator = ", " if str(error).startswith(("line ", "row ")) else ": "
-        raise Unsettled(f"{source}{separator}{error}", *getattr(error, "readings", ())) from None
 
 
 def finished(data: Captures, options: Options) -> Captures:
@@ -109,6 +99,8 @@ def contents_of(path: Path, options: Options) -> tuple[Table | str, list[Bayesca
         return replace(table, notes=(*sheet.notes, *table.notes)), []
     options.refuse("text, not a workbook", "sheet")
     text, warnings = decoding.decode(content, options.encoding)
+    if options.is_spatial:
+        return splitting.from_text(text, options.header), warnings
     other_kinds.refuse_in_text(text)
     is_inp = options.layout == "inp" or (options.layout is None and looks_like_inp(_with_dots(text, options)))
     return text if is_inp else splitting.from_text(text, options.header), warnings
@@ -192,6 +184,8 @@ def _with_layout(whole: Table, options: Options) -> tuple[Table, Options, str]:
 
 def read_table(source: Table, options: Options) -> Captures:
     """Select the rows and columns, choose the layout, and run that layout's reader."""
+    if options.is_spatial:
+        return with_notes_of(*read_spatial(source, options))
     understood = _understood(source, options)
     try:
         table, settled, layout = _with_layout(understood, options)

@@ -5,6 +5,7 @@ Every call is tried before it is offered, so one that is printed is known to run
 
 import os
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from bayescap.errors import DataError, joined
@@ -15,6 +16,7 @@ Reading = Mapping[str, Any]  # options of `bayescap.read`
 _MOST_TRIALS = 12  # each reads the whole file again
 _MOST_STEPS = 3  # a reading may itself be refused, and need further options
 _ADDED_TO = ("ignore", "missing")  # the user's own values of these options are kept beside the new ones
+_IN_METRES = ("units", "m")  # a default, which need not be typed
 
 
 class Unsettled(DataError):
@@ -23,6 +25,16 @@ class Unsettled(DataError):
     def __init__(self, message: str, *readings: Reading) -> None:
         super().__init__(message)
         self.readings = readings
+
+
+@contextmanager
+def errors_naming(source: str) -> Iterator[None]:
+    """Put the name of the source in front of any error about the data."""
+    try:
+        yield
+    except DataError as error:
+        separator = ", " if str(error).startswith(("line ", "row ")) else ": "
+        raise Unsettled(f"{source}{separator}{error}", *getattr(error, "readings", ())) from None
 
 
 def read_or_offer_calls(
@@ -95,10 +107,15 @@ def _as_typed(options: Reading) -> str:
     """The options that are set, as the keyword arguments of a call."""
     is_off_by_default = ("own_occasions", "presence", "ignore")
     return ", ".join(
-        f"{name}={_plain(value)!r}"
+        f"{name}={name if _holds_a_frame(value) else repr(_plain(value))}"
         for name, value in sorted(options.items())
-        if value is not None and (name not in is_off_by_default or _plain(value))
+        if value is not None and (name not in is_off_by_default or _plain(value)) and (name, str(value)) != _IN_METRES
     )
+
+
+def _holds_a_frame(value: Any) -> bool:
+    """Whether an option is a DataFrame or a dict of them, which a call to paste shows only by the option's name."""
+    return any(hasattr(one, "columns") for one in (value.values() if isinstance(value, Mapping) else [value]))
 
 
 def _plain(value: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bayescap.errors import DataError, listing
-from bayescap.reading import lists, names
+from bayescap.reading import camtrap, lists, names
 from bayescap.reading.file_sets import file_set, is_path, is_pattern
 from bayescap.reading.histories import history_column
 from bayescap.reading.joined_histories import joined_by_id, read_season
@@ -19,7 +19,6 @@ from bayescap.reading.options import Options
 from bayescap.reading.plausibility import with_doubts
 from bayescap.reading.read import (
     check_has_animals,
-    errors_naming,
     finished,
     prepared,
     read_contents,
@@ -27,7 +26,7 @@ from bayescap.reading.read import (
     through_time,
     with_notes_of,
 )
-from bayescap.reading.refusals import read_or_offer_calls
+from bayescap.reading.refusals import errors_naming, read_or_offer_calls
 from bayescap.reading.stacked_files import as_one_table
 from bayescap.reading.stacking import label_column, of_file, stacked
 from bayescap.reading.study_files import COLUMN_OPTIONS, Study, opened, options_for, trial_copy, with_file_intervals
@@ -45,6 +44,10 @@ def read_files(path: Any, **arguments: Any) -> Captures:
 def _read(path: Any, options: Options) -> Captures:
     """The captures in one file or several, read with these options."""
     if is_path(path) and not is_pattern(path):
+        if package := camtrap.package_files(path):
+            return read_file(
+                package[0], options if options.detectors is not None else replace(options, detectors=package[1])
+            )
         return read_file(path, options)
     study, warnings = opened(file_set(path), options)
     data = _read_study(study)
@@ -58,7 +61,7 @@ def _read_study(study: Study) -> Captures:
             return study.described(finished(read_contents(study.contents[0], [], study.options), study.options), "read")
     if not all(isinstance(content, Table) for content in study.contents):
         return _as_groups(study)
-    if study.names_label("occasion"):
+    if study.names_label("occasion") or study.options.is_spatial:
         return as_one_table(study)
     with errors_naming(str(study.files.paths[0])):
         first, options, layout = prepared(trial_copy(study.contents[0]), options_for(study, study.contents[0]))

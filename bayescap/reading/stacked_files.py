@@ -14,11 +14,10 @@ from bayescap.reading.meanings import with_meanings
 from bayescap.reading.occasions import read_timeline
 from bayescap.reading.options import Options
 from bayescap.reading.read import (
-    errors_naming,
     finished,
     read_table,
 )
-from bayescap.reading.refusals import Unsettled
+from bayescap.reading.refusals import Unsettled, errors_naming
 from bayescap.reading.stacking import label_column, stacked
 from bayescap.reading.study_files import Study, options_for, trial_copy, with_file_intervals
 from bayescap.reading.table import Column, Table, n_combinations, name_list, varies_within
@@ -37,6 +36,8 @@ def as_one_table(study: Study) -> Captures:
             table = table.with_columns([*table.columns, label])
         if study.names_label("occasion") and options.layout != "lists":
             study.files.check_in_time_order()
+        elif options.is_spatial:
+            table, options = _with_files_as_sessions(study, table, label, options)
         elif not study.names_label("group", "ignore") and (
             occasion := _occasion_with_file(study, table, label, options)
         ):
@@ -47,6 +48,14 @@ def as_one_table(study: Study) -> Captures:
         # Asking for intervals from the labels keeps each occasion's file in its label, however few the groups share.
         data = study.described(read_table(table, replace(options, intervals="dates") if as_periods else options), how)
         return finished(data, with_file_intervals(data, options) if as_periods else options)
+
+
+def _with_files_as_sessions(study: Study, table: Table, label: Column, options: Options) -> tuple[Table, Options]:
+    """Each file of captures at detectors is a session, unless the files have their own or the user has said more."""
+    if options.group is not None or study.names_label("ignore") or not table.has_header or table.called({"session"}):
+        return table, options
+    columns = [*table.other_than(label), replace(label, name="session")]
+    return table.with_columns(columns), options
 
 
 def _stacked_with_label(study: Study) -> tuple[Table, Column]:

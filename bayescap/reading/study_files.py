@@ -13,8 +13,8 @@ from bayescap.reading.file_sets import FileSet
 from bayescap.reading.options import Options
 from bayescap.reading.read import (
     contents_of,
-    errors_naming,
 )
+from bayescap.reading.refusals import errors_naming
 from bayescap.reading.stacking import of_file
 from bayescap.reading.table import Table
 from bayescap.records.captures import Captures

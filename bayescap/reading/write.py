@@ -38,6 +38,8 @@ def write(data: Captures, path: PathLike) -> None:
         not_written.append("intervals")
     if data.stated_period_labels is not None:
         not_written.append("period labels")
+    if data.detections is not None:
+        not_written.append("detectors")
     if not_written:
         message = (
             f"The file has no place for {listing(not_written, len(not_written))}, which belong to occasions or "

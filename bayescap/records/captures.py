@@ -14,6 +14,7 @@ import pandas as pd
 from bayescap._arrays import Array, BoolArray, FloatArray, IntArray, distinct_rows
 from bayescap.errors import BayescapWarning, DataError, listing
 from bayescap.records import time_labels, values
+from bayescap.records.detectors import Detections
 
 RESERVED_COLUMNS = ("ch", "freq", "group", "times_seen", "lost_on_capture")
 _KIND_NAMES = {
@@ -99,6 +100,7 @@ class Captures:
     time_unit: str | None = None  # of the intervals, if it is known: "year", "month", "week" or "day"
     has_dated_intervals: bool = False  # the intervals were worked out from dates, and so are only roughly whole
     stated_period_labels: tuple[str, ...] | None = None  # the user's own, which outrank those of the occasions
+    detections: Detections | None = None  # where each capture was made, if that was read
     _tallied: Any = None  # the records and their tally, kept so that a copy need not make it again
 
     def __post_init__(self) -> None:
@@ -232,10 +234,11 @@ class Captures:
         return replace(self, occasion_covariates=table, group_occasion_covariates=by_group)
 
     def of_rows(self, rows: IntArray) -> Captures:
-        """A copy with only these rows of animals. It keeps every group."""
+        """A copy with only these rows of animals. It keeps every group, and not where the captures were made."""
         return replace(
             self,
             records=self.records.take(rows),
+            detections=None,
             covariates=self.covariates.iloc[rows].reset_index(drop=True),
             changing_covariates={name: series[rows] for name, series in self.changing_covariates.items()},
         )
@@ -296,6 +299,9 @@ class Captures:
             digest.update(np.ascontiguousarray(array, dtype=np.int64).tobytes())
         digest.update(b"" if self.effort is None else self.effort.tobytes())
         digest.update(b"" if self.intervals is None else self.intervals.tobytes())
+        if (detections := self.detections) is not None:
+            places = np.column_stack([detections.occasion, detections.count, detections.xy])
+            digest.update(np.sort(places, axis=0).tobytes() + np.sort(detections.detectors.effort, axis=None).tobytes())
         return digest.hexdigest()
 
     def what_was_read(self) -> str:
@@ -304,6 +310,8 @@ class Captures:
         columns_were = "The column {} was" if len(left_out) == 1 else "The columns {} were"
         without = f" {columns_were.format(listing(left_out, 4))} left out." if left_out else ""
         counts = self.headline().replace(", batch marks", "")
+        if self.detections is not None:
+            return f"The data were read as captures at {self.detections.detectors.in_words()}: {counts}.{without}"
         return f"The data were read as {_KIND_NAMES[self.kind]}: {counts}.{without}"
 
     def headline(self) -> str:

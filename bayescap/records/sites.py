@@ -74,6 +74,11 @@ def _with_empty_groups(data: Captures, added: list[str]) -> Captures:
             f"The group covariates have rows for {listing(added)}, whose effort is unknown. If they were sampled, give "
             "them rows with catches of 0 in the data; if not, drop them."
         )
+    if data.detections is not None:
+        raise DataError(
+            f"The group covariates have rows for {listing(added)}, whose detectors are unknown. If they were sampled, "
+            "list their detectors in the table of detectors; if not, drop them."
+        )
     message = (
         f"The data have no animals for {listing(added)}, so each was added as a group that was sampled and was empty. "
         "If one was not sampled, drop its row, and use predict for it."

@@ -22,11 +22,17 @@ class Answer:
     data: Captures
     warnings: tuple[BayescapWarning, ...] = ()
     versions: dict[str, str] | None = None  # of the software that made a fit, once it has been saved
+    symbol, noun = "N", "abundance"  # what sentences call the values, which `density.py` makes densities
 
     @property
     def best(self) -> Any:
         """The fit whose parameters go with this N: itself, or in an average the first of its models."""
         raise ModelError("This result holds only N, and no parameters. Use the fit that it came from.")
+
+    @property
+    def one_animal(self) -> FloatArray:
+        """What one animal adds to each unit's value. It is 1, unless the values are densities."""
+        return np.ones(len(self.data.units))
 
     @property
     def members(self) -> list[tuple[Any, float]]:
@@ -50,6 +56,10 @@ class Answer:
         raise ModelError(
             "Predicting needs a model for N across groups. Fit one, such as Model('M0', abundance='~ cover')."
         )
+
+    def in_region(self, region: Any) -> "Answer":
+        """The answer for the animals whose activity centres lie within a polygon."""
+        raise ModelError("Only a spatial model can count the animals in a region. Fit SCR, or leave region out.")
 
     def point_estimates(self) -> pd.Series:
         """The estimate of N in each unit, or NaN where there is none."""

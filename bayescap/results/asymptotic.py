@@ -14,7 +14,7 @@ from bayescap.records.captures import Captures
 from bayescap.results.answer import LEAST_IN_A_LOG, Answer, check_quantity
 from bayescap.results.contrast import Contrast
 from bayescap.results.covariance import Covariance
-from bayescap.results.intervals import lognormal, whole_limits, z_value
+from bayescap.results.intervals import lognormal, lognormal_error, whole_limits, z_value
 
 Limits: TypeAlias = Callable[[Any, Any, Any, float], tuple[FloatArray, FloatArray]]
 
@@ -35,6 +35,9 @@ class Estimates:
     lowest_limit: FloatArray | float = 0.0  # no lower limit goes below this, even where the floor does
     # Where nothing was seen and detection is borrowed, the chance that an animal there was missed; elsewhere 0.
     chance_missed: FloatArray | float = 0.0
+    has_lognormal_errors: bool = False  # whether the table of N gives `lognormal_error`
+    # Where N is a draw from a process, as in a spatial model, "N_expected" is its mean, which is estimated apart.
+    expected: "Estimates | None" = None
 
     def overdispersed(self, c_hat: float) -> "Estimates":
         """The same, with every variance multiplied by c-hat."""
@@ -42,7 +45,10 @@ class Estimates:
             return self
         missed = self.chance_missed ** (1 / c_hat)
         covariance = self.covariance.scaled(np.full(len(self.value), np.sqrt(c_hat)))
-        return replace(self, covariance=covariance, sampling=c_hat * self.sampling, chance_missed=missed)
+        expected = self.expected and self.expected.overdispersed(c_hat)
+        return replace(
+            self, covariance=covariance, sampling=c_hat * self.sampling, chance_missed=missed, expected=expected
+        )
 
     def most_all_missed(self, level: float) -> FloatArray:
         """For each unit in which nothing was seen, the most animals that could all have been missed; elsewhere 0."""
@@ -91,8 +97,15 @@ class AsymptoticAnswer(Answer):
     def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
         return self.wald_table(level, quantity)
 
+    def _apart(self, quantity: str) -> "Estimated | None":
+        """The answer that holds "N_expected", if that is what is asked for and it has estimates of its own."""
+        expected = self.estimates.expected
+        return Estimated(self.data, expected) if quantity == "N_expected" and expected is not None else None
+
     def wald_table(self, level: float = 0.95, quantity: str = "N") -> pd.DataFrame:
         """The table of N, with limits that come from each SE."""
+        if apart := self._apart(quantity):
+            return apart.wald_table(level, quantity)
         estimates = self.estimates
         variance = estimates.variance_of(quantity)
         limits = standard_error_and_limits(
@@ -102,6 +115,8 @@ class AsymptoticAnswer(Answer):
             limits["lower"] = np.where(is_empty, np.floor(limits["lower"]), limits["lower"])
             limits["upper"] = np.where(is_empty, np.fmax(limits["upper"], estimates.value + most), limits["upper"])
         limits["lower"] = np.maximum(limits["lower"], estimates.lowest_limit)
+        if estimates.has_lognormal_errors:
+            limits["se"] = lognormal_error(estimates.value, limits["se"])
         return self.data.units.to_frame().assign(estimate=estimates.value, **limits)
 
     def point_estimates(self) -> pd.Series:
@@ -109,11 +124,15 @@ class AsymptoticAnswer(Answer):
 
     def covariance(self, *, quantity: str = "N") -> pd.DataFrame:
         """The covariance of the groups' estimates; NaN for a group that has no SE."""
+        if apart := self._apart(quantity):
+            return apart.covariance(quantity=quantity)
         matrix = self.estimates.covariance_of(quantity)
         matrix[self.estimates.unbounded] = matrix[:, self.estimates.unbounded] = np.nan
         return pd.DataFrame(matrix, index := self.data.units.index, index if self.data.by_period else list(index))
 
     def combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
+        if apart := self._apart(quantity):
+            return apart.combination(name, weights, quantity, level, scale)
         if scale == "total":
             result = self._total(weights, quantity, level)
         elif scale == "difference":

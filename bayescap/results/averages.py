@@ -51,6 +51,10 @@ class Average(Answer):
     def predicted(self, new: Captures) -> "Average":
         return type(self)([fit.predicted(new) for fit in self._fits], self._weights, ())
 
+    def in_region(self, region: Any) -> "Average":
+        parts = [fit.in_region(region) for fit in self._fits]
+        return type(self)(parts, self._weights, list(dict.fromkeys(one for part in parts for one in part.warnings)))
+
 
 def _averaged(models: Sequence[Estimates], weights: FloatArray, data: Captures) -> Estimates:
     """The weighted mean of the models' estimates, with a covariance that includes the spread between them.
@@ -84,6 +88,9 @@ def _averaged(models: Sequence[Estimates], weights: FloatArray, data: Captures) 
         weights @ unbounded > UNBOUNDED_WEIGHT,
         whole_limits if all(model.limits is whole_limits for model in models) else lognormal,
         chance_missed=np.where(no_estimate, 0, chance_missed),
+        expected=_averaged(apart, weights, data)
+        if (apart := [model.expected for model in models if model.expected])
+        else None,
     )
 
 

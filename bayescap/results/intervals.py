@@ -33,6 +33,16 @@ def symmetric_in_logs(estimate: Any, se: Any, floor: Any, level: float) -> tuple
     return floor + unseen / factor, floor + unseen * factor
 
 
+def lognormal_error(estimate: Any, se: Any) -> Any:
+    """The SE of an estimate whose log is normal, as secr gives it, from its SE by the delta method.
+
+    It is a little the larger. The correction is held back where the SE passes the estimate, as it would explode.
+    """
+    with np.errstate(all="ignore"):
+        variance_of_log = np.clip(np.nan_to_num((se / estimate) ** 2), 1e-12, 1)
+    return se * np.sqrt(np.expm1(variance_of_log) / variance_of_log)
+
+
 def whole_limits(estimate: Any, se: Any, floor: Any, level: float) -> tuple[FloatArray, FloatArray]:
     """Limits that take the number above `floor` to be negative binomial, so that it can be 0."""
     check_level(level)

@@ -69,8 +69,10 @@ def moments(values: Any, rows: Any, log: bool) -> tuple[FloatArray, FloatArray]:
         if (draws := values.draws) is None:
             estimate = values.table()["estimate"].to_numpy()[rows]
             # An N that has died out is estimated as a speck above 0, while a rate may really be small.
-            least = LEAST_IN_A_LOG if isinstance(values, AbundanceValues) else np.finfo(float).tiny
-            estimate = np.where(estimate < least, LEAST_IN_A_LOG, estimate) if log else estimate
+            if log and isinstance(values, AbundanceValues):
+                estimate = np.maximum(estimate, (values.answer.one_animal * LEAST_IN_A_LOG)[values.units][rows])
+            elif log:
+                estimate = np.where(estimate < np.finfo(float).tiny, LEAST_IN_A_LOG, estimate)
             covariance = values.covariance().to_numpy()[np.ix_(rows, rows)]
             return (np.log(estimate), covariance / np.outer(estimate, estimate)) if log else (estimate, covariance)
         logs = np.log(np.where(draws[:, rows] == 0, LEAST_IN_A_LOG, draws[:, rows]))

@@ -26,12 +26,18 @@ def with_interval(estimate: float, lower: float, upper: float) -> str:
 
 
 def ratio_in_words(
-    column: pd.Series, log_ratios: Mapping[str, FloatArray], replicate: str | None, data: Captures
+    column: pd.Series,
+    log_ratios: Mapping[str, FloatArray],
+    replicate: str | None,
+    data: Captures,
+    symbol: str = "N",
+    noun: str = "Abundance",
 ) -> tuple[bool, str]:
     """Whether N was found to depend on a group covariate, and a paragraph on how much it does or still could.
 
     `log_ratios` has the estimate and the limits of each coefficient, by the factor's level, or by "" for a number.
-    `replicate` is the repeated column whose levels are the replicates, if the groups themselves are not.
+    `replicate` is the repeated column whose levels are the replicates, if the groups themselves are not. `symbol` and
+    `noun` are what the sentences call N.
     """
     is_measurement = "" in log_ratios and column.nunique() > 2
     step = (column.std() if is_measurement else column.max() - column.min()) if "" in log_ratios else 1.0
@@ -44,15 +50,15 @@ def ratio_in_words(
             where = f"For a rise of {step:.3g}{' (one SD)' if is_measurement else ''} in {column.name!r}"
         with np.errstate(over="ignore"):
             ratio = with_interval(*np.exp(-effect[[0, 2, 1]] if is_turned else effect))
-        parts.append(f"{where}, N is multiplied by {ratio}.")
+        parts.append(f"{where}, {symbol} is multiplied by {ratio}.")
     if len(parts) > 1:
         parts.append("The intervals are widened to allow for there being several comparisons.")
     if is_found := bool(((effects[:, 1] > 0) | (effects[:, 2] < 0)).any()):
-        opening = f"Abundance depends on {column.name!r}."
+        opening = f"{noun} depends on {column.name!r}."
     elif np.abs(effects).max() < SMALL_CHANGE:
-        opening = f"Abundance depends little or not at all on {column.name!r}."
+        opening = f"{noun} depends little or not at all on {column.name!r}."
     else:
-        opening = f"Abundance may depend on {column.name!r}, but the data neither show this nor rule it out."
+        opening = f"{noun} may depend on {column.name!r}, but the data neither show this nor rule it out."
     among = f"{repeats(data)[replicate].max() + 1} levels of {replicate!r}" if replicate else f"{len(column)} groups"
     return is_found, " ".join([opening, *parts, f"The {among} are the replicates for this comparison."])
 

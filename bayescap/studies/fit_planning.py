@@ -10,7 +10,7 @@ from scipy.special import bdtr
 
 from bayescap._arrays import FloatArray
 from bayescap.errors import BayescapWarning, ModelError, emit, listing
-from bayescap.inference.simulation import Changes
+from bayescap.inference.simulation import Changes, NamedLayout
 from bayescap.inference.truth import Truth
 from bayescap.results.units import position
 from bayescap.studies import questions
@@ -68,10 +68,15 @@ def power_from_fit(
 
 
 def _weights_of_total(truth: Truth, group: object) -> FloatArray:
-    """1 for the group that is named, or else for each in which animals were seen or which a model for N covers."""
+    """1 for the group that is named, or else for each in which animals were seen or which a model for N covers.
+
+    The densities of a spatial model's groups are averaged, and not summed.
+    """
     data = truth.data
     if group is not None:
         return (np.arange(len(data.groups)) == position(data.groups, group)) * 1.0
+    if truth.members[0].setup.space is not None:
+        return np.full(len(data.groups), 1 / len(data.groups))
     return ((data.observed.to_numpy() > 0) | truth.has_model_for_n) * 1.0
 
 
@@ -101,7 +106,7 @@ def _run(
     """Run the study for each combination of the changes, and index its table by those that vary."""
     truth, run_options = question.truth, {name: others.pop(name) for name in RUN_OPTIONS if name in others}
     others = {name: value for name, value in others.items() if value is not None}
-    levels = {name: _as_levels(name, value) for name, value in {"occasions": occasions, **others}.items()}
+    levels = {name: as_levels(name, value) for name, value in {"occasions": occasions, **others}.items()}
     designs = grid(**levels)
     changes = [Changes.named(design) for design in designs]
     for one in changes:
@@ -149,8 +154,20 @@ def _about_coverage(table: pd.DataFrame, estimator: str) -> list[BayescapWarning
     return [BayescapWarning("low-coverage", message)]
 
 
-def _as_levels(name: str, value: Any) -> Any:
+def _as_layouts(given: Any) -> NamedLayout | list[NamedLayout]:
+    """One table of detectors; or several, from a dict by name or from a list, in which they are numbered from 1."""
+    if not isinstance(given, Mapping | list | tuple):
+        return NamedLayout("as given", given)
+    if not given:
+        raise ModelError("detectors is empty. Give a table of detectors, or a dict of such tables by name.")
+    named = given.items() if isinstance(given, Mapping) else enumerate(given, 1)
+    return [NamedLayout(str(name), table) for name, table in named]
+
+
+def as_levels(name: str, value: Any) -> Any:
     """One value as it is, or several as a new list without repeats."""
+    if name == "detectors":
+        return _as_layouts(value)
     if isinstance(value, Mapping) or not np.ndim(value):
         return value
     if not len(values := np.asarray(value, dtype=object).tolist()):

@@ -20,6 +20,7 @@ from bayescap.open.simulate import seasons
 from bayescap.records.limits import check_size
 from bayescap.records.sample import Sample, Surveyed
 from bayescap.results.answer import answer_of
+from bayescap.spatial.simulate import at_detectors
 from bayescap.workflow.compare import Comparison
 from bayescap.workflow.result import Result
 
@@ -79,7 +80,7 @@ def _open(rng: np.random.Generator, *, N: int, p: Any, phi: Any, births: Any = N
     return Sample(caught[caught.any(axis=1)].astype(np.int8), truth)
 
 
-_GENERATORS: dict[str, Callable[..., Sample]] = {
+_GENERATORS: dict[str, Callable[..., Sample | Surveyed]] = {
     "closed": closed,
     "sites": at_sites,
     "beta-cdf": _beta_cdf,
@@ -87,10 +88,11 @@ _GENERATORS: dict[str, Callable[..., Sample]] = {
     "open": _open,
     "seasons": seasons,
     "lists": on_lists,
+    "spatial": at_detectors,
 }
 
 
-def _arguments(generator: Callable[..., Sample]) -> dict[str, inspect.Parameter]:
+def _arguments(generator: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """A generator's arguments by name, without the random number generator that comes first."""
     return dict(list(inspect.signature(generator).parameters.items())[1:])
 
@@ -116,7 +118,8 @@ def generator_for(scenario: Mapping[str, Any]) -> Callable[[np.random.Generator]
         raise ModelError("simulate takes a fit, and not the data. Fit a model first, as in simulate(fit_ml(data)).")
     check_choice("generator", name, _GENERATORS)
     known = _arguments(_GENERATORS[name])
-    if known.pop("detection", None):  # the "sites" generator passes its other arguments on to "closed"
+    if name == "sites":  # which passes its other arguments on to "closed"
+        del known["detection"]
         known |= {key: argument for key, argument in _arguments(closed).items() if key != "N"}
     for stray in parameters.keys() - known.keys():
         if others := [other for other, generator in _GENERATORS.items() if stray in _arguments(generator)]:
@@ -185,6 +188,13 @@ def simulate(
     pair_sd: Any = _NOT_GIVEN,
     births: Any = _NOT_GIVEN,
     change: Any = _NOT_GIVEN,
+    detectors: Any = _NOT_GIVEN,
+    density: Any = _NOT_GIVEN,
+    g0: Any = _NOT_GIVEN,
+    detector: Any = _NOT_GIVEN,
+    detection: Any = _NOT_GIVEN,
+    units: Any = _NOT_GIVEN,
+    trap_behaviour: Any = _NOT_GIVEN,
     **parameters: Any,
 ) -> CaptureData:
     """Simulate a data set, from numbers that you give or from a fitted model.
@@ -202,6 +212,9 @@ def simulate(
       `behaviour=0.0`, `transients=0.0`, `losses=0.0` and `effects`.
     - `"lists"` simulates people on overlapping lists. It needs `N` and `p`. It may also have `interactions`,
       `pair_mean=0.0`, `pair_sd=0.0` and `sigma=0.0`.
+    - `"spatial"` simulates captures at detectors. It needs `detectors`, `density`, `g0`, `sigma` and `occasions`. It
+      may also have `detector='multi'`, `detection='hazard-half-normal'`, `units='m'`, `behaviour=0.0` and
+      `trap_behaviour=0.0`.
     - `"beta-cdf"` shares a fixed total of sightings among the animals, as in Cherry et al. (2007). It needs `N`, `cv`
       and `effort`.
     - `"gamma-poisson"` draws Poisson sightings at rates that have a gamma distribution, as in Cherry et al. (2007). It
@@ -209,7 +222,7 @@ def simulate(
     - `"open"` simulates the open populations of Hwang and Chao (1995). It needs `N`, `p` and `phi`. It may also have
       `births`.
     - A fit gives data like those that it was fitted to. The study may be changed by `occasions`, `N`, `effort=1.0`,
-      `change` and `periods`.
+      `change`, `periods` and `detectors`.
 
     In "closed" and "seasons", a dict for `N` makes groups. The probabilities, rates and SDs may then be dicts by group.
 
@@ -242,7 +255,8 @@ def simulate(
     c
         The probability of recapture, as one number or a list by occasion. By default it is the same as `p`.
     sigma
-        The standard deviation (SD) of logit p among animals. By default the animals are alike.
+        The standard deviation (SD) of logit p among animals. By default the animals are alike. In "spatial" it is the
+        distance over which detection falls, in metres.
     tau
         The precision of a beta distribution of p among animals, or the shape of a gamma distribution of the rate. A
         smaller value makes the animals differ more. By default they are alike.
@@ -318,7 +332,7 @@ def simulate(
         The SD of logit survival among animals.
     behaviour
         What a capture earlier in the period adds to logit p. With one occasion in each period, it is what a capture in
-        the period before adds.
+        the period before adds. In "spatial" it is what a capture anywhere adds to g0, on its link scale.
     transients
         The share of the animals that leave for good after their first period in the population.
     losses
@@ -336,6 +350,21 @@ def simulate(
     change
         A change in abundance as a share of it, such as -0.3 for a decline of 30%. In an open population it comes about
         over the further `periods`. By default there is no change.
+    detectors
+        A DataFrame or file of the detectors' coordinates, as `read` takes it. For a spatial fit, it takes the place of
+        the study's own layout.
+    density
+        The number of animals per hectare. A dict makes groups, and `g0` and `sigma` may then be dicts by group.
+    g0
+        Detection at an animal's activity centre, on one occasion. It is a hazard or a probability, as in `SCR`.
+    detector
+        The kind of detector: "multi", "single", "proximity" or "count".
+    detection
+        The detection function, as in `SCR`.
+    units
+        The unit of the detectors' coordinates, as in `read`.
+    trap_behaviour
+        What a capture adds to g0 at that detector, on its link scale.
     **parameters
         Any other name is refused, with a message that lists the generator's options.
 
@@ -344,7 +373,8 @@ def simulate(
     CaptureData
         The simulated data. Its `truth` is a dict of the values that generated them, in which "N" gives the number of
         animals in each group. For an open population that counts every animal that was ever there, and "N_by_period"
-        gives the number in each period. The generator "open" calls that "N_by_occasion".
+        gives the number in each period. The generator "open" calls that "N_by_occasion". Captures at detectors also
+        have "density", per hectare.
 
     Examples
     --------

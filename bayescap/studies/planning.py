@@ -1,17 +1,19 @@
 """`precision` and `power`: two ready-made studies that show how many occasions a design needs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import pandas as pd
 
 from bayescap.data.capture_data import CaptureData
-from bayescap.errors import ModelError
+from bayescap.errors import ModelError, listing
 from bayescap.open.model import POPAN, RobustDesign
+from bayescap.spatial.model import SCR
 from bayescap.studies.fit_planning import (
     POWER_COLUMNS,
     PRECISION_COLUMNS,
+    as_levels,
     power_from_fit,
     precision_from_fit,
     with_errors,
@@ -43,6 +45,9 @@ def _or_from_a_fit(from_fit: Callable[..., pd.DataFrame]) -> Callable[[Any], Cal
                 raise ModelError(
                     f"{name} takes a fit, and not the data. Fit a model first, as in {name}(fit_ml(data))."
                 )
+            if not arguments and options.get("generator") == "spatial":
+                # Density and g0 take the places of N and p.
+                arguments = tuple(options.pop(name, None) for name in ("density", "occasions", "g0"))
             if not (arguments and is_fit(arguments[0])):
                 return function(*arguments, **options)
             # A third argument would be p, which is refused with its remedy.
@@ -61,6 +66,20 @@ def _plainest_open(data: CaptureData) -> MLFit:
     return fit_ml(data, model, checks=False)
 
 
+def _plainest_spatial(data: CaptureData, detection: str) -> MLFit:
+    """Fits the spatial model in which only density differs between the groups."""
+    return fit_ml(data, SCR("~ 1" if len(data.groups) == 1 else "~ group", detection=detection), checks=False)
+
+
+def _spatial_scenarios(density: Any, occasions: Any, g0: Any, others: dict[str, Any]) -> list[dict[str, Any]]:
+    """A scenario for each layout of detectors, number of occasions and g0."""
+    needed = {"detectors": others.get("detectors"), "density": density, "occasions": occasions, "g0": g0}
+    if missing := [name for name, value in needed.items() if value is None]:
+        raise ModelError(f"The 'spatial' generator needs {listing(missing)}.")
+    designs = grid(detectors=as_levels("detectors", others["detectors"]), occasions=occasions, g0=g0)
+    return [{"density": density, **others, **levels} for levels in designs]
+
+
 def _run_study(
     N: Any, occasions: Any, p: Any, estimator: Any, replicates: int, seed: int, others: dict[str, Any]
 ) -> pd.DataFrame:
@@ -70,17 +89,24 @@ def _run_study(
     """
     run_options = {name: others.pop(name) for name in RUN_OPTIONS if name in others}
     generator = others.get("generator", "closed")
-    if generator not in ("closed", "seasons"):
+    if generator not in ("closed", "seasons", "spatial"):
         raise ModelError(
-            f"precision and power vary the occasions and p, so they take the generators 'closed' and 'seasons', not "
-            f"{generator!r}. Use study, which takes any."
+            f"precision and power vary the occasions and p, so they take the generators 'closed' and 'seasons', or "
+            f"else 'spatial', and not {generator!r}. Use study, which takes any."
         )
     if generator == "seasons" and estimator is _PLAINEST:
         estimator = _plainest_open
-    scenarios = [{"N": N, **levels, **others} for levels in grid(occasions=occasions, p=p)]
+    if generator == "spatial":
+        scenarios = _spatial_scenarios(N, occasions, p, others)
+        if estimator is _PLAINEST:
+            estimator = partial(_plainest_spatial, detection=others.get("detection", SCR().detection))
+    else:
+        scenarios = [{"N": N, **levels, **others} for levels in grid(occasions=occasions, p=p)]
     table = study(scenarios, {"estimator": estimator}, replicates=replicates, seed=seed, **run_options).table
     if isinstance(N, Mapping):
         table = table[table["quantity"].map(is_difference)]
+    if generator == "spatial":
+        return table.set_index(["detectors", "occasions", "g0"])
     if generator == "closed":
         return table.set_index(["occasions", "p"])
     return table.assign(period=table.groupby("scenario").cumcount() + 1).set_index(["occasions", "p", "period"])
@@ -130,7 +156,10 @@ def precision(
           values to try. `group` names one group whose abundance is judged in place of the total.
         - From numbers, `generator` may be "closed" (the default) or "seasons". Any other option that `simulate` lists
           for that generator may be given, such as `sigma`.
-        - In both cases, `workers`, `client`, `output` and `progress` say how to run the simulations, as in `study`.
+        - A spatial study is judged by its density. `detectors` may be a dict of layouts by name, each a table of
+          coordinates, and the result then has a row for each. From numbers, give `generator="spatial"` with
+          `detectors`, `density`, `g0`, `sigma` and `occasions` by name, and leave `N` and `p` out.
+        - In every case, `workers`, `client`, `output` and `progress` say how to run the simulations, as in `study`.
 
     Returns
     -------
@@ -209,7 +238,10 @@ def power(
           group whose abundance is judged in place of the total.
         - From numbers, `generator` may be "closed" (the default) or "seasons". Any other option that `simulate` lists
           for that generator may be given, such as `sigma`.
-        - In both cases, `workers`, `client`, `output` and `progress` say how to run the simulations, as in `study`.
+        - A spatial study is judged by its density. `detectors` may be a dict of layouts by name, each a table of
+          coordinates, and the result then has a row for each. From numbers, give `generator="spatial"` with
+          `detectors`, `density`, `g0`, `sigma` and `occasions` by name, and leave `N` and `p` out.
+        - In every case, `workers`, `client`, `output` and `progress` say how to run the simulations, as in `study`.
 
     Returns
     -------

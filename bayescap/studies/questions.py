@@ -16,6 +16,7 @@ from bayescap.inference.truth import Truth
 from bayescap.records.captures import Captures
 from bayescap.results.answer import answer_of
 from bayescap.results.contrast import Contrast
+from bayescap.results.density import DENSITY, density_of
 from bayescap.results.intervals import z_value
 from bayescap.results.sampled import summarise
 from bayescap.workflow.result import Result
@@ -118,9 +119,13 @@ class ChangeOverPeriods(Question):
 
 
 def _true_sizes(data: Captures) -> FloatArray:
-    """The true (group, period) N of a simulated data set. A closed population has one period."""
+    """The true (group, period) N of a simulated data set. A closed population has one period.
+
+    In a spatial study, density stands for N, which depends on how much ground is counted.
+    """
     assert data.truth is not None
-    return np.array(list(data.truth.get("N_by_period", data.truth["N"]).values()), float).reshape(len(data.groups), -1)
+    sizes = next(data.truth[name] for name in (DENSITY, "N_by_period", "N") if name in data.truth)
+    return np.array(list(sizes.values()), float).reshape(len(data.groups), -1)
 
 
 def _sum_of_n(data: Captures, weights: FloatArray, result: Any, scale: str) -> tuple[float, Contrast]:
@@ -130,7 +135,8 @@ def _sum_of_n(data: Captures, weights: FloatArray, result: Any, scale: str) -> t
         return truth, _from_table(_as_table(result, data), weights, is_closed=len(weights) == len(data.groups))
     if len(answer_of(result).data.units) != len(weights):
         raise ModelError("The estimator must be an open model for an open fit, and a closed model for a closed fit.")
-    return truth, answer_of(result).combination("", weights, "N", LEVEL, scale)
+    answer = density_of(answer_of(result)) if DENSITY in (data.truth or {}) else answer_of(result)
+    return truth, answer.combination("", weights, "N", LEVEL, scale)
 
 
 def _as_table(result: Any, data: Captures) -> pd.DataFrame:

@@ -20,6 +20,8 @@ from bayescap.errors import BayescapError, ModelError, silenced, unknown
 from bayescap.inference.simulation import Changes
 from bayescap.records.captures import Captures
 from bayescap.records.sample import Sample, Surveyed, as_groups
+from bayescap.results.answer import answer_of
+from bayescap.results.density import DENSITY, density_of
 from bayescap.studies.generators import generator_for
 from bayescap.studies.questions import WHAT_TO_RETURN, Question, answered
 from bayescap.studies.seeds import scenario_seed
@@ -211,6 +213,11 @@ def _period_label(group: str, period: int) -> str:
     return f"N[{period}]" if group == "all" else f"N[{group}, {period}]"
 
 
+def _judged_by(data: CaptureData) -> str:
+    """What is estimated from a simulated data set: density if its captures were at detectors, and otherwise N."""
+    return DENSITY if DENSITY in (data.truth or {}) else "N"
+
+
 def _true_values(data: CaptureData) -> dict[str, float]:
     """The true value of each quantity that is to be estimated from a simulated data set, by its label."""
     assert data.truth is not None
@@ -223,10 +230,10 @@ def _true_values(data: CaptureData) -> dict[str, float]:
             first, second = (data.truth["N_by_period"][group] for group in data.groups)
             targets |= {f"difference[{k}]": b - a for k, (a, b) in enumerate(zip(first, second, strict=True), 1)}
         return {name: size for name, size in targets.items() if not np.isnan(size)} or targets
-    sizes = data.truth["N"]
+    sizes = data.truth[symbol := _judged_by(data)]
     if len(sizes) == 1:
-        return {"N": next(iter(sizes.values()))}
-    targets = {f"N[{group}]": size for group, size in sizes.items()}
+        return {symbol: next(iter(sizes.values()))}
+    targets = {f"{symbol}[{group}]": size for group, size in sizes.items()}
     if "mean" in data.truth:
         return {"total": sum(sizes.values())}
     return targets | ({"difference": sizes[data.groups[1]] - sizes[data.groups[0]]} if len(sizes) == 2 else {})
@@ -239,8 +246,8 @@ def _run_one(estimator: Callable[..., Any], data: CaptureData, seed: Sequence[in
         rows = _as_rows(_call(estimator, data, seed), data, list(targets))
     except Exception as error:  # a user's estimator may fail in any way, and that is a result
         rows, failure = {}, f"{type(error).__name__}: {error}"
-    seen = {f"N[{group}]": count for group, count in data.observed.items()}
-    seen |= dict.fromkeys(("N", "total"), data.n_observed)
+    seen = {f"{_judged_by(data)}[{group}]": count for group, count in data.observed.items()}
+    seen |= dict.fromkeys(("N", DENSITY, "total"), data.n_observed)
     for quantity, truth in targets.items():
         row = rows.get(quantity, {"failure": failure})
         yield {"observed": seen.get(quantity), **row, "quantity": quantity, "truth": truth}
@@ -257,7 +264,10 @@ def _as_rows(result: Any, data: CaptureData, quantities: list[str]) -> dict[str,
         if len(quantities) > 1:
             raise ModelError("With several groups, the estimator must return a fit or a table with a row for each.")
         return {quantities[0]: {name: float(row[name]) for name in _NUMERIC_COLUMNS if name in row}}
-    table = result.abundance().assign(warned=bool(result.warnings)) if isinstance(result, Result) else result
+    table, symbol = result, _judged_by(data)
+    if isinstance(result, Result):
+        table = density_of(answer_of(result)).abundance() if symbol == DENSITY else result.abundance()
+        table = table.assign(warned=bool(result.warnings))
     if isinstance(table, pd.DataFrame) and table.index.names == ["group", "period"]:
         rows = {_period_label(*key): row for key, row in table.to_dict("index").items()}
         for period in table.index.unique("period") if len(data.groups) == 2 else ():
@@ -274,13 +284,15 @@ def _as_rows(result: Any, data: CaptureData, quantities: list[str]) -> dict[str,
         return {"total": {name: total[name] for name in _NUMERIC_COLUMNS if name in total}}
     rows = dict(zip(quantities, table.astype({"estimate": float}).to_dict("records"), strict=False))
     if "difference" in quantities:
-        rows["difference"] = _difference(result, table.set_axis(list(data.groups)), data.groups[1], data.groups[0])
+        rows["difference"] = _difference(
+            result, table.set_axis(list(data.groups)), data.groups[1], data.groups[0], symbol
+        )
     return rows
 
 
-def _difference(result: Any, table: pd.DataFrame, a: Any, b: Any) -> dict[str, float]:
+def _difference(result: Any, table: pd.DataFrame, a: Any, b: Any, quantity: str = "N") -> dict[str, float]:
     """The row for N[a] - N[b]. It has an interval only if the estimator returned a fit, and not just the `table`."""
     if not isinstance(result, Result):
         return {"estimate": table.loc[a, "estimate"] - table.loc[b, "estimate"]}
-    contrast = result.difference(a, b)
+    contrast = result.difference(a, b, quantity=quantity)
     return {name: getattr(contrast, name) for name in ("estimate", "se", "lower", "upper")}

@@ -12,6 +12,7 @@ from bayescap._progress import Progress
 from bayescap._summary import Summarised, Summary
 from bayescap.display import model_plots
 from bayescap.errors import BayescapWarning, ModelError, check_count, counted, emit
+from bayescap.inference.simulation import NamedLayout
 from bayescap.inference.truth import Truth
 from bayescap.studies import workers as runners
 from bayescap.studies.fingerprint import fingerprint
@@ -149,6 +150,8 @@ def _brief(value: Any) -> str:
     """A short text for a scenario's parameter that is not a scalar, to show in the table."""
     if is_fit(value) or isinstance(value, Question):
         return str(value.truth if isinstance(value, Question) else truth_of(value))
+    if isinstance(value, NamedLayout | pd.DataFrame):
+        return value.name if isinstance(value, NamedLayout) else f"a table of {len(value):,} rows"
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={_brief(entry)}" for key, entry in value.items())
     return getattr(value, "__name__", None) or str(np.asarray(value).tolist())

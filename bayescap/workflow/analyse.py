@@ -23,9 +23,10 @@ from bayescap.inference.protocol import Evidence, Options
 from bayescap.inference.sampling import IN_AN_AVERAGE, checked_seed, run, sampled_together
 from bayescap.inference.search import Search
 from bayescap.priors import Priors, checked_priors
-from bayescap.results.answer import overall
+from bayescap.results.answer import answer_of, overall
 from bayescap.results.averages import UNKNOWN_WEIGHT
 from bayescap.results.check import CLOSURE, Check, as_table, as_warnings
+from bayescap.results.density import as_compared
 from bayescap.results.units import of_units
 from bayescap.workflow import cautions
 from bayescap.workflow.analysis import Analysis, Conclusion
@@ -52,13 +53,16 @@ def analyse(
     priors: Priors | None = None,
     seed: int | None = None,
     progress: bool | None = None,
+    habitat: Any = None,
+    mask: Any = None,
 ) -> Analysis:
     """Estimate abundance when you do not know which model suits the data. This is the recommended analysis.
 
     For a closed population, it first screens models by maximum likelihood. They let capture probability depend on the
     occasion, on earlier capture, on the individual, on the covariates and on the group. It then samples the plausible
     models and averages them. Last, it checks closure, goodness of fit and the influence of the priors. Data with
-    intervals between their occasions get open-population models, and lists get log-linear models.
+    intervals between their occasions get open-population models, lists get log-linear models, and captures at known
+    detectors get spatial models of density.
 
     Parameters
     ----------
@@ -75,6 +79,10 @@ def analyse(
         A whole number that makes the random draws repeatable. By default one is chosen, and the result keeps it.
     progress
         Whether to show a progress bar. By default one is shown in a terminal or a notebook.
+    habitat
+        For captures at detectors, the polygon within which activity centres lie, as `SCR` takes it.
+    mask
+        For captures at detectors, a table of cells as `SCR` takes it. Density may then depend on its covariates.
 
     Returns
     -------
@@ -90,6 +98,9 @@ def analyse(
     """
     if priors is not None and not bayesian:
         raise ModelError("Maximum likelihood has no priors. Leave priors out, or set bayesian=True.")
+    has_ground = habitat is not None or mask is not None
+    if has_ground and models is not None:
+        raise ModelError("With models=, give habitat and mask to each SCR, and leave them out here.")
     start = time.monotonic()
     with silenced():
         is_path = isinstance(data_or_path, str) or hasattr(data_or_path, "__fspath__")
@@ -100,6 +111,8 @@ def analyse(
             ranking = fit_all(data, models, bayesian, options, progress)
         else:
             search = search_for(captures)
+            if has_ground:
+                search.confine(habitat, mask)
             # In a Bayesian analysis the search only ranks the models, and the intervals come from sampling them.
             search.screen(Options(needs_intervals=not bayesian), Progress("Screening", None, progress, start))
             if bayesian:
@@ -292,6 +305,8 @@ def report(
     seed: int | None = None,
     title: str | None = None,
     progress: bool | None = None,
+    habitat: Any = None,
+    mask: Any = None,
 ) -> Path:
     """Run `analyse`, and write its result to one HTML page that needs no other file.
 
@@ -313,6 +328,10 @@ def report(
         The page's heading. By default it names the file, if the data came as a path.
     progress
         Whether to show a progress bar. By default one is shown in a terminal or a notebook.
+    habitat
+        For captures at detectors, the polygon within which activity centres lie, as `SCR` takes it.
+    mask
+        For captures at detectors, a table of cells as `SCR` takes it. Density may then depend on its covariates.
 
     Returns
     -------
@@ -326,9 +345,11 @@ def report(
     'hares.html'
     """
     check_writable(path)
-    answer = analyse(data, models=models, bayesian=bayesian, priors=priors, seed=seed, progress=progress)
+    answer = analyse(
+        data, models=models, bayesian=bayesian, priors=priors, seed=seed, progress=progress, habitat=habitat, mask=mask
+    )
     if not isinstance(data, CaptureData):
-        title = title or f"Abundance from {Path(data).name}"
+        title = title or f"{as_compared(answer_of(answer)).noun.capitalize()} from {Path(data).name}"
     try:
         return answer.report(path, title=title)
     except DataError:

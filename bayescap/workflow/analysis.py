@@ -13,6 +13,7 @@ from bayescap.display.other_counts import other_counts
 from bayescap.errors import BayescapWarning, ModelError, emit, joined
 from bayescap.priors import Priors
 from bayescap.results.averages import AveragedDraws
+from bayescap.results.density import as_compared
 from bayescap.workflow.averaged_draws import WithAveragedDraws, averaged_groups
 from bayescap.workflow.compare import Comparison
 from bayescap.workflow.kinds import kind_of
@@ -170,7 +171,7 @@ class Analysis(WithAveragedDraws, Result):
         weights = weights[weights > 0]
         how = f"Bayesian, seed {self.seed}" if bayesian else "maximum likelihood"
         tables = self._tables("HPD interval (the estimate is the median)" if bayesian else "interval")
-        subject = "Abundance" if tables else "Estimates"
+        subject = as_compared(self._answer).noun.capitalize() if tables else "Estimates"
         title = f"{subject}, averaged over {len(weights)} model{'s' if len(weights) > 1 else ''} ({how})"
         tables |= other_counts(self, kind_of(self._ranking.best.model).sentences.other_counts)
         rates, about_rates = rate_in_print(self)

@@ -30,6 +30,10 @@ OF_DATA = {
     "unknown-level",
     "few-levels",
     "pseudoreplication",
+    "spatial-data",
+    "small-buffer",
+    "coarse-mask",
+    "small-array",
 }
 OF_EMPTY_UNITS = {"empty-group", "empty-period"}
 OF_TOTALS = {"biased-total", "flat-prior"}

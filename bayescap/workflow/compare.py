@@ -19,6 +19,7 @@ from bayescap.inference.sampling import checked_seed
 from bayescap.results.answer import answer_of, left_out_overall, overall
 from bayescap.results.asymptotic import AsymptoticAnswer
 from bayescap.results.check import as_warnings
+from bayescap.results.density import DENSITY, UNIT_NAMES, mean_density, space_of, usual_unit
 from bayescap.workflow import cautions
 from bayescap.workflow.averaged_draws import WithAveragedDraws
 from bayescap.workflow.fit import fit, fit_ml
@@ -123,6 +124,7 @@ class Comparison(Summarised):
           These fits also have `p_loo`, the effective number of parameters, and `delta_se`.
         - `delta` is how far the model's score is behind the best, and `weight` is its share in the average.
         - `estimate`, `se`, `lower` and `upper` give the model's abundance with its 95% interval, as `overall` does.
+        - `density` is a spatial model's density per hectare, averaged over the groups.
         - `note` lists the codes of the model's warnings.
     fits : dict
         The fits by name, best first.
@@ -151,6 +153,23 @@ class Comparison(Summarised):
             fit's `abundance`, which include `observed`, `estimate`, `se`, `lower` and `upper`.
         """
         return pd.concat({name: fit.abundance(level) for name, fit in self.fits.items()}, names=["model"])
+
+    def density(self, per: str | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Give every model's densities in one table.
+
+        Parameters
+        ----------
+        per
+            For spatial models, "ha" (the default) or "km2". For others, the group covariate to divide by.
+        level
+            The level of the intervals, such as 0.95 for 95%.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `model` and `group`, with the columns of a fit's `density`.
+        """
+        return pd.concat({name: fit.density(per, level) for name, fit in self.fits.items()}, names=["model"])
 
     def average(self) -> Result:
         """Average the models by their weights.
@@ -287,6 +306,14 @@ def ranking_summary(ranking: Ranking) -> Summary:
     caption = "Models, with N" + (" summed over groups" if len(ranking.data.groups) > 1 else "")
     caption += (" in an average period" if ranking.data.by_period else "") + " and its 95% interval"
     caption = caption if "estimate" in shown else "Models"
+    if space_of(ranking.best) is not None:
+        unit, limits = usual_unit(ranking.best), ["estimate", "lower", "upper"]
+        shown = shown.drop(columns=DENSITY)
+        shown[limits] = pd.DataFrame([vars(mean_density(fit, unit)) for fit in ranking.fits.values()], shown.index)[
+            limits
+        ]
+        of_groups = " in an average group" if len(ranking.data.groups) > 1 else ""
+        caption = f"Models, with density per {UNIT_NAMES[unit]}{of_groups} and its 95% interval"
     tables = {caption: shown if shown["note"].any() else shown.drop(columns="note")}
     notes = [f"{name} was not fitted. {reason}" for name, reason in ranking.failed.items()]
     notes += left_out_overall(list(ranking.fits.values()))

@@ -3,7 +3,7 @@
 A difference or a trend is also worked out under the model that shares least about detection. If the two disagree, the
 conclusion rests on that sharing, and the analysis says so. A covariate needs no such check, as it is on capture too.
 
-Every comparison is a weighted sum of log N over the units, and so is a ratio.
+Every comparison is a weighted sum of log N over the units, and so is a ratio. A spatial model's are of density.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -26,6 +26,7 @@ from bayescap.results import trends
 from bayescap.results.abundance_values import in_every_unit
 from bayescap.results.answer import Answer
 from bayescap.results.contrast import Contrast
+from bayescap.results.density import as_compared
 from bayescap.results.wording import SMALL_CHANGE, ratio_in_words, with_interval
 from bayescap.workflow.series import survival_between
 
@@ -59,7 +60,8 @@ def about_comparisons(answer: Answer, unshared: Iterable[Any]) -> tuple[list[str
 
     `unshared` gives the fits that share least, the freest first. It is read only if some comparison is nearly clear.
     """
-    sentences, warnings, unshared_fits = [], [], cache(lambda: list(unshared))
+    sentences, warnings, unshared_fits = [], [], cache(lambda: list(map(as_compared, unshared)))
+    answer = as_compared(answer)
     over_time = [_growth(answer, series) for series in _series(answer) if len(series.times) >= 3]
     for question in (*_between_groups(answer), *over_time):
         ratio = question.ask(answer)
@@ -89,7 +91,7 @@ def _first_with_limits(question: Question, fits: Iterable[Any]) -> tuple[Any, Co
     for fit in fits:
         ratio = question.ask(fit)
         if 0 < ratio.lower < ratio.upper < np.inf:
-            return fit.model, ratio
+            return fit.best.model, ratio
     return None
 
 
@@ -145,21 +147,24 @@ def _between_groups(answer: Answer) -> Iterator[Question]:
     if len(ordered) < 2:
         return
     low, high, level = ordered[0], ordered[-1], 1 - 0.05 / comb(len(ordered), 2)
-    of_pair = f"ratio of N in {data.groups[high]!r} to N in {data.groups[low]!r}"
+    symbol, noun = answer.symbol, answer.noun
+    of_pair = f"ratio of {symbol} in {data.groups[high]!r} to {symbol} in {data.groups[low]!r}"
 
     def sentence(ratio: Contrast) -> str:
         if _is_clear(ratio):
-            opening = "Abundance differs between groups"
+            opening = f"{noun.capitalize()} differs between groups"
         elif _is_nearly_clear(ratio):
-            opening = "The evidence for a difference in abundance between groups is borderline"
+            opening = f"The evidence for a difference in {noun} between groups is borderline"
         elif ratio.lower > np.exp(-SMALL_CHANGE) and ratio.upper < np.exp(SMALL_CHANGE):
-            opening = "Abundance differs little or not at all between groups"
+            opening = f"{noun.capitalize()} differs little or not at all between groups"
         else:
-            opening = "Abundance may differ between groups, but the data neither show this nor rule it out"
+            opening = f"{noun.capitalize()} may differ between groups, but the data neither show this nor rule it out"
         subject = f"Averaged over the periods, the {of_pair}" if data.by_period else f"The {of_pair}"
         paragraph = f"{opening}. {subject} is {_with_interval(ratio)}."
         if len(ordered) > 2:
-            paragraph += " These groups have the largest and smallest N, and the interval is widened to allow for that."
+            paragraph += (
+                f" These groups have the largest and smallest {symbol}, and the interval is widened to allow for that."
+            )
         return paragraph
 
     def ask(fit: Answer) -> Contrast:
@@ -194,26 +199,26 @@ def _series(answer: Answer) -> Iterator[Series]:
 
 def _growth(answer: Answer, series: Series) -> Question:
     """The question of how one series changed. Its sentence also says whether there is an underlying trend."""
-    data, line = answer.data, trends.line_through(series.times)
+    data, line, symbol, noun = answer.data, trends.line_through(series.times), answer.symbol, answer.noun
 
     def sentence(growth: Contrast) -> str:
         survival = survival_between(answer, np.tile(data.period_times, len(data.groups))) if data.by_period else 0.0
         correlation = trends.carried_over(series.times, survival)
         underlying = trends.slope(in_every_unit(answer), "", series.weights, line, correlation=correlation)
-        verdict = f"The data neither show nor rule out an underlying trend in abundance{series.whose}"
+        verdict = f"The data neither show nor rule out an underlying trend in {noun}{series.whose}"
         if _is_clear(underlying):
-            verdict = f"There is an underlying trend in abundance{series.whose}"
+            verdict = f"There is an underlying trend in {noun}{series.whose}"
         change = ("rose" if growth.estimate > 1 else "fell") if _is_clear(growth) else "showed no clear change"
         return (
-            f"{verdict}. When we allow for N to scatter about the trend, the growth factor per {series.step} is "
-            f"{_with_interval(underlying)}. Within this study itself, N {change}, with a growth factor of "
+            f"{verdict}. When we allow for {symbol} to scatter about the trend, the growth factor per {series.step} "
+            f"is {_with_interval(underlying)}. Within this study itself, {symbol} {change}, with a growth factor of "
             f"{_with_interval(growth)}."
         )
 
     def ask(fit: Answer) -> Contrast:
         return trends.slope(in_every_unit(fit), "", series.weights, line, process=False)
 
-    return Question(ask, sentence, f"The growth factor of N{series.whose} per {series.step} within this study")
+    return Question(ask, sentence, f"The growth factor of {symbol}{series.whose} per {series.step} within this study")
 
 
 def _along_covariates(answer: Answer) -> list[str]:
@@ -242,4 +247,5 @@ def _along_covariate(answer: Answer, name: str) -> str | None:
         ratio = trends.slope(in_every_unit(answer), name, means[used], with_it_last, coverage)
         with np.errstate(divide="ignore"):
             log_ratios[str(label)] = np.log([ratio.estimate, ratio.lower, ratio.upper])
-    return ratio_in_words(column[np.isin(replicate, used)], log_ratios, repeated, data)[1]
+    words = answer.symbol, answer.noun.capitalize()
+    return ratio_in_words(column[np.isin(replicate, used)], log_ratios, repeated, data, *words)[1]

@@ -12,7 +12,7 @@ from bayescap.inference.protocol import Options
 from bayescap.inference.sampling import run
 from bayescap.priors import Priors, checked_priors
 from bayescap.results.check import as_warnings
-from bayescap.workflow.kinds import set_up
+from bayescap.workflow.kinds import as_model, kind_of, set_up
 from bayescap.workflow.ml_fit import MLFit
 from bayescap.workflow.own_priors import check_own_priors
 from bayescap.workflow.posterior import Posterior
@@ -46,7 +46,8 @@ def fit(
         The capture data, from `read` or a `CaptureData.from_` method.
     model
         For a closed population, a name such as "Mh", a formula such as `"~ time + mass"`, or a `Model`. For an open
-        population, a `CJS`, `POPAN`, `Pradel` or `RobustDesign`. For lists, it may also be a `LogLinear`.
+        population, a `CJS`, `POPAN`, `Pradel` or `RobustDesign`. For lists, it may also be a `LogLinear`. For
+        captures at known detectors, it may be an `SCR`.
     priors
         A `Priors` that replaces some of the default priors.
     method
@@ -108,7 +109,7 @@ def fit_ml(
     data: CaptureData,
     model: Any = "M0",
     *,
-    likelihood: str = "conditional",
+    likelihood: str | None = None,
     nodes: int | None = None,
     c_hat: float = 1.0,
     checks: bool = True,
@@ -122,10 +123,12 @@ def fit_ml(
         The capture data, from `read` or a `CaptureData.from_` method.
     model
         For a closed population, a name such as "Mh", a formula such as `"~ time + mass"`, or a `Model`. For an open
-        population, a `CJS`, `POPAN`, `Pradel` or `RobustDesign`. For lists, it may also be a `LogLinear`.
+        population, a `CJS`, `POPAN`, `Pradel` or `RobustDesign`. For lists, it may also be a `LogLinear`. For
+        captures at known detectors, it may be an `SCR`.
     likelihood
         "conditional" is Huggins's likelihood for the animals that were seen, from which abundance is derived. "full"
-        also has the number never seen (f0) as a parameter, as MARK's full-likelihood, POPAN and Robust models do.
+        also has the number never seen (f0) as a parameter, as MARK's full-likelihood, POPAN and Robust models do. By
+        default it is conditional, except that a spatial model uses the full likelihood, as secr does.
     nodes
         The number of Gauss-Hermite nodes with which logit-normal heterogeneity is integrated out. MARK uses 101. By
         default a rule is chosen, and its accuracy is checked.
@@ -152,7 +155,9 @@ def fit_ml(
     """
     # A fit that is one step of some longer work leaves the showing of progress to that.
     with Progress("Fitting", 1, False if has_open_bar() else progress) as bar:
-        setup = set_up(captures_of(data), model, Options(likelihood=likelihood, nodes=nodes))
+        captures, model = captures_of(data), as_model(model)
+        likelihood = kind_of(model).likelihood if likelihood is None else likelihood
+        setup = set_up(captures, model, Options(likelihood=likelihood, nodes=nodes))
         with bar.following_optimiser(str(setup.model)):
             result = Maximum(setup, c_hat)
         if checks:

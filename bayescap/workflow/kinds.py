@@ -9,9 +9,10 @@ from bayescap.inference.search import Search
 from bayescap.lists.kind import LISTS
 from bayescap.open.kind import OPEN
 from bayescap.records.captures import Captures
+from bayescap.spatial.kind import SPATIAL
 
 DEFAULT = CLOSED  # the kind that a bare name such as "Mh", or a bare formula, belongs to
-KINDS: list[Kind] = [OPEN, LISTS, CLOSED]  # when no model is named, the first that suits the data is used
+KINDS: list[Kind] = [OPEN, LISTS, SPATIAL, CLOSED]  # when no model is named, the first that suits the data is used
 
 
 def kind_of(model: object) -> Kind:

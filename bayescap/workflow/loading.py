@@ -25,6 +25,7 @@ from bayescap.workflow.analysis import Analysis, Conclusion
 from bayescap.workflow.compare import as_result
 from bayescap.workflow.kinds import KINDS
 from bayescap.workflow.ranking import Ranking
+from bayescap.workflow.saved_detections import restore_detections
 from bayescap.workflow.saving import THROUGH_TIME
 from bayescap.workflow.sensitivity import Sensitivity
 
@@ -102,6 +103,7 @@ def _restore_data(arrays: dict[str, Array], facts: dict[str, Any]) -> Captures:
         }
         for field in THROUGH_TIME
     )
+    detections = restore_detections(arrays, facts)
     records, period_labels = Records(**arrays), facts.get("stated_period_labels")
     data = Captures(
         records=records,
@@ -129,6 +131,7 @@ def _restore_data(arrays: dict[str, Array], facts: dict[str, Any]) -> Captures:
         time_unit=facts.get("time_unit"),
         has_dated_intervals=facts.get("has_dated_intervals", False),
         stated_period_labels=None if period_labels is None else tuple(period_labels),
+        detections=detections,
     )
     return data if "time_unit" in facts else with_unit_from_layout(data)
 

@@ -24,7 +24,7 @@ class MLFit(Result):
     ----------
     data : CaptureData
         The data that the model was fitted to.
-    model : Model, CJS, POPAN, Pradel, RobustDesign or LogLinear
+    model : Model, CJS, POPAN, Pradel, RobustDesign, LogLinear or SCR
         The model that was fitted.
     likelihood : str
         Either "conditional" or "full".
@@ -110,7 +110,9 @@ class MLFit(Result):
         emit([BayescapWarning("no-c-hat", message)])
         return 1.0
 
-    def abundance(self, level: float = 0.95, interval: str = "lognormal", *, quantity: str = "N") -> pd.DataFrame:
+    def abundance(
+        self, level: float = 0.95, interval: str = "lognormal", *, quantity: str = "N", region: Any = None
+    ) -> pd.DataFrame:
         """Give the abundance, N, of each group with its confidence interval.
 
         Parameters
@@ -123,6 +125,9 @@ class MLFit(Result):
             open models they come from the likelihood that was fitted.
         quantity
             "N" is the number of animals that were there. "N_expected" leaves out the chance in which were caught.
+        region
+            For a spatial model, a polygon in the detectors' coordinates, in any form that `SCR` takes as `habitat`. By
+            default it is the model's mask. The table for a region has no column `observed`.
 
         Returns
         -------
@@ -133,7 +138,9 @@ class MLFit(Result):
         """
         check_choice("interval", interval, ("lognormal", "profile"))
         if interval == "lognormal":
-            return super().abundance(level, quantity=quantity)
+            return super().abundance(level, quantity=quantity, region=region)
+        if region is not None:
+            raise ModelError("N in a region has no profile limits. Use interval='lognormal'.")
         if quantity != "N":
             raise ModelError("Profile limits are only for N itself. Leave quantity out, or use interval='lognormal'.")
         return dated(self._answer.profile_table(level), self._answer.data)

@@ -41,7 +41,7 @@ class Posterior(Result):
     ----------
     data : CaptureData
         The data that were fitted.
-    model : Model, CJS, POPAN, Pradel, RobustDesign or LogLinear
+    model : Model, CJS, POPAN, Pradel, RobustDesign, LogLinear or SCR
         The model that was fitted.
     priors : Priors
         The priors that were used.
@@ -65,7 +65,7 @@ class Posterior(Result):
         self.seed, self.augment = run.settings.seed, run.plan.graph.augmented_sizes
         self.converged = run.mixing.mixed and not run.mixing.divergences
 
-    def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+    def abundance(self, level: float = 0.95, *, quantity: str = "N", region: Any = None) -> pd.DataFrame:
         """Give a table of N, with a row for each group, and from an open model for each period.
 
         Parameters
@@ -74,14 +74,19 @@ class Posterior(Result):
             The coverage of the interval.
         quantity
             "N" for the population that was there, or "N_expected", which leaves out the chance in who was caught.
+        region
+            For a spatial model, a polygon in the detectors' coordinates, in any form that `SCR` takes as `habitat`. By
+            default it is the model's mask. The table for a region has no column `observed`.
 
         Returns
         -------
         DataFrame
             The number `observed`, the posterior median (`estimate`) and SD (`se`), the HPD limits (`lower` and
             `upper`), the `mean`, the effective sample size (`ess`) and `r_hat`. If the periods have years or dates,
-            `when` gives them.
+            `when` gives them. A region has no `ess` or `r_hat`.
         """
+        if region is not None:
+            return super().abundance(level, quantity=quantity, region=region)
         table, run = super().abundance(level, quantity=quantity), self._answer
         ess, r_hat = (run.mixing.ess, run.mixing.r_hat) if quantity == "N" else ess_and_r_hat(run.abundances[quantity])
         return dated(table.assign(ess=ess, r_hat=r_hat), run.data)

@@ -13,6 +13,7 @@ from bayescap.errors import BayescapWarning, ModelError
 from bayescap.inference.maximum import Maximum
 from bayescap.results.answer import Answer, overall
 from bayescap.results.averages import AveragedDraws, AveragedEstimates
+from bayescap.results.density import DENSITY, mean_density, space_of
 
 SET_ASIDE = "set aside"
 _RESAMPLES = 1000
@@ -76,6 +77,8 @@ def _ranked(fits: Mapping[str, Any], failed: Mapping[str, str]) -> pd.DataFrame:
     totals = overall([fits[name] for name in table.index])
     for column in ("estimate", "se", "lower", "upper"):
         table[column] = [getattr(total, column) for total in totals]
+    if space_of(first) is not None:
+        table[DENSITY] = [mean_density(fits[name]).estimate for name in table.index]
     notes = {name: [w.code for w in fit.warnings if w not in first.data.warnings] for name, fit in fits.items()}
     for name in aside:
         notes[name].insert(0, SET_ASIDE)

@@ -18,12 +18,14 @@ from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
 from bayescap.errors import BayescapWarning, ModelError, check_choice, emit, silenced
 from bayescap.inference.coefficients import coefficient_values
+from bayescap.records.coordinates import SQUARE_METRES_IN
 from bayescap.records.repeats import at_middle_time
 from bayescap.records.sites import group_table, outside_range, size_covariates, unsampled
 from bayescap.results import trends
 from bayescap.results.abundance_values import in_every_unit
-from bayescap.results.answer import LEAST_IN_A_LOG, Answer, gives_n
+from bayescap.results.answer import LEAST_IN_A_LOG, Answer, check_quantity, gives_n
 from bayescap.results.contrast import Contrast
+from bayescap.results.density import DENSITY, UNIT_NAMES, about_areas, asked_of, density_of, space_of, usual_unit
 from bayescap.results.totals import MANY_GROUPS
 from bayescap.results.units import blank_units, dated, dated_parameters, units_of
 from bayescap.workflow.predict import predicted
@@ -54,7 +56,8 @@ class Result(Summarised):
 
     Many take `quantity`. With "N" they are about the number of animals that were there. "N_expected" is the number
     seen divided by the probability of being seen. It leaves out the chance in which animals were caught, so its
-    intervals are too short for the real population.
+    intervals are too short for the real population. In a spatial model it is density times the area, and there its
+    intervals are the longer ones.
 
     Attributes
     ----------
@@ -69,7 +72,7 @@ class Result(Summarised):
         self.warnings: tuple[BayescapWarning, ...] = answer.warnings
         self._units = units_of(answer.data)
 
-    def abundance(self, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
+    def abundance(self, level: float = 0.95, *, quantity: str = "N", region: Any = None) -> pd.DataFrame:
         """Give the abundance, N, of each group with its interval.
 
         Parameters
@@ -78,6 +81,9 @@ class Result(Summarised):
             The coverage of the interval, such as 0.95.
         quantity
             "N" is the number of animals that were there. "N_expected" leaves out the chance in which were caught.
+        region
+            For a spatial model, a polygon in the detectors' coordinates, in any form that `SCR` takes as `habitat`. By
+            default it is the model's mask. The table for a region has no column `observed`.
 
         Returns
         -------
@@ -86,7 +92,11 @@ class Result(Summarised):
             `estimate`, `se`, `lower` and `upper`. From a posterior the last four are the median, the SD and the HPD
             limits, and `mean` is added. If the periods have years or dates, `when` gives them.
         """
-        return dated(self._answer.abundance(level, quantity=quantity), self._answer.data)
+        if region is None:
+            return dated(self._answer.abundance(level, quantity=quantity), self._answer.data)
+        counted = self._answer.in_region(region)
+        emit(counted.warnings)
+        return counted.abundance(level, quantity=quantity).drop(columns="observed")
 
     def difference(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
         """Give N in one group minus N in another, with its interval.
@@ -99,6 +109,7 @@ class Result(Summarised):
             The second group, named in the same way.
         quantity
             "N" is the number of animals that were there. "N_expected" leaves out the chance in which were caught.
+            A spatial model also has "density", which is per hectare.
         level
             The coverage of the interval, such as 0.95.
 
@@ -114,6 +125,7 @@ class Result(Summarised):
         'N[male] - N[female]'
         """
         name = f"{quantity}[{self._units.name(a)}] - {quantity}[{self._units.name(b)}]"
+        name += ", per hectare" if quantity == DENSITY else ""
         return self._combination(name, self._units.pair(a, b), quantity, level, "difference")
 
     def ratio(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
@@ -127,6 +139,7 @@ class Result(Summarised):
             The second group, named in the same way.
         quantity
             "N" is the number of animals that were there. "N_expected" leaves out the chance in which were caught.
+            A spatial model also has "density", which is per hectare.
         level
             The coverage of the interval, such as 0.95.
 
@@ -181,6 +194,7 @@ class Result(Summarised):
             Either "difference" or "ratio".
         quantity
             "N" is the number of animals that were there. "N_expected" leaves out the chance in which were caught.
+            A spatial model also has "density", which is per hectare.
         level
             The coverage of the interval, such as 0.95.
 
@@ -193,7 +207,8 @@ class Result(Summarised):
         """
         check_choice("kind of contrast", kind, ("difference", "ratio"))
         pairs = self._units.pairs()
-        contrasts = [self._answer.combination("", self._units.pair(a, b), quantity, level, kind) for a, b in pairs]
+        answer, own = self._asked(quantity, np.ones(len(self._answer.data.units)))
+        contrasts = [answer.combination("", self._units.pair(a, b), own, level, kind) for a, b in pairs]
         if any(np.isnan(contrast.estimate) for contrast in contrasts):
             emit(blank_units(self._answer.data, self._answer.point_estimates().isna().to_numpy()))
         columns = ["estimate", "se", "lower", "upper"]
@@ -227,6 +242,7 @@ class Result(Summarised):
             Whether to give the growth factor in place of the change. An N of 0 is then taken as half an animal.
         quantity
             "N" is the number of animals that were there. "N_expected" leaves out the chance in which were caught.
+            A spatial model also has "density", which is per hectare.
         level
             The coverage of the interval, such as 0.95.
         group
@@ -242,33 +258,49 @@ class Result(Summarised):
         """
         estimates = self._answer.point_estimates().to_numpy()
         unit_times, description = self._units.times(times, group, ~np.isnan(estimates))
-        if log and (estimates[np.isfinite(unit_times)] < LEAST_IN_A_LOG).any():
+        if log and quantity != DENSITY and (estimates[np.isfinite(unit_times)] < LEAST_IN_A_LOG).any():
             description += f"; an N of 0 is taken as {LEAST_IN_A_LOG}"
         step = (self._answer.data.by_period and times is None and self._answer.data.time_unit) or "unit of time"
-        values, subject = in_every_unit(self._answer, quantity), f"{quantity} per {step}"
+        values = in_every_unit(*self._asked(quantity, np.isfinite(unit_times) * 1.0))
+        subject = f"{quantity} per {step}"
         survival, places = links_between(values, unit_times, process, has_own_times=times is not None)
         contrast = trends.trend(values, subject, description, unit_times, level, log, process, survival, places)
         self._explain_if_blank(contrast, np.isfinite(unit_times) * 1.0)
         return contrast
 
-    def density(self, per: str | None = None, level: float = 0.95, *, quantity: str = "N") -> pd.DataFrame:
-        """Give each group's abundance divided by its area or length.
+    def density(
+        self, per: str | None = None, level: float = 0.95, *, quantity: str = "N", region: Any = None
+    ) -> pd.DataFrame:
+        """Give each group's density, which is its abundance divided by an area or a length.
+
+        A spatial model estimates density itself. If that varies from place to place, this gives its mean.
 
         Parameters
         ----------
         per
-            The group covariate to divide by. By default it is the one that is named as an area or a length.
+            For a spatial model, "ha" (the default) or "km2". For any other, the group covariate to divide by, which by
+            default is the one that is named as an area or a length.
         level
             The coverage of the interval, such as 0.95.
         quantity
             "N" is the number of animals that were there. "N_expected" leaves out the chance in which were caught.
+            A spatial model's density is always the expected number in a unit of area.
+        region
+            For a spatial model, a polygon in the detectors' coordinates, in any form that `SCR` takes as `habitat`. By
+            default it is the model's mask. The table for a region has no column `observed`.
 
         Returns
         -------
         DataFrame
-            The rows and columns that an average's `abundance` has, with every number divided by that covariate.
+            The rows and columns that an average's `abundance` has, with every number divided by that covariate. From a
+            spatial model, `observed` is still the number of animals that were seen.
         """
         data = self._answer.data
+        if region is not None or space_of(self._answer) is not None:
+            check_quantity(quantity)
+            density = density_of(self._answer, "ha" if per is None else per, region)
+            emit(density.warnings)
+            return density.abundance(level).drop(columns=[] if region is None else "observed")
         if per is None and len(sizes := size_covariates(data)) == 1:
             (per,) = sizes
         sites = group_table(data)
@@ -474,9 +506,15 @@ class Result(Summarised):
         return Subject(self)
 
     def _combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
-        contrast = self._answer.combination(name, weights, quantity, level, scale)
+        answer, own = self._asked(quantity, weights)
+        contrast = answer.combination(name, weights, own, level, scale)
         self._explain_if_blank(contrast, weights)
         return contrast
+
+    def _asked(self, quantity: str, weights: FloatArray) -> tuple[Answer, str]:
+        """The answer that holds a quantity, and its name there. It warns if the units' N are for unequal areas."""
+        emit(about_areas(self._answer, weights != 0) if quantity != DENSITY else ())
+        return asked_of(self._answer, quantity)
 
     def _explain_if_blank(self, contrast: Contrast, weights: FloatArray) -> None:
         """Warn if a contrast has no estimate, and name the units with no N that it needed."""
@@ -491,20 +529,32 @@ class Result(Summarised):
         """A summary's line for the total, if there are over two groups and each has an estimate."""
         if len(self.data.groups) <= 2 or self._answer.data.by_period or self._answer.point_estimates().isna().any():
             return []
-        return [total_in_words(self._answer)]
+        return [total_in_words(self._answer)] if space_of(self._answer) is None else []
 
     def _tables(self, caption: str, *interval: Any) -> dict[str, pd.DataFrame]:
-        """A summary's tables of N and of its differences, by caption. `interval` is passed on to `abundance`."""
+        """A summary's tables of N and of its differences, by caption. `interval` is passed on to `abundance`.
+
+        A spatial model's lead with density, and compare the groups by that.
+        """
         abundance = self.abundance(0.95, *interval)
         if not gives_n(abundance):
             return {}
-        tables = {f"Abundance N, with 95% {caption}": abundance}
+        tables, quantity, subject, in_unit = {f"Abundance N, with 95% {caption}": abundance}, "N", "N", 1.0
+        if (space := space_of(self._answer)) is not None:
+            unit = usual_unit(self._answer)
+            quantity, subject = DENSITY, f"density per {UNIT_NAMES[unit]}"
+            in_unit = SQUARE_METRES_IN[unit] / SQUARE_METRES_IN["ha"]
+            tables = {
+                f"{subject.capitalize()}, with 95% {caption}": self.density(unit),
+                f"Abundance N {space.in_words}, with 95% {caption}": abundance,
+            }
         if not self._answer.data.by_period and 1 <= comb(len(self.data.groups), 2) <= _MOST_PAIRS_PRINTED:
             with silenced():  # a blank difference is explained by the warnings that are printed with it
-                pairs = self.contrasts()
+                pairs = self.contrasts(quantity=quantity)
+            pairs[pairs.columns.drop("probability", errors="ignore")] *= in_unit
             pairs.index = pd.Index([f"{a} - {b}" for a, b in pairs.index], name="groups")
             note = "HPD interval and the probability that it is positive" if "mean" in pairs else "interval"
-            tables[f"Difference in N, with 95% {note}"] = pairs.drop(columns="mean", errors="ignore")
+            tables[f"Difference in {subject}, with 95% {note}"] = pairs.drop(columns="mean", errors="ignore")
         return tables
 
 

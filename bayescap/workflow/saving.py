@@ -14,6 +14,7 @@ from bayescap.records.captures import Captures
 from bayescap.results.container import dataset, json_bytes, write_tree
 from bayescap.workflow.arviz_groups import posterior_groups
 from bayescap.workflow.kinds import kind_of
+from bayescap.workflow.saved_detections import pack_detections
 
 _MOST_POINTWISE = 5_000_000  # values of the pointwise log likelihood in a file
 THROUGH_TIME = ("changing_covariates", "group_occasion_covariates")  # the fields of the data that are saved as arrays
@@ -27,8 +28,10 @@ def save_fit(fit: Run | Maximum, path: PathLike) -> None:
 def write_file(data: Captures, about: dict[str, Any], groups: dict[str, Any], path: PathLike) -> None:
     """Write the JSON in `about` and the groups of arrays to a file, together with the data."""
     levels, arrays = _pack_through_time(data)
-    described = json_bytes({**about, "data": describe_data(data) | levels})
-    write_tree({**groups, "constant_data": dataset({**vars(data.records), **arrays, "about": described})}, path)
+    detectors, detections = pack_detections(data.detections)
+    described = json_bytes({**about, "data": describe_data(data) | levels | detectors})
+    constants = {**vars(data.records), **arrays, **detections, "about": described}
+    write_tree({**groups, "constant_data": dataset(constants)}, path)
 
 
 def _pack_through_time(data: Captures) -> tuple[dict[str, Any], dict[str, Array]]:

@@ -135,6 +135,9 @@ def _reasonable_priors(priors: Priors, used: Mapping[str, Prior], on_n: bool) ->
         "higher_interactions": [Prior("Normal", sigma=0.25), Prior("Normal", sigma=1)],
         "random_effects": [Prior("HalfNormal", sigma=0.4), Prior("HalfNormal", sigma=2.5)],
         "smooths": [Prior("HalfNormal", sigma=0.2), Prior("HalfNormal", sigma=1.5)],
+        "density": [Prior("Normal", sigma=1.5), Prior("Normal", sigma=6)],
+        "baseline": [Prior("Normal", sigma=1.25), Prior("Normal", sigma=4)],
+        "spatial_scale": [Prior("Normal", sigma=0.75), Prior("Normal", sigma=2.5)],
         "between_groups": [Prior("HalfNormal", sigma=0.3), Prior("HalfNormal", sigma=1.5)],
     }
     alternatives = {

@@ -35,6 +35,8 @@ def abundance_section(subject: Subject) -> list[Block]:
     meanings = columns.estimates(subject, columns.limits_of_n(subject), is_averaged=True)
     meanings["observed"] = f"This is the number of different {subject.individuals} that were seen{where}."
     averaged = ", averaged over the models" if subject.is_average else ""
+    if subject.space is not None:  # its groups are compared by density, which has its own section
+        return [Table("abundance", f"Abundance (N) {subject.space.in_words}{averaged}", table, meanings)]
     blocks: list[Block] = [Table("abundance", f"Abundance (N){averaged}", table, meanings)]
     if table["estimate"].isna().any():
         blocks.append(

@@ -6,6 +6,7 @@ import pandas as pd
 from bayescap._summary import number
 from bayescap.display.style import capitalised
 from bayescap.errors import joined
+from bayescap.results.density import UNIT_NAMES
 from bayescap.results.units import period_name
 from bayescap.workflow.reporting.subject import Subject
 from bayescap.workflow.sensitivity import about_upper_limit
@@ -17,6 +18,8 @@ def answer_in_words(subject: Subject) -> list[str]:
     """The paragraphs that give N and any survival, say where they come from, and give or point to any cautions."""
     if not subject.has_n:
         lines = [f"{'These models do' if subject.is_average else 'This model does'} not estimate N from these data."]
+    elif subject.space is not None:
+        lines = _densities(subject)
     else:
         lines = _through_time(subject) if subject.data.by_period else _by_group(subject)
     if subject.rate:
@@ -31,13 +34,13 @@ def answer_in_words(subject: Subject) -> list[str]:
     return lines
 
 
-def _interval(subject: Subject, row: pd.Series) -> str:
+def _interval(subject: Subject, row: pd.Series, decimals: int | None = 0) -> str:
     """Words such as "(95% HPD interval 80 to 120)" for a row of N."""
     if np.isinf(row["upper"]):
         return "(with no upper limit)"
     if np.isnan(row["upper"]):
         return "(with no interval)"
-    return f"({subject.interval} {number(row['lower'], 0)} to {number(row['upper'], 0)})"
+    return f"({subject.interval} {number(row['lower'], decimals)} to {number(row['upper'], decimals)})"
 
 
 def _one_size(subject: Subject, row: pd.Series, where: str) -> str:
@@ -61,6 +64,20 @@ def _by_group(subject: Subject) -> list[str]:
         _one_size(subject, row, f"in group {group}, " if len(table) > 1 else "")
         for group, row in table.head(_MOST_GROUPS).iterrows()
     ]
+    return lines + _other_groups(len(table))
+
+
+def _densities(subject: Subject) -> list[str]:
+    """A paragraph for each of the first few groups of a spatial model, on its density and then on its N."""
+    lines, unit, table = [], UNIT_NAMES[subject.unit_of_area], subject.density
+    for group, row in table.head(_MOST_GROUPS).iterrows():
+        where, size = f"in group {group}, " if len(table) > 1 else "", subject.abundance.loc[group]
+        if not np.isfinite(row["estimate"] + row["upper"]):
+            lines.append(_one_size(subject, size, where))
+            continue
+        density = f"{number(row['estimate'])} animals per {unit} {_interval(subject, row, None)}"
+        in_mask = _one_size(subject, size, f"{subject.space.in_words}, ")
+        lines.append(f"{capitalised(f'{where}there were')} about {density}. {in_mask}")
     return lines + _other_groups(len(table))
 
 

@@ -38,7 +38,8 @@ def checks_section(subject: Subject) -> list[Block]:
     elif subject.checks.empty:
         blocks = [f"There are no tests of the assumptions of {subject.best_name}."]
     else:
-        closure = "Closure is judged on the data alone. " if CLOSURE in subject.checks.index else ""
+        is_of_data = CLOSURE in subject.checks.index and subject.space is None
+        closure = "Closure is judged on the data alone. " if is_of_data else ""
         blocks = [
             f"{closure}The {'other ' if closure else ''}checks are on {subject.the_model}, {subject.best_name}.",
             Table("checks", "Tests of the assumptions", subject.checks, _CHECKS, _tests_in_words(subject)),

@@ -11,10 +11,12 @@ from bayescap.display.report.blocks import Block, Items, Report
 from bayescap.display.report.page import page_html
 from bayescap.errors import silenced
 from bayescap.inference.citations import references_in
+from bayescap.results.density import as_compared
 from bayescap.workflow.reporting.abundance import abundance_section, rate_section
 from bayescap.workflow.reporting.answer import answer_in_words
 from bayescap.workflow.reporting.checks import cautions_about_checks, checks_section
 from bayescap.workflow.reporting.data import data_section
+from bayescap.workflow.reporting.density import density_sections
 from bayescap.workflow.reporting.effects import effect_sections
 from bayescap.workflow.reporting.methods import methods_in_words
 from bayescap.workflow.reporting.models import model_sections
@@ -32,6 +34,7 @@ def report_of(subject: Subject) -> Report:
     sections: dict[str, Sequence[Block]] = {
         "Warnings": _warnings_section(subject),
         "What was found": list(findings),
+        **density_sections(subject),
         "Abundance": abundance_section(subject),
         **rate_section(subject),
         "Parameters": parameters_section(subject),
@@ -59,7 +62,8 @@ def write_page(subject: Subject, path: PathLike, title: str | None) -> Path:
     """Write the report as HTML, and return its path."""
     check_writable(path)
     with silenced():  # the page shows the result's own warnings
-        title = title or f"{'Abundance' if subject.has_n else 'Estimates'} from capture-recapture data"
+        about = as_compared(subject.answer).noun.capitalize() if subject.has_n else "Estimates"
+        title = title or f"{about} from capture-recapture data"
         page = page_html(report_of(subject), title)
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")

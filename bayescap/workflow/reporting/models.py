@@ -29,6 +29,7 @@ _SCORES = {
     "elpd": "This is the expected log predictive density, from leave-one-out cross-validation. Higher is better.",
     "delta_se": "This is the standard error of delta.",
     "p_loo": "This is the effective number of parameters, from leave-one-out cross-validation.",
+    "density": "This is the model's density per hectare, averaged over any groups.",
     "note": "This gives the codes of the model's own warnings, or says why it was set aside or not fitted.",
 }
 _FAMILIES = {
@@ -122,7 +123,8 @@ def _figures_and_screen(subject: Subject, has_n: bool) -> list[Block]:
         longest = max(map(len, subject.fits))
         height, width = 1.6 + (0.27 + 0.19 * (longest // 40)) * count, max(5.2, 3.8 + 0.08 * min(longest, 46))
         draw = partial(abundance_plots.models, subject.analysed.comparison)
-        blocks.append(Figure(draw, "Abundance under each model, and under their average.", height, width))
+        about = "Abundance" if subject.space is None else "Density"
+        blocks.append(Figure(draw, f"{about} under each model, and under their average.", height, width))
     if len(screen) > 1 and subject.data.are_lists:
         draw = partial(abundance_plots.structures, subject.result)
         blocks.append(Figure(draw, "How N moves among the models that fit.", 3.4, 6))

@@ -67,8 +67,8 @@ def priors_used(subject: Subject) -> dict[PriorUsed, list[str]]:
 
 
 def _on_n(fit: Any, description: Description) -> list[PriorUsed]:
-    """The prior on N, unless the model has no N or has a formula for it."""
-    if fit.has_model_for_n or fit.point_estimates().isna().all():
+    """The prior on N, unless the model has no N or has a formula for it or for density."""
+    if fit.has_model_for_n or fit.setup.space is not None or fit.point_estimates().isna().all():
         return []
     priors, sizes = fit.plan.priors, fit.plan.graph.augmented_sizes
     text = description.default_prior_on_n if priors.abundance == "1/N" else "a uniform prior"

@@ -18,6 +18,7 @@ from bayescap.predictive import PredictiveCheck, Statistic, compared
 from bayescap.records.captures import Captures
 from bayescap.results.answer import answer_of, gives_n
 from bayescap.results.check import Check, as_table, as_warnings
+from bayescap.results.density import space_of, usual_unit
 from bayescap.workflow.kinds import kind_of
 from bayescap.workflow.ranking import Ranking, by_model_name
 from bayescap.workflow.sensitivity import Sensitivity
@@ -50,6 +51,7 @@ class Subject:
                 "its abundance() table, or write the report of a result from fit, fit_ml or analyse."
             ) from None
         self.data: Captures = self.answer.data
+        self.space = space_of(self.answer)
         self.is_bayesian = not isinstance(self.best, Maximum)
         self.sentences: Sentences = kind_of(self.best.model).sentences
 
@@ -97,6 +99,15 @@ class Subject:
     @cached_property
     def abundance(self) -> pd.DataFrame:
         return self.result.abundance().drop(columns="mean", errors="ignore")
+
+    @cached_property
+    def unit_of_area(self) -> str:
+        return usual_unit(self.answer)
+
+    @cached_property
+    def density(self) -> pd.DataFrame:
+        """A spatial model's density, in its usual unit."""
+        return self.result.density(self.unit_of_area).drop(columns="mean", errors="ignore")
 
     @property
     def has_n(self) -> bool:

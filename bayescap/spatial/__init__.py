@@ -1,0 +1,1 @@
+"""Spatial capture-recapture: density from where the animals were caught. Start at `kind.py`."""
