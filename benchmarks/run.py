@@ -17,6 +17,7 @@ from benchmarks.latency import latency
 from benchmarks.random_effects import as_levels_grow, bats_beside_jags
 from benchmarks.samplers import beside_jags_and_stan
 from benchmarks.scaling import scaling
+from benchmarks.spatial import as_the_area_grows, on_the_hares
 from benchmarks.state_space import beside_state_space
 from benchmarks.survival import survival_beside_peers
 from benchmarks.tasks import beside_commit, first_reports, typical_tasks
@@ -34,6 +35,8 @@ PARTS = (
     "levels",
     "built",
     "analyses",
+    "spatial",
+    "area",
 )
 PACKAGES = "jags r-cran-rjags r-cran-vgam r-cran-rstan r-cran-jsonlite r-cran-bh r-cran-rcppeigen"
 
@@ -57,7 +60,7 @@ def main() -> None:
             show(beside(Path(scratch), given.beside), page="", name=f"beside {given.beside}", write=False)
         return
     parts, publish = given.only or PARTS, partial(show, page="performance.md", write=given.write)
-    if set(parts) - {"tasks", "scaling", "levels", "built", "analyses"} and not shutil.which("Rscript"):
+    if set(parts) - {"tasks", "scaling", "levels", "built", "analyses", "area"} and not shutil.which("Rscript"):
         raise SystemExit(f"The peers are missing. On Debian: apt-get install {PACKAGES}")
     warnings.simplefilter("ignore", BayescapWarning)
     with tempfile.TemporaryDirectory() as scratch:
@@ -84,6 +87,10 @@ def main() -> None:
             publish(built_models(Path(scratch)), name="built")
         if "analyses" in parts:
             publish(analyses(Path(scratch)), name="analyses")
+        if "spatial" in parts:
+            publish(on_the_hares(Path(scratch), 8 * given.jags_seconds), name="spatial")
+        if "area" in parts:
+            publish(as_the_area_grows(), name="area")
         if "scaling" in parts:
             publish(scaling(Path(scratch)), name="scaling")
 

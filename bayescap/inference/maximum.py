@@ -24,7 +24,7 @@ from bayescap.parameters.parameter import LINKS
 from bayescap.parameters.points import Points
 from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import AsymptoticAnswer, Estimated
-from bayescap.results.intervals import lognormal, lognormal_error, z_value
+from bayescap.results.intervals import lognormal, lognormal_excess, z_value
 from bayescap.results.normal import NormalValues
 from bayescap.results.totals import separate_estimates
 from bayescap.results.units import of_units, units_of
@@ -118,8 +118,16 @@ class Maximum(Fit, AsymptoticAnswer):
             has_se,
             [row.link for row in rows],
             floor,
-            self.setup.has_lognormal_errors,
+            self.se_factor(rows, estimate, np.linalg.norm(loadings, axis=1)),
         )
+
+    def se_factor(self, rows: Sequence[Reported], estimate: Any, se: Any) -> FloatArray | float:
+        """What multiplies each row's SE by the delta method. It is the same whatever c-hat is."""
+        if not self.setup.has_lognormal_errors:
+            return 1.0
+        with np.errstate(all="ignore"):
+            excess = lognormal_excess(se / estimate / np.sqrt(self.c_hat))
+        return np.where([row.link == "log" for row in rows], excess, 1.0)
 
     @cached_property
     def loose_values(self) -> LooseValues:
@@ -346,13 +354,11 @@ def parameter_table(rows: Sequence[Reported], fit: Maximum, level: float) -> pd.
             variance = c_hat * gradient @ optimum.covariance[row.block] @ gradient
             is_identified = _is_identified(gradient, optimum, row.block) and 0 <= variance < np.inf
             estimate, status = _estimate_and_status(row, is_identified, fit)
-            se, *limits = (np.nan,) * 3 if status else _se_and_limits(row, value, variance, z, level, c_hat)
-            if fit.setup.has_lognormal_errors and row.link == "log":
-                se = lognormal_error(estimate, se)
-            table.append((estimate, se, *limits, status))
-    return pd.DataFrame(table, index_of(rows), ["estimate", "se", "lower", "upper", "status"]).astype(
-        {"estimate": float}
-    )
+            interval = (np.nan,) * 3 if status else _se_and_limits(row, value, variance, z, level, c_hat)
+            table.append((estimate, *interval, status))
+    columns = ["estimate", "se", "lower", "upper", "status"]
+    frame = pd.DataFrame(table, index_of(rows), columns).astype({"estimate": float})
+    return frame.assign(se=frame["se"] * fit.se_factor(rows, frame["estimate"], frame["se"]))
 
 
 def _is_identified(gradient: FloatArray, optimum: Optimum, block: int) -> bool:

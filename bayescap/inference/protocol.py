@@ -104,7 +104,7 @@ class Setup:
     centring: Mapping[str, FloatArray] = {}  # how far each parameter's random effects are sampled in the centred form
     space: Space | None = None  # the ground over which N is counted, if the model has any
     most_draws_scored = 10**9  # by cross-validation; a costly likelihood sets fewer
-    has_lognormal_errors = False  # whether a table gives `lognormal_error` for a value that has a log link
+    has_lognormal_errors = False  # whether the SE of a value that has a log link includes `lognormal_excess`
 
     def __init__(self, data: Captures, model: Any, options: Options) -> None:
         self.data, self.model, self.options = data, model, options

@@ -14,7 +14,7 @@ from bayescap.records.captures import Captures
 from bayescap.results.answer import LEAST_IN_A_LOG, Answer, check_quantity
 from bayescap.results.contrast import Contrast
 from bayescap.results.covariance import Covariance
-from bayescap.results.intervals import lognormal, lognormal_error, whole_limits, z_value
+from bayescap.results.intervals import lognormal, whole_limits, z_value
 
 Limits: TypeAlias = Callable[[Any, Any, Any, float], tuple[FloatArray, FloatArray]]
 
@@ -35,7 +35,7 @@ class Estimates:
     lowest_limit: FloatArray | float = 0.0  # no lower limit goes below this, even where the floor does
     # Where nothing was seen and detection is borrowed, the chance that an animal there was missed; elsewhere 0.
     chance_missed: FloatArray | float = 0.0
-    has_lognormal_errors: bool = False  # whether the table of N gives `lognormal_error`
+    se_factor: FloatArray | float = 1.0  # multiplies the SE in the table of N, and leaves the limits alone
     # Where N is a draw from a process, as in a spatial model, "N_expected" is its mean, which is estimated apart.
     expected: "Estimates | None" = None
 
@@ -115,8 +115,7 @@ class AsymptoticAnswer(Answer):
             limits["lower"] = np.where(is_empty, np.floor(limits["lower"]), limits["lower"])
             limits["upper"] = np.where(is_empty, np.fmax(limits["upper"], estimates.value + most), limits["upper"])
         limits["lower"] = np.maximum(limits["lower"], estimates.lowest_limit)
-        if estimates.has_lognormal_errors:
-            limits["se"] = lognormal_error(estimates.value, limits["se"])
+        limits["se"] = limits["se"] * estimates.se_factor
         return self.data.units.to_frame().assign(estimate=estimates.value, **limits)
 
     def point_estimates(self) -> pd.Series:

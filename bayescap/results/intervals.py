@@ -33,14 +33,13 @@ def symmetric_in_logs(estimate: Any, se: Any, floor: Any, level: float) -> tuple
     return floor + unseen / factor, floor + unseen * factor
 
 
-def lognormal_error(estimate: Any, se: Any) -> Any:
-    """The SE of an estimate whose log is normal, as secr gives it, from its SE by the delta method.
+def lognormal_excess(relative_se: Any) -> Any:
+    """The factor by which the SE of an estimate whose log is normal exceeds its SE by the delta method.
 
-    It is a little the larger. The correction is held back where the SE passes the estimate, as it would explode.
+    secr applies it to every parameter that has a log link. Here it stops growing once the SE passes the estimate.
     """
-    with np.errstate(all="ignore"):
-        variance_of_log = np.clip(np.nan_to_num((se / estimate) ** 2), 1e-12, 1)
-    return se * np.sqrt(np.expm1(variance_of_log) / variance_of_log)
+    variance_of_log = np.clip(np.nan_to_num(relative_se), 1e-6, 1) ** 2
+    return np.sqrt(np.expm1(variance_of_log) / variance_of_log)
 
 
 def whole_limits(estimate: Any, se: Any, floor: Any, level: float) -> tuple[FloatArray, FloatArray]:

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from bayescap._arrays import BoolArray, FloatArray
 from bayescap.parameters.parameter import LINKS
 from bayescap.results.contrast import Contrast
-from bayescap.results.intervals import lognormal, lognormal_error, z_value
+from bayescap.results.intervals import lognormal, z_value
 
 _Z_GRID = np.concatenate([[0.02], np.arange(0.2, 4.01, 0.2), [4.5, 5.0]])
 _MOST_WITHOUT_SE = 0.5  # the weight of models that give a value no SE, at which their average has none either
@@ -27,7 +27,7 @@ class NormalValues:
     has_se: BoolArray
     links: Sequence[str]
     floor: FloatArray | None = None  # for a number of animals, the number seen; otherwise NaN
-    has_lognormal_errors: bool = False  # whether `table` gives `lognormal_error` for a value that has a log link
+    se_factor: FloatArray | float = 1.0  # multiplies the SE in `table`, and leaves the limits alone
     draws = None
 
     @property
@@ -58,8 +58,7 @@ class NormalValues:
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         lower, upper = self.limits(level)
-        is_lognormal = self.has_lognormal_errors & (np.array(self.links) == "log")
-        se = np.where(is_lognormal, lognormal_error(self.estimate, self.se), self.se)
+        se = self.se * self.se_factor
         return pd.DataFrame({"estimate": self.estimate, "se": se, "lower": lower, "upper": upper}, self.index)
 
     def share_below(self, value: float, or_equal: bool) -> FloatArray:

@@ -6,8 +6,6 @@ mean the same on every mask.
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,11 +49,6 @@ def _check_values(column: pd.Series, parameter: str, is_factor: bool) -> None:
         )
 
 
-def _states_shown(states: dict[Any, int], _: Any) -> dict[Any, int]:
-    """The states that a fit reports, which here are the same whatever it is asked. Unlike a lambda, it pickles."""
-    return states
-
-
 def cells_at(predictor: Predictor, rows: pd.DataFrame, always_shown: Collection[str] = ()) -> Cells:
     """The Cells in which row r of a table is cell r + 1. Those of the values that a fit reports come after them."""
     typical, held = _typical_rows(predictor, always_shown)
@@ -77,8 +70,8 @@ def cells_at(predictor: Predictor, rows: pd.DataFrame, always_shown: Collection[
         inputs["random_weight"] = np.pad(known.data.reshape(count, -1), ((1, 0), (0, 0)))
     labels = typical.drop(columns=held).set_axis(len(rows) + np.arange(len(typical)))
     profiles = Profiles(predictor.profiles, np.zeros(0, dtype=np.int64), labels, {})
-    shown = partial(_states_shown, {(predictor.parameter.name, ()): 0})
-    return Cells(predictor.parameter, profiles, np.full((1, 1), np.nan), predictor, inputs, shown, held)
+    shown = {(predictor.parameter.name, ()): 0}
+    return Cells(predictor.parameter, profiles, np.full((1, 1), np.nan), predictor, inputs, lambda _: shown, held)
 
 
 def _typical_rows(predictor: Predictor, always_shown: Collection[str]) -> tuple[pd.DataFrame, list[str]]:
@@ -108,4 +101,4 @@ def share_cells(parameter: Parameter, n_groups: int, n_kinds: int, data: Capture
     count = n_groups * (n_kinds - 1)
     table = pd.DataFrame({"stratum": pd.Series([f"s{number}" for number in range(count)], dtype=object)})
     cells = cells_at(coded(parameter, "~ stratum" if count > 1 else "~ 1", table, data, conventions), table)
-    return replace(cells, states_shown=partial(_states_shown, {}))
+    return replace(cells, states_shown=lambda _: {})

@@ -32,7 +32,7 @@ from bayescap.records.captures import Captures
 from bayescap.results.asymptotic import Estimates
 from bayescap.results.check import Check
 from bayescap.results.container import Arrays
-from bayescap.results.intervals import lognormal_error, symmetric_in_logs
+from bayescap.results.intervals import lognormal_excess, symmetric_in_logs
 from bayescap.spatial import cautions, checks, replicates, wording
 from bayescap.spatial.design import Design, Guess, Summed
 from bayescap.spatial.findings import SENTENCES
@@ -156,15 +156,15 @@ class Spatial(Declared):
         holds_all_seen = self.region.in_groups(self.region.chance_inside(at))[:, 0] > seen - 0.5
         nothing = np.zeros(len(seen))
         expected = self.by_delta_method(self.expected_size, estimate, information, nothing, nothing)
+        variance = np.nan_to_num(expected.covariance.diagonal(), posinf=0)
         if not self.is_conditional:  # the full likelihood estimates the log of density
-            expected = replace(expected, limits=symmetric_in_logs, has_lognormal_errors=True)
+            excess = lognormal_excess(np.sqrt(variance) / np.maximum(expected.value, 1e-12))
+            expected = replace(expected, limits=symmetric_in_logs, se_factor=excess)
         realised = expected
         if self.options.needs_intervals:  # a search only ranks the models, and for that the expected N will do
             mean_size = lambda at: self.size(at, None)  # noqa: E731
             floor, sampling = seen * holds_all_seen, self.sampling_variance(estimate)
-            if expected.has_lognormal_errors:
-                variance = np.nan_to_num(expected.covariance.diagonal(), posinf=0)
-                sampling = sampling + lognormal_error(expected.value, np.sqrt(variance)) ** 2 - variance
+            sampling = sampling + (expected.se_factor**2 - 1) * variance
             realised = self.by_delta_method(mean_size, estimate, information, floor, sampling)
         # Where nothing was seen and nothing is borrowed, the estimate is 0, and the limit comes from the Poisson count.
         is_empty = (seen == 0) & (at.expected_seen[:, 0] < 0.01)

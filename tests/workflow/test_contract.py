@@ -15,6 +15,7 @@ from bayescap.data.capture_data import captures_of
 from bayescap.results.answer import answer_of
 from bayescap.workflow.kinds import KINDS, kind_of
 from tests.display.pages import assert_whole, page_of, tables_in
+from tests.spatial.studies import grid
 from tests.support import ROOT, assert_mean, codes, mean_error
 
 SIZES = {"east": 300, "west": 500}
@@ -75,6 +76,14 @@ def lists():
     return Case(data, bc.LogLinear(f". + {first}:{second}"), bc.LogLinear(".^2"), [1500], "interactions")
 
 
+def spatial():
+    """N is the number of centres in the mask, which here holds all the ground that the simulation populates."""
+    truth = {"detectors": grid(6, 6), "density": 40, "g0": 0.2, "sigma": 20, "occasions": 4}
+    data = bc.simulate("spatial", **truth, seed=1)
+    models = (bc.SCR(g0=formula, buffer=86) for formula in ("~ 1", "~ behaviour"))
+    return Case(data, *models, list(data.truth["N"].values()), "density")
+
+
 def from_the_manual():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     source = re.search(r"## Add a kind of model.*?```python\n(.*?)```", page, re.DOTALL)[1]
@@ -87,7 +96,7 @@ def from_the_manual():
     return Case(data, namespace["Geometric"](), namespace["Geometric"]("~ group"), list(SIZES.values()))
 
 
-CASES = [closed, sites, popan, robust, without_n, lists, from_the_manual]
+CASES = [closed, sites, popan, robust, without_n, lists, spatial, from_the_manual]
 
 
 @pytest.fixture(scope="module", params=CASES)
