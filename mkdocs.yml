@@ -78,6 +78,7 @@ nav:
       - regression.md
       - covariates.md
       - open.md
+      - spatial.md
       - sites.md
       - fisheries.md
       - lists.md
@@ -92,6 +93,7 @@ nav:
       - how-it-works.md
       - models.md
       - open-models.md
+      - spatial-models.md
       - how-analyse-works.md
       - checks.md
       - comparisons.md
