@@ -195,7 +195,11 @@ class Source:
     time_unit: Annotated[str | None, _option("Give the unit of the intervals: days, weeks, months or years.")] = None
     period_labels: Annotated[str | None, _option("Give a year or a name for each period, as in 2019,2020,2022.")] = None
     detectors: Annotated[
-        Path | None, _option("Name the file of the detectors' names and coordinates, for spatial capture-recapture.")
+        list[str] | None,
+        _option(
+            "Name the file of the detectors' names and coordinates. If each session has its own, repeat this flag in "
+            "the form 2023=traps1.txt."
+        ),
     ] = None
     detector: Annotated[str | None, _option("State the kind of detector: multi, single, proximity or count.")] = None
     units: Annotated[str | None, _option("State the unit of the coordinates: m, km, ft or degrees.")] = None
@@ -219,7 +223,18 @@ class Source:
         """The paths that the data may be read from."""
         from bayescap.reading.file_sets import matching_paths
 
-        return [*(path for name in self.names for path in matching_paths(name)), self.group_covariates, self.detectors]
+        detectors = self._detectors.values() if isinstance(self._detectors, dict) else [self._detectors]
+        return [*(path for name in self.names for path in matching_paths(name)), self.group_covariates, *detectors]
+
+    @property
+    def _detectors(self) -> str | dict[str, str] | None:
+        """The one file of detectors, or each session's."""
+        texts = self.detectors or []
+        if len(texts) <= 1 and not any("=" in text and not os.path.exists(text) for text in texts):
+            return next(iter(texts), None)
+        if not all("=" in text for text in texts):
+            raise DataError("Say which session each file of detectors is for, as in --detectors 2023=traps1.txt.")
+        return {session: path for session, _, path in (text.partition("=") for text in texts)}
 
     @property
     def names(self) -> list[str]:
@@ -232,6 +247,7 @@ class Source:
         options = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in _NOT_FOR_READ}
         for name in ("group", "group_names", "covariates", "history", "id", "occasion", "occasions"):
             options[name] = split(options[name])
+        options["detectors"] = self._detectors
         options |= {"changing": split(self.changing), "period_labels": split(self.period_labels)}
         if self.occasions is not None and self.occasions.isdecimal():
             options["occasions"] = int(self.occasions)

@@ -136,6 +136,7 @@ class Tables:
     def _made_from(self, result: Any) -> dict[str, Table]:
         """The tables that were asked for, by their keys in the JSON."""
         from bayescap.results.answer import answer_of
+        from bayescap.results.density import table_for_region
 
         tables = {}
         if self.coefficients:
@@ -150,9 +151,9 @@ class Tables:
         elif self.predict is not None:
             tables[_PREDICTED] = self._prediction(result.predict(self.predict, self._rows))
         if self.region is not None:
-            counted = answer_of(result).in_region(self.region)
+            rows, warnings = table_for_region(answer_of(result), self.region)
             caption = f"Abundance N within {self.region.name}, with 95% interval"
-            tables["region"] = Table(caption, counted.abundance().drop(columns="observed"), warnings=counted.warnings)
+            tables["region"] = Table(caption, rows, warnings=warnings)
         return tables
 
     def _prediction(self, quantity: Any) -> Table:

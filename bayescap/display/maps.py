@@ -100,7 +100,7 @@ def captures(data: CaptureData, group: object = None, *, ax: Any = None) -> Any:
         paths = np.insert(xy[is_own], np.flatnonzero(np.diff(detections.animal[is_own])) + 1, np.nan, axis=0)
         label = None if number else "One animal's captures"
         sheet.points(paths, "o-", color=colour, markersize=3, linewidth=0.8, label=label)
-    legend_above(sheet.ax, 2)
+    legend_above(sheet.ax, 2, None if place is None else _group_as_title(study, place))
     return sheet.ax
 
 

@@ -1,6 +1,6 @@
 """The distinct animals of a data set, as far as the covariates in a model tell them apart."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,22 +50,7 @@ class DistinctAnimals:
         return each
 
     def warnings(self) -> list[BayescapWarning]:
-        """Warnings that count the missing values, and that point out a level which seems to mean "unknown"."""
-        frequency, warnings = self.data.records.frequency, []
-        for name in self.covariates:
-            column = trait(self.data, name)
-            if n_missing := int(frequency @ is_missing(column)):
-                warnings.append(missing_warning(name, n_missing, self.data.n_observed))
-            levels = column.dropna().unique() if column.dtype == object else []
-            for level in [level for level in levels if level.casefold() in _FOR_UNKNOWN and len(levels) > 2][:1]:
-                message = (
-                    f"The covariate {name!r} has the level {quoted(level)}, which was fitted like any other level. If "
-                    "it means 'not known', those animals were probably the ones caught least often. Their capture "
-                    f"probability is then too low, and N is too high. Read the data with missing=[{level!r}], and the "
-                    "model will allow for each value that they could have."
-                )
-                warnings.append(BayescapWarning("unknown-level", message))
-        return warnings
+        return about_unknown_values(self.data, self.covariates)
 
 
 def distinct_animals(
@@ -133,3 +118,22 @@ def _check_random_factors(data: Captures, traits: pd.DataFrame, terms: Sequence[
                 f"{term.text} has about one level for each animal. The animals that were never caught have their own "
                 "effects too, and such a term cannot allow for them. Use heterogeneity='logit-normal' in its place."
             )
+
+
+def about_unknown_values(data: Captures, names: Iterable[str]) -> list[BayescapWarning]:
+    """Warnings that count the missing values, and that point out a level which seems to mean "unknown"."""
+    frequency, warnings = data.records.frequency, []
+    for name in names:
+        column = trait(data, name)
+        if n_missing := int(frequency @ is_missing(column)):
+            warnings.append(missing_warning(name, n_missing, data.n_observed))
+        levels = column.dropna().unique() if column.dtype == object else []
+        for level in [level for level in levels if level.casefold() in _FOR_UNKNOWN and len(levels) > 2][:1]:
+            message = (
+                f"The covariate {name!r} has the level {quoted(level)}, which was fitted like any other level. If "
+                "it means 'not known', those animals were probably the ones caught least often. Their capture "
+                f"probability is then too low, and N is too high. Read the data with missing=[{level!r}], and the "
+                "model will allow for each value that they could have."
+            )
+            warnings.append(BayescapWarning("unknown-level", message))
+    return warnings

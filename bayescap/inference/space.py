@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from bayescap._arrays import FloatArray
+from bayescap._arrays import BoolArray, FloatArray
 from bayescap.errors import BayescapWarning
 from bayescap.parameters.points import Points
 from bayescap.reading.positions import names_coordinates
@@ -27,6 +27,9 @@ class Space(Protocol):
 
     def over(self, region: Any) -> Any:
         """The same Setup, with N counted within a polygon that is in the user's coordinates."""
+
+    def groups_at(self, region: Any) -> tuple[BoolArray, list[BayescapWarning]]:
+        """Which groups have an N within a polygon, and any warnings. A site whose array is elsewhere has none."""
 
     def density(self, points: Points, group: int) -> Surface:
         """The density in each cell of the ground within which N is counted."""

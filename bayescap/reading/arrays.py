@@ -1,5 +1,6 @@
 """Works out each group's array from a table of detectors, and the detector at which each capture was made."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from bayescap.records.limits import check_effort_size
 from bayescap.records.values import JOINT, covariate_table
 
 _NEAR_ENOUGH = 0.02  # how far a capture's coordinates may be from its detector's, as a share of their spacing
-_ENOUGH_TO_JUDGE = 15  # captures, outside the largest group, that would hardly all miss the others' detectors by chance
+ENOUGH_TO_JUDGE = 15  # captures, outside the largest group, that would hardly all miss the others' detectors by chance
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,10 @@ def shared_labels(data: Captures, rows: DetectorRows) -> dict[str, Column]:
     return {name: column for name in data.group_labels if (column := rows.column_like(name))}
 
 
-def with_empty_groups(data: Captures, rows: DetectorRows, is_filtered: bool) -> Captures:
-    """The data with a group for each site or session that has detectors and no captures. Those were sampled too.
-
-    If the captures were filtered with `where=`, a site without any may just have been left out, so none is added.
-    """
+def with_empty_groups(data: Captures, rows: DetectorRows) -> Captures:
+    """The data with a group for each site or session that has detectors and no captures. Those were sampled too."""
     shared = shared_labels(data, rows)
-    if not shared or is_filtered:
+    if not shared:
         return data
     known = pd.DataFrame(dict(data.group_labels), dtype=object)
     sites = pd.DataFrame({name: column.cells for name, column in shared.items()}).drop_duplicates()
@@ -120,7 +118,7 @@ def _detectors_if_apart(data: Captures, rows: DetectorRows, caught: Caught) -> B
     site_of_group = distinct_rows([np.zeros(len(data.groups), int), *(np.array(one, object) for one in sites)])[1]
     used = np.zeros((site_of_group.max() + 1, len(rows.key.texts)), dtype=bool)
     used[site_of_group[caught.group], caught.key] = True
-    is_telling = len(caught.key) - np.bincount(site_of_group[caught.group]).max() >= _ENOUGH_TO_JUDGE
+    is_telling = len(caught.key) - np.bincount(site_of_group[caught.group]).max() >= ENOUGH_TO_JUDGE
     return used[site_of_group] if is_telling and used.sum(axis=0).max() == 1 and used.any(axis=1).all() else None
 
 
@@ -156,7 +154,9 @@ def _refuse_repeated_names(rows: DetectorRows, belongs: BoolArray) -> None:
             )
 
 
-def detectors_of_captures(caught: Caught, rows: DetectorRows, detectors: Detectors, of_row: IntArray) -> IntArray:
+def detectors_of_captures(
+    caught: Caught, rows: DetectorRows, detectors: Detectors, of_row: IntArray, occasions: Sequence[str]
+) -> IntArray:
     """The detector of each capture, which must have been in use for that group on that occasion."""
     named = pd.DataFrame({"key": rows.key.codes, "detector": of_row}).drop_duplicates()
     candidates = pd.DataFrame({"key": caught.key, "capture": np.arange(len(caught.key))}).merge(named)
@@ -166,8 +166,10 @@ def detectors_of_captures(caught: Caught, rows: DetectorRows, detectors: Detecto
     chosen[capture[is_in_use]] = detector[is_in_use]
     if (is_faulty := chosen < 0).any():
         others = f" ({is_faulty.sum():,} such rows)" if is_faulty.sum() > 1 else ""
+        row = int(is_faulty.argmax())
         raise DataError(
-            f"{caught.cell.cell(int(is_faulty.argmax()))} has a capture at a detector that was not in use then"
-            f"{others}. Correct the capture's detector or occasion, or that detector's usage in the table of detectors."
+            f"{caught.cell.cell(row)} has a capture at a detector that was not in use on occasion "
+            f"{quoted(occasions[caught.occasion[row]])}{others}. Correct the capture's detector or occasion, or that "
+            "detector's usage in the table of detectors."
         )
     return chosen

@@ -9,22 +9,25 @@ import pandas as pd
 
 from bayescap._arrays import Array, FloatArray, distinct_rows
 from bayescap._files import expand_home
-from bayescap.errors import DataError, listing
+from bayescap.errors import DataError, listing, quoted
 from bayescap.reading import camtrap, decoding, names, secr_files, splitting, workbooks
 from bayescap.reading.file_sets import is_path
 from bayescap.reading.number_format import with_one_decimal_mark
 from bayescap.reading.options import Options
 from bayescap.reading.positions import Positions, coordinates_of, positions_in
 from bayescap.reading.refusals import errors_naming
+from bayescap.reading.selection import with_same_filter, without_totals
 from bayescap.reading.table import Column, Table, from_frame, make_column, name_list
-from bayescap.reading.usage import Usage, usage_in
-from bayescap.records.coordinates import Coordinates
+from bayescap.reading.usage import Usage, holds_dates, usage_in
+from bayescap.records.coordinates import Coordinates, length_in_words
 from bayescap.records.values import label
 
 # The words for a detector, the likeliest first.
 _DETECTOR_WORDS = ("detector", "trap", "deployment", "station", "camera", "snag", "net", "location", "loc", "stake")
 _NAME_WORDS = ("name", "id", "label", "code", "site", "point")
+_REMARKS = names.word_set("note notes comment comments remark remarks")  # these are no covariates
 SESSION = "session"
+_STRAY, _FEWEST_TO_JUDGE = 12, 8  # in usual gaps between neighbours, and in detectors
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,11 @@ def any_table(given: Any) -> Table:
 def read_detectors(options: Options) -> DetectorRows:
     """The detectors that `detectors=` gives: a file, a DataFrame, or a dict of either by session."""
     given = options.detectors
+    if isinstance(given, list | tuple) and all(is_path(one) or isinstance(one, pd.DataFrame) for one in given):
+        raise DataError(
+            "detectors= is a list, which does not say whose array each table is. Give a dict by session, such as "
+            "{'2023': 'traps1.txt', '2024': 'traps2.txt'}."
+        )
     if isinstance(given, Mapping):
         source, table = "The tables of detectors", _stacked_by_session(given, options)
     else:
@@ -78,6 +86,7 @@ def read_detectors(options: Options) -> DetectorRows:
         with errors_naming(source):
             table = _with_names(any_table(_with_index_as_names(given)))
     with errors_naming(source):
+        table = with_same_filter(without_totals(table), options)
         if (positions := positions_in(table)) is None:
             raise DataError(
                 f"it has no coordinates among {name_list(table.columns)}. Name them x and y, or longitude and latitude."
@@ -93,11 +102,39 @@ def rows_of(table: Table, source: str, positions: Positions, options: Options) -
         raise DataError(f"{key.cell(int(key.missing.argmax()))} gives the detector no name. Fill it in.")
     usage = usage_in(table, rest.other_than(key), options.dayfirst)
     spare = [column for column in rest.other_than(key, *usage.columns) if not column.blank]
+    spare = [column for column in spare if names.head_word(column.name) not in _REMARKS]
     name = key.cells
     if camtrap.holds_deployments(table):
         name, spare = camtrap.locations_of(table, key), camtrap.worth_keeping(spare, options)
+    if unused := [column for column in spare if holds_dates(column)]:
+        message = (
+            f"{source} has dates in {name_list(unused)}, and they were not used. If they say when a detector was in "
+            "use, give it a row for each spell of use, with the columns start and end."
+        )
+        table.warn("unused-dates", message)
+        spare = [column for column in spare if column not in unused]
     coordinates = coordinates_of(positions, options.units or "m", table)
-    return DetectorRows(table, source, key, name, coordinates.to_metres(positions.numbers()), coordinates, usage, spare)
+    rows = DetectorRows(table, source, key, name, coordinates.to_metres(positions.numbers()), coordinates, usage, spare)
+    _point_out_stray(rows)
+    return rows
+
+
+def _point_out_stray(rows: DetectorRows) -> None:
+    """Warn of a detector that stands alone and very far from all the others, as a mistyped coordinate would put it."""
+    from scipy.spatial import KDTree
+
+    places, first = np.unique(rows.xy, axis=0, return_index=True)
+    if len(places) < _FEWEST_TO_JUDGE:
+        return
+    apart = KDTree(places).query(places, [2])[0][:, 0]
+    if apart.max() > _STRAY * np.quantile(apart, 0.8):
+        row = int(first[apart.argmax()])
+        message = (
+            f"{rows.place(row)} puts the detector {quoted(rows.name[row])} {length_in_words(apart.max())} from any "
+            f"other, and most are within {length_in_words(float(np.quantile(apart, 0.8)))} of one. Check its "
+            "coordinates, since a wrong position can move density far."
+        )
+        rows.table.warn("stray-detector", message)
 
 
 def from_capture_rows(table: Table, key: Column | None, positions: Positions, options: Options) -> DetectorRows:

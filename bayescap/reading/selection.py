@@ -29,6 +29,14 @@ def selected(table: Table, options: Options) -> Table:
     return _without_where_columns(table, options)
 
 
+def with_same_filter(table: Table, options: Options) -> Table:
+    """A second table of the study, with only the rows that `where=` chooses in any of the columns that it has too."""
+    for name, values in (options.where or {}).items():
+        for column in table.called({key(name)}):
+            table = _chosen_rows(table, column, values)
+    return table
+
+
 def _renamed(table: Table, options: Options) -> Table:
     """The table with the names that `rename=` gives."""
     new_names = {table.column(old): new for old, new in (options.rename or {}).items()}

@@ -7,6 +7,7 @@ effort at every detector. The steps are in `read_spatial`.
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayescap._arrays import BoolArray, IntArray, distinct_rows
 from bayescap.errors import BayescapWarning, DataError, listing, quoted
@@ -35,6 +36,10 @@ def read_spatial(source: Table, options: Options) -> tuple[Captures, Table, Tabl
     rows = None if options.detectors is None else read_detectors(options)
     source = secr_files.with_header(source, options, rows.key.texts if rows else ())
     table = with_one_decimal_mark(selection.selected(source, options))
+    if rows is not None and rows.usage.spells is not None:
+        options.refuse("detectors that have dates of use, which say when each group was sampled", "own_occasions")
+    if rows is not None:
+        _refuse_filter_on_arrays(source, table, rows, options)
     if is_camtrap := camtrap.holds_observations(table):
         table = camtrap.as_captures(table, options)
     table, place = _with_place_set_aside(table, rows, options)
@@ -48,15 +53,14 @@ def read_spatial(source: Table, options: Options) -> tuple[Captures, Table, Tabl
 
     caught = _captures_in(reading, place, rows)
     kind = _kind_of_detector(reading, caught, options, usual=PROXIMITY if is_camtrap else MULTI)
-    data = arrays.with_empty_groups(reading.data, rows, is_filtered=_filters_sites(rows, options))
+    data = arrays.with_empty_groups(reading.data, rows)
     belongs = arrays.rows_of_each_group(data, rows, caught, are_from_captures=not is_listed)
     grouping = list(arrays.shared_labels(data, rows).values())
-    has_own_dates = rows.usage.by_occasion is not None or (rows.usage.is_stated and bool(grouping))
-    by_season = not has_own_dates and options.occasions is None and _seasons_of(data) is not None
+    by_season = _needs_seasons_from_records(data, rows, options)
     sampled = data.sampled & (_within_each_season(reading, data, are_numbered) if by_season else True)
     effort = rows.usage.effort(rows.table.rows, list(data.occasions), options)
     detectors, of_row = arrays.as_detectors(kind, rows, belongs, effort, sampled, grouping)
-    detector = arrays.detectors_of_captures(caught, rows, detectors, of_row)
+    detector = arrays.detectors_of_captures(caught, rows, detectors, of_row, data.occasions)
     detections = Detections.tallied(detectors, caught.animal, caught.occasion, detector, _counts(reading))
 
     # The ordinary reader's doubts about these are settled by the detectors' effort, or by the file's format.
@@ -195,24 +199,42 @@ def _counts(reading: LongReading) -> IntArray:
     return whole_numbers(column.counts(), "count", column.place)[reading.capture_rows]
 
 
-def _filters_sites(rows: DetectorRows, options: Options) -> bool:
-    """Whether `where=` chose among the sites or sessions that the detectors have."""
-    return any(rows.column_like(name) is not None for name in options.where or ())
+def _refuse_filter_on_arrays(source: Table, chosen: Table, rows: DetectorRows, options: Options) -> None:
+    """Refuse a `where=` that leaves out all the captures of some detectors and none of the others'.
+
+    It has then chosen among sites, and the other sites' detectors would be taken to have caught nothing.
+    """
+    lacking = [name for name in options.where or () if not rows.table.called({names.key(name)})]
+    before, after = (detector_column(table, rows.key.name) for table in (source, chosen))
+    if not lacking or before is None or after is None:
+        return
+    total, kept = (pd.Series(column.cells).value_counts() for column in (before, after))
+    emptied = total.drop(kept.index).filter(rows.key.texts)
+    if emptied.sum() >= arrays.ENOUGH_TO_JUDGE and (total[kept.index] == kept).all():
+        raise DataError(
+            f"where= leaves out every capture at {len(emptied):,} detectors, such as {quoted(emptied.index[0])}, which "
+            f"would then seem to have caught nothing. Give the table of detectors the column {lacking[0]!r} too, or "
+            "take those detectors out of it."
+        )
 
 
-def _seasons_of(data: Captures) -> IntArray | None:
-    """A number for each group's session or year, or None if the groups are not divided by time."""
-    seasons = [np.array(one, object) for name, one in data.group_labels.items() if names.stem(name) in names.SEASON]
-    return distinct_rows(seasons)[1] if seasons else None
+def _needs_seasons_from_records(data: Captures, rows: DetectorRows, options: Options) -> bool:
+    """Whether the study is divided or filtered by time, and the detectors' table does not say which effort is whose."""
+    by_group = [name for name in data.group_labels if names.stem(name) in names.SEASON]
+    by_filter = [name for name in options.where or () if names.stem(name) in names.SEASON | names.TIME]
+    if rows.usage.spells is not None:
+        return any(rows.column_like(name) is None for name in (*by_group, *by_filter))
+    return bool(by_group) and rows.usage.by_occasion is None and options.occasions is None
 
 
 def _within_each_season(reading: LongReading, data: Captures, are_numbered: bool) -> BoolArray:
     """The (group, occasion) span of each session: up to its last record, from occasion 1 or from its first record."""
     columns = [column for column in reading.columns.groups if names.stem(column.name) in names.SEASON]
+    has_record = np.ones(reading.table.rows, dtype=bool)
     occasion, every = reading.timeline.occasion, np.arange(len(data.occasions))
     within = np.ones((len(data.groups), len(every)), dtype=bool)
     for group in range(len(data.groups)) if len(every) == len(reading.timeline.labels) else ():
-        is_own = np.all([column.cells == data.group_labels[column.name][group] for column in columns], axis=0)
+        is_own = np.all([has_record, *(one.cells == data.group_labels[one.name][group] for one in columns)], axis=0)
         if is_own.any():
             within[group] = (every <= occasion[is_own].max()) & (are_numbered | (every >= occasion[is_own].min()))
     return within
@@ -233,7 +255,7 @@ def _notes(rows: DetectorRows, detections: Detections, options: Options, by_seas
     notes = [] if options.detector else [f"the detectors taken as {detectors.kind!r}, since detector= was not given"]
     if rows.usage.columns:
         notes.append(f"effort from {listing((column.name for column in rows.usage.columns), 3)}")
-    if by_season and len(np.unique(detectors.effort.any(axis=1), axis=0)) > 1:
+    if by_season and not detectors.effort.any(axis=1).all():
         notes.append("each session taken to end with its last record")
     return notes
 

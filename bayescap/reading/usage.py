@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Usage:
     by_occasion: FloatArray | None = None  # (row, occasion)
     always: FloatArray | None = None  # (row,): the same effort on every occasion
     spells: FloatArray | None = None  # (row, 2): when it was set and taken down, in days from the calendar's start
+    outages: tuple[FloatArray, ...] = ()  # each is like `spells`, for a time within it when the detector did not work
 
     @property
     def is_stated(self) -> bool:
@@ -64,8 +66,11 @@ class Usage:
                 "the column of dates with occasion=, or give the detectors a column of usage for each occasion."
             )
         begins = np.array([date.toordinal() for date in dates if date]) + (options.day_starts or 0) / SECONDS_IN_DAY
-        overlap = np.minimum(self.spells[:, 1:], begins + length) - np.maximum(self.spells[:, :1], begins)
-        return np.asarray(np.maximum(overlap, 0) / length)
+        share = [
+            np.maximum(np.minimum(span[:, 1:], begins + length) - np.maximum(span[:, :1], begins), 0) / length
+            for span in (self.spells, *self.outages)
+        ]
+        return np.asarray(np.maximum(share[0] - sum(share[1:]), 0))
 
 
 def usage_in(table: Table, spare: list[Column], dayfirst: bool | None) -> Usage:
@@ -75,11 +80,55 @@ def usage_in(table: Table, spare: list[Column], dayfirst: bool | None) -> Usage:
     for column in [column for column in spare if column.key == "usage"]:
         return Usage((column,), by_occasion=_digits(column))
     start, end = (next((column for column in spare if column.key in keys), None) for keys in (_STARTS, _ENDS))
+    problems = _problem_columns(spare)
+    dated = [column for column in spare if holds_dates(column) and not any(column in pair for pair in problems)]
+    if not (start or end) and len(dated) == 2:  # such as "date out" and "date in"
+        start, end = _earlier_first(dated, dayfirst)
     if start and end:
-        return Usage((start, end), spells=_spells(table, start, end, dayfirst))
+        spells = _spells(table, start, end, dayfirst)
+        outages = tuple(_outage(table, *pair, spells, dayfirst) for pair in problems)
+        return Usage((start, end, *chain(*problems)), spells=spells, outages=outages)
+    if (alone := start or end) and holds_dates(alone):
+        raise DataError(
+            f"{alone.name!r} has dates, but no column says when each detector was {'taken down' if start else 'set'}. "
+            "Name the two columns start and end, or drop that one if every detector was always in use."
+        )
     for column in [column for column in spare if names.is_effort(column.name) and column.mostly_numbers]:
         return Usage((column,), always=_amounts(column))
     return Usage(())
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether every cell of a column that is filled in holds a date, with or without a time."""
+    filled = column.take(np.flatnonzero(~column.missing))
+    if not len(filled.texts) or filled.numeric:
+        return False
+    return all(parse_date(text, True) or parse_date(text, False) for text in day_and_clock(filled)[0].texts)
+
+
+def _earlier_first(pair: list[Column], dayfirst: bool | None) -> tuple[Column | None, Column | None]:
+    """Two columns of dates as a start and an end, if one is the earlier in every row; or else None for both."""
+    first, second = (day_and_clock(column)[0].cells for column in pair)
+    dates = [] if any(column.missing.any() for column in pair) else times_of([*first, *second], dayfirst) or []
+    is_earlier = {one < other for one, other in zip(dates[: len(first)], dates[len(first) :], strict=True)}
+    if len(is_earlier) != 1:
+        return None, None
+    return (pair[0], pair[1]) if is_earlier.pop() else (pair[1], pair[0])
+
+
+def _problem_columns(spare: list[Column]) -> list[tuple[Column, Column]]:
+    """The pairs of columns such as Problem1_from and Problem1_to, in which the R package camtrapR records outages."""
+    by_key = {column.key: column for column in spare}
+    pairs = ((f"problem{number}from", f"problem{number}to") for number in range(1, len(spare)))
+    return [(by_key[first], by_key[last]) for first, last in pairs if first in by_key and last in by_key]
+
+
+def _outage(table: Table, first: Column, last: Column, spells: FloatArray, dayfirst: bool | None) -> FloatArray:
+    """When each row's outage began and ended, (row, 2), within its spell. A row with none gets one of no length."""
+    outage, rows = np.zeros_like(spells), np.flatnonzero(~(first.missing & last.missing))
+    if len(rows):
+        outage[rows] = _spells(table.take(rows), first.take(rows), last.take(rows), dayfirst)
+    return np.clip(outage, spells[:, :1], spells[:, 1:])
 
 
 def _numbered_columns(spare: list[Column]) -> list[Column]:

@@ -66,7 +66,8 @@ class Detectors:
         width, height = map(length_in_words, np.ptp(self.xy, axis=0))
         arrays = f" in {len(self.arrays)} arrays" if len(self.arrays) > 1 else ""
         extent = f"spanning {width} by {height}{_SOURCE_UNITS.get(self.coordinates.units, '')}"
-        return f"{counted(len(self.names), DETECTOR_KINDS[self.kind])}{arrays} {extent}"
+        count = len(set(zip(self.names, map(tuple, self.xy), strict=True)))  # one whose covariates changed has two rows
+        return f"{counted(count, DETECTOR_KINDS[self.kind])}{arrays} {extent}"
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each detector, with its position in the user's coordinates, its covariates and its total effort."""

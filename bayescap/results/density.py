@@ -47,6 +47,16 @@ def density_of(answer: Answer, per: str = "ha", region: Any = None) -> Answer:
     return density
 
 
+def table_for_region(
+    answer: Answer, region: Any, quantity: str = "N", level: float = 0.95, per: str | None = None
+) -> tuple[pd.DataFrame, tuple[BayescapWarning, ...]]:
+    """The table of N within a polygon, or with `per` of its density, and the warnings about it."""
+    counted = answer.in_region(region) if per is None else density_of(answer, per, region)
+    is_there, warnings = space_of(answer).groups_at(region)
+    table = counted.abundance(level, quantity=quantity).drop(columns="observed")
+    return table[is_there], (*counted.warnings, *warnings)
+
+
 def asked_of(answer: Answer, quantity: str) -> tuple[Answer, str]:
     """The answer that holds a quantity, which may be density per hectare, and that answer's name for it."""
     return (density_of(answer), "N") if quantity == DENSITY else (answer, quantity)

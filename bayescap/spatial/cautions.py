@@ -4,6 +4,9 @@ import numpy as np
 
 from bayescap.errors import BayescapWarning, ModelError, listing, of_groups
 from bayescap.formulas import formula
+from bayescap.inference.animals import about_unknown_values
+from bayescap.inference.protocol import Options
+from bayescap.priors import Priors
 from bayescap.records.captures import Captures
 from bayescap.records.coordinates import length_in_words
 from bayescap.records.detectors import SINGLE
@@ -39,6 +42,16 @@ def refuse_unsuitable(data: Captures, model: SCR) -> None:
         )
 
 
+def refuse_prior_on_n(options: Options) -> None:
+    """Refuse the options that belong to a prior on N, since here the prior is on density."""
+    priors = options.priors or Priors()
+    if options.method != "conditional" or options.augment or priors.max_abundance or priors.abundance != "1/N":
+        raise ModelError(
+            "A spatial model has no data augmentation, and its prior is on density and not on N. Leave those options "
+            "out. To change that prior, give Priors(density=)."
+        )
+
+
 def with_own_densities(model: SCR, data: Captures) -> SCR:
     """The model with a density for each group, which is what the conditional likelihood gives."""
     if len(data.groups) == 1:
@@ -63,7 +76,8 @@ def with_animals_alike(model: SCR) -> SCR:
 
 def about_data(design: Design) -> list[BayescapWarning]:
     """The warnings that need no fit."""
-    warnings, data = [], design.data
+    data = design.data
+    warnings = about_unknown_values(data, design.variables.kinds.table.columns)
     if (moves := design.detections.n_moves) < _FEW_MOVES:
         message = (
             f"Only {moves} of the captures put a known animal at a new place. Sigma rests on those alone, and density "

@@ -6,6 +6,7 @@ mean the same on every mask.
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ def cells_at(predictor: Predictor, rows: pd.DataFrame, always_shown: Collection[
         inputs["random_weight"] = np.pad(known.data.reshape(count, -1), ((1, 0), (0, 0)))
     labels = typical.drop(columns=held).set_axis(len(rows) + np.arange(len(typical)))
     profiles = Profiles(predictor.profiles, np.zeros(0, dtype=np.int64), labels, {})
-    shown = {(predictor.parameter.name, ()): 0}
+    shown: Any = {(predictor.parameter.name, ()): 0}
     return Cells(predictor.parameter, profiles, np.full((1, 1), np.nan), predictor, inputs, lambda _: shown, held)
 
 

@@ -11,6 +11,10 @@ proximity detector it is that detector's alone, and at a count detector there is
 A *surface* is a sum of hazards over some detectors, as a function of the centre. A *sum* is a weighted sum of a few
 surfaces. Animals share both wherever they can. A response at one detector needs only a small surface of its own, which
 takes off the naive hazard there and adds the new one.
+
+`variables.py` defines three more words. An animal's *kind* is its value of a covariate such as sex. A *response* is a
+number with a bit for each way in which earlier captures count, so `anywhere | local` joins two sorts of response.
+`Conditions` number the distinct situations in which g0, or sigma, has a value.
 """
 
 from collections import Counter
@@ -26,7 +30,8 @@ from bayescap.records.detectors import COUNT, Detections
 from bayescap.spatial.variables import Conditions, DetectionVariables
 
 NO_SUM = -1
-# Past this many different surfaces, an animal's total hazard is made one surface. Traps need each occasion's anyway.
+# An animal's total hazard is the sum of its occasions' surfaces. Past this many different ones, it is cheaper to merge
+# them into one. Traps have a higher limit, since they need each occasion's surface for their competing hazards anyway.
 _MOST_PARTS, _MOST_PARTS_IN_TRAPS = 2, 12
 
 
@@ -125,8 +130,8 @@ def exposure_of(data: Captures, variables: DetectionVariables, g0: Conditions, s
     versions, captures = list[tuple[int, int, int]](), list[FloatArray]()
     starts = np.searchsorted(detections.animal, np.arange(len(records.group) + 1))
     for animal, kind in np.argwhere(variables.kinds.could_be).tolist():
-        own, number = slice(starts[animal], starts[animal + 1]), int(records.group[animal]) * n_kinds + kind
-        when, where, stratum = detections.occasion[own], detections.detector[own], strata[number]
+        its_captures, number = slice(starts[animal], starts[animal + 1]), int(records.group[animal]) * n_kinds + kind
+        when, where, stratum = detections.occasion[its_captures], detections.detector[its_captures], strata[number]
         visited, place = np.unique(where, return_inverse=True)
         anywhere, local = _responses(variables, when, place, len(occasions))
         n_alive = when.max() + 1 if records.lost[animal] else len(occasions)
@@ -136,13 +141,15 @@ def exposure_of(data: Captures, variables: DetectionVariables, g0: Conditions, s
         if detectors.hold_animals:
             on_occasions = (Counter([stratum.on_occasion(t, int(anywhere[t]))]) for t in when.tolist())
             corrections = (stratum.correction(anywhere, local, visited, occasions == t) for t in when)
-            competing = [registry.sum(whole + own) for whole, own in zip(on_occasions, corrections, strict=True)]
+            competing = [registry.sum(naive + patch) for naive, patch in zip(on_occasions, corrections, strict=True)]
         elif detectors.kind == COUNT:
             competing = [NO_SUM] * len(when)
         else:
             competing = [registry.sum(Counter([registry.surface(entry[None])])) for entry in entries]
         captures.append(
-            np.column_stack([np.full(len(when), len(versions)), entries[:, :3], detections.count[own], competing])
+            np.column_stack(
+                [np.full(len(when), len(versions)), entries[:, :3], detections.count[its_captures], competing]
+            )
         )
         versions.append((animal, number, registry.sum(total)))
 
@@ -174,4 +181,5 @@ def _responses(
     just[place, when + 1] = True
     just = just[:, :-1]
     ever = np.logical_or.accumulate(just, axis=1)
-    return variables.response(False, ever.any(axis=0), just.any(axis=0)), variables.response(True, ever, just)
+    anywhere = variables.response(ever.any(axis=0), just.any(axis=0), is_local=False)
+    return anywhere, variables.response(ever, just, is_local=True)

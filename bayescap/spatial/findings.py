@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayescap.formulas.formula import names_in
@@ -29,7 +30,7 @@ _HOW = {
 }
 _HAVE_DIRECTIONS = ("trend", "behaviour", "trap_behaviour", "just_caught", "just_caught_here", "x", "y")
 _NOTHING = "We found nothing that clearly affects detection, or that makes density vary across the array."
-_CLEARLY_MORE = 0.9  # of the weight
+_CLEARLY_BETTER = 4.0  # in AICc
 _ASSUMED = (
     "We assume that each animal kept one activity centre, and that none arrived, left or died. If any did, density is "
     "too high. We assume that every animal was identified correctly, and that no class of animals is almost impossible "
@@ -65,18 +66,15 @@ def effects_in(fit: Any) -> list[Effect]:
 
 def _about_kernel(evidence: Evidence) -> list[str]:
     """A sentence on the detection function, if both kernels were tried."""
-    if len({DETECTIONS[fit.model.detection].power for fit in evidence.considered.values()}) < 2:
+    powers = pd.Series({name: DETECTIONS[fit.model.detection].power for name, fit in evidence.considered.items()})
+    behind = evidence.behind.groupby(powers).min()
+    if len(behind) < 2 or not np.isfinite(behind).all():
         return []
-    exponential = sum(
-        evidence.weights[name] for name, fit in evidence.averaged.items() if DETECTIONS[fit.model.detection].power == 1
-    )
-    if exponential > _CLEARLY_MORE:
+    if behind[2] - behind[1] > _CLEARLY_BETTER:
         return ["Detection falls with distance more like an exponential curve than like a half-normal one."]
-    if exponential < 1 - _CLEARLY_MORE:
+    if behind[1] - behind[2] > _CLEARLY_BETTER:
         return ["Detection falls with distance more like a half-normal curve than like an exponential one."]
-    return [
-        "Both a half-normal and an exponential fall in detection with distance fit, and the answer allows for both."
-    ]
+    return ["The data do not say whether detection falls with distance like a half-normal or an exponential curve."]
 
 
 def findings(evidence: Evidence) -> tuple[list[str], list[str]]:

@@ -13,7 +13,7 @@ from bayescap.inference.simulation import Changes, Simulator, check_population, 
 from bayescap.inference.survey import Survey
 from bayescap.parameters.points import Points
 from bayescap.records.captures import Captures
-from bayescap.records.coordinates import SQUARE_METRES_IN
+from bayescap.records.coordinates import DEGREES, SQUARE_METRES_IN
 from bayescap.records.detectors import Detections, Detectors
 from bayescap.records.sites import group_table
 from bayescap.spatial.landscape import Landscape
@@ -89,8 +89,8 @@ class Field:
             if is_constant and kept:
                 return kept[0]
             animal = pairs.animal
-            response = variables.response(False, pairs.ever_anywhere, pairs.just_anywhere)
-            response |= variables.response(True, pairs.ever_here, pairs.just_here)
+            response = variables.response(pairs.ever_anywhere, pairs.just_anywhere, is_local=False)
+            response |= variables.response(pairs.ever_here, pairs.just_here, is_local=True)
             place = group[animal], kind[animal], response, occasion, pairs.detector
             g0, log_sigma = (
                 values[self._conditions[name].row(*place), latent[animal] % values.shape[1], replicate[animal]]
@@ -162,13 +162,17 @@ class SpatialSimulator(Simulator):
     def _other_layout(self, table: Any, n_occasions: int) -> Detectors:
         """The detectors in a table. Unless it gives their effort, each has the study's average."""
         own, names = self.setup.design.detectors, self.setup.design.variables.names
-        planned = planned_detectors(table, own.kind, own.coordinates.units, len(self.data.groups), n_occasions)
+        units = "m" if own.coordinates.units == DEGREES else own.coordinates.units  # degrees are recognised as such
+        planned = planned_detectors(table, own.kind, units, len(self.data.groups), n_occasions)
         if lacking := (names["g0"] | names["sigma"]) & set(own.covariates) - set(planned.covariates):
             raise ModelError(
                 f"Detection depends on {listing(sorted(lacking))}. Give the new detectors that column too."
             )
-        # The new detectors go into the study's own projection, so that they lie rightly on its habitat.
-        xy = own.coordinates.to_metres(planned.coordinates.from_metres(planned.xy))
+        xy = planned.xy
+        if own.coordinates.units == planned.coordinates.units == DEGREES:  # they go into the study's own projection
+            xy = own.coordinates.to_metres(planned.coordinates.from_metres(xy))
+        elif DEGREES in (own.coordinates.units, planned.coordinates.units):  # they go where the study's own were
+            xy = xy - xy.mean(axis=0) + own.xy.mean(axis=0)
         usual = own.effort[own.effort > 0].mean() if (planned.effort == 1).all() else 1.0
         return replace(planned, xy=xy, coordinates=own.coordinates, effort=planned.effort * usual)
 

@@ -81,6 +81,7 @@ class Spatial(Declared):
 
     def __init__(self, data: Captures, model: SCR, options: Options) -> None:
         cautions.refuse_unsuitable(data, model)
+        cautions.refuse_prior_on_n(options)
         self.is_conditional = options.likelihood == "conditional" and not options.is_bayesian
         fitted = cautions.with_own_densities(model, data) if self.is_conditional else model
         saved = options.saved.get("space")

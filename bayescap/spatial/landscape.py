@@ -45,7 +45,10 @@ class Landscape:
         first = int(is_outside.argmax())
         remedy = f"Correct its position, or extend the {what}."
         if is_outside.all():
-            remedy = f"So are all the others. Give the {what} in the same coordinates and units as the detectors."
+            remedy = (
+                f"So are all the others. Give the {what} in the same coordinates and units as the detectors. It must "
+                "be the ground that animals can use, so a lake is a hole in it."
+            )
         elif is_outside.sum() > 1:
             remedy = f"So are {is_outside.sum() - 1:,} more. Correct their positions, or extend the {what}."
         raise DataError(

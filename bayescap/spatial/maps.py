@@ -5,19 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescap._arrays import FloatArray
+from bayescap._arrays import BoolArray, FloatArray
+from bayescap.errors import BayescapWarning, of_groups
 from bayescap.inference.algebra import added_up
 from bayescap.parameters.labels import Label, Reported
 from bayescap.parameters.points import Points
 from bayescap.parameters.rows import completed, expanded
 from bayescap.reading.polygons import read_polygons
-from bayescap.records.coordinates import SQUARE_METRES_IN
+from bayescap.records.coordinates import SQUARE_METRES_IN, area_in_words
 from bayescap.results.surface import Surface
 from bayescap.spatial import wording
 from bayescap.spatial.ground import Ground
-from bayescap.spatial.region import Region
+from bayescap.spatial.region import Region, share_inside
 
 _DRAWS_MAPPED = 100
+_MOSTLY_SAMPLED = 0.5  # the share of a region that must be in a group's mask for its N to need no warning
 
 
 class Maps:
@@ -29,8 +31,29 @@ class Maps:
         self.varies, self.warnings = setup.design.varies_in_space, setup.region.warnings
 
     def over(self, region: Any) -> Any:
-        polygon = Ground.of(read_polygons(region, "region"), self._design.detectors.coordinates)
-        return self._setup.over(Region.of_polygon(self._design, self._setup.summed, polygon))
+        return self._setup.over(Region.of_polygon(self._design, self._setup.summed, self._polygon(region)))
+
+    def _polygon(self, region: Any) -> Ground:
+        return Ground.of(read_polygons(region, "region"), self._design.detectors.coordinates)
+
+    def groups_at(self, region: Any) -> tuple[BoolArray, list[BayescapWarning]]:
+        polygon, groups = self._polygon(region).within(self._design.landscape.habitat), self._setup.data.groups
+        sampled = np.array([mask.area @ share_inside(mask, polygon) for mask in self._design.counted])
+        is_there, warnings = (sampled > 0) | (not sampled.any()), []
+        if not is_there.all():
+            message = (
+                f"The detectors{of_groups(np.array(groups, dtype=object)[~is_there])} are nowhere near the region, so "
+                "the table has no row for them. Each row that it has is an estimate for the whole region."
+            )
+            warnings.append(BayescapWarning("left-out", message))
+        if (least := float(sampled[is_there].min())) < _MOSTLY_SAMPLED * polygon.area:
+            message = (
+                f"Only {area_in_words(least)} of the region's {area_in_words(polygon.area)} is near the detectors. The "
+                "answer takes density in the rest to follow the same model, and its interval does not allow for that "
+                "being wrong."
+            )
+            warnings.append(BayescapWarning("extrapolation", message))
+        return is_there, warnings
 
     @property
     def outlines(self) -> list[FloatArray]:

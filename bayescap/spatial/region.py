@@ -112,9 +112,14 @@ class Region:
         return self.in_groups(chance * (1 - chance)) + self.unseen(at)
 
 
+def share_inside(mask: Mask, ground: Ground) -> FloatArray:
+    """The share of each cell of a mask that lies on some ground."""
+    return np.asarray(ground.holds(mask.xy[:, None] + mask.spacing * WITHIN_A_CELL).mean(axis=1))
+
+
 def _cut_to(mask: Mask, ground: Ground) -> Mask:
     """The cells of a mask that lie on some ground, each with the area that does."""
-    share = ground.holds(mask.xy[:, None] + mask.spacing * WITHIN_A_CELL).mean(axis=1)
+    share = share_inside(mask, ground)
     return replace(mask, area=mask.area * share).take(share > 0)
 
 

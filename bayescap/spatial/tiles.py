@@ -3,7 +3,22 @@
 Work is done only where it matters, so that it grows in proportion to the area surveyed. A detector adds its hazard
 only to the tiles within its reach, and an animal's centre is summed only over its *window*: the tiles that are near
 its captures. Each table here has a row for something on one tile, and each of its values is for one of that tile's
-cells.
+cells. `exposure.py` defines a surface, a sum, a version and a stratum. The likelihood builds the tables in this order.
+
+| table | a row is, on one tile | it is made from |
+|---|---|---|
+| pair | one detector's kernel, under one sigma | its distances to the cells |
+| added | one pair's part in a surface, times the strength of its *term*, which is its effort and g0 | a pair |
+| surface | a sum of hazards over detectors | the added rows whose *target* it is |
+| part, sum | a weighted sum of surfaces | the parts whose target it is, each of which has a *source* surface |
+| seen | a stratum's chance of any capture | the sum for an animal that is never caught |
+| window | the record of one version of an animal | its sum, and its distances to its captures |
+| rival | the hazard that competed for a capture | a sum |
+| competing | some of a window row's captures that had the same rival | a rival |
+| bend | some of its captures, under a function whose hazard is not just g0 times the kernel | a pair |
+
+An input called `a_b` gives, for each row of the table `a`, its row in `b`, or else its value of `b`. A row of
+Conditions has 1 added to it, because a parameter's cell 0 is a placeholder.
 """
 
 from dataclasses import dataclass
@@ -75,7 +90,10 @@ class Layout:
 
 
 def check_terms(count: float) -> None:
-    """Refuse a likelihood that would be too large, before its arrays are made."""
+    """Refuse a likelihood that would be too large, before its arrays are made.
+
+    A count of candidates is halved before it comes here, since about half of them are then found to be too far away.
+    """
     if count > MOST_TERMS:
         raise ModelError(
             f"The mask is too fine for this study. The likelihood would have about {count:,.0f} terms, for the cells "
@@ -168,6 +186,7 @@ def lay_out(
         **_distances_to_captures(caught, len(window), tiles, xy, detection.power),
         **_rows_of_each_animal(window["animal"].to_numpy()),
     }
+    # `Declaration` reckons its size in terms that each cost about two of these operations.
     size = TILE * (len(pairs) + len(added) + len(parts) + 2 * len(window) + len(competing) + len(bends)) // 2
     check_terms(size)
     return Layout({name: np.asarray(values) for name, values in inputs.items()}, tiles, places, size)
@@ -203,7 +222,9 @@ def _windows(
     visits = pd.DataFrame({"animal": detections.animal, "detector": detections.detector, "count": detections.count})
     visits = visits.groupby(["animal", "detector"], as_index=False)["count"].sum()
     captures, middles, windows = detections.captures, detections.mean_places, []
+    # A tile is kept if its summed distances to the captures, raised to the power, are within this of the least.
     allowed = np.minimum(captures * reach**power, reach**power + power * sigma**power * captures.max())
+    # Such tiles lie in a circle about the mean place. Under an exponential, the captures' own scatter widens it.
     wander = np.bincount(
         detections.animal, detections.count * np.linalg.norm(detections.xy - middles[detections.animal], axis=1)
     )

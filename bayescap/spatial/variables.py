@@ -140,7 +140,7 @@ class DetectionVariables:
                     is_possible &= self._values[narrow] <= self._values[wide]
         return is_possible
 
-    def response(self, is_local: bool, ever: BoolArray, just: BoolArray) -> IntArray:
+    def response(self, ever: BoolArray, just: BoolArray, *, is_local: bool) -> IntArray:
         """The bits of the responses that are local, or of those that are not, from whether there was a capture."""
         number = np.zeros(np.shape(ever), dtype=np.int64)
         for bit, name in enumerate(self.responses):

@@ -21,15 +21,10 @@ from bayescap.studies.fit_planning import (
 from bayescap.studies.generators import is_fit
 from bayescap.studies.metrics import is_difference
 from bayescap.studies.study import RUN_OPTIONS, grid, study
-from bayescap.workflow.fit import fit_ml
+from bayescap.workflow.fit import Default, fit_ml
 from bayescap.workflow.ml_fit import MLFit
 
-
-class _Default(str):
-    """Marks the default estimator, so that it can be told from the same text given by a user."""
-
-
-_PLAINEST = _Default("ml:M0")
+_PLAINEST = Default("ml:M0")
 
 
 def _or_from_a_fit(from_fit: Callable[..., pd.DataFrame]) -> Callable[[Any], Callable[..., pd.DataFrame]]:

@@ -18,6 +18,13 @@ from bayescap.workflow.own_priors import check_own_priors
 from bayescap.workflow.posterior import Posterior
 
 
+class Default(str):
+    """Marks an argument's default, so that it can be told from the same text given by a user."""
+
+
+_USUAL_LIKELIHOOD = Default("conditional")
+
+
 def fit(
     data: CaptureData,
     model: Any = "M0",
@@ -109,7 +116,7 @@ def fit_ml(
     data: CaptureData,
     model: Any = "M0",
     *,
-    likelihood: str | None = None,
+    likelihood: str = _USUAL_LIKELIHOOD,
     nodes: int | None = None,
     c_hat: float = 1.0,
     checks: bool = True,
@@ -127,8 +134,8 @@ def fit_ml(
         captures at known detectors, it may be an `SCR`.
     likelihood
         "conditional" is Huggins's likelihood for the animals that were seen, from which abundance is derived. "full"
-        also has the number never seen (f0) as a parameter, as MARK's full-likelihood, POPAN and Robust models do. By
-        default it is conditional, except that a spatial model uses the full likelihood, as secr does.
+        also has the number never seen (f0) as a parameter, as MARK's full-likelihood, POPAN and Robust models do. If
+        you leave this out for a spatial model, it uses the full likelihood, as secr does.
     nodes
         The number of Gauss-Hermite nodes with which logit-normal heterogeneity is integrated out. MARK uses 101. By
         default a rule is chosen, and its accuracy is checked.
@@ -156,7 +163,7 @@ def fit_ml(
     # A fit that is one step of some longer work leaves the showing of progress to that.
     with Progress("Fitting", 1, False if has_open_bar() else progress) as bar:
         captures, model = captures_of(data), as_model(model)
-        likelihood = kind_of(model).likelihood if likelihood is None else likelihood
+        likelihood = kind_of(model).likelihood if likelihood is _USUAL_LIKELIHOOD else likelihood
         setup = set_up(captures, model, Options(likelihood=likelihood, nodes=nodes))
         with bar.following_optimiser(str(setup.model)):
             result = Maximum(setup, c_hat)

@@ -25,7 +25,16 @@ from bayescap.results import trends
 from bayescap.results.abundance_values import in_every_unit
 from bayescap.results.answer import LEAST_IN_A_LOG, Answer, check_quantity, gives_n
 from bayescap.results.contrast import Contrast
-from bayescap.results.density import DENSITY, UNIT_NAMES, about_areas, asked_of, density_of, space_of, usual_unit
+from bayescap.results.density import (
+    DENSITY,
+    UNIT_NAMES,
+    about_areas,
+    asked_of,
+    density_of,
+    space_of,
+    table_for_region,
+    usual_unit,
+)
 from bayescap.results.totals import MANY_GROUPS
 from bayescap.results.units import blank_units, dated, dated_parameters, units_of
 from bayescap.workflow.predict import predicted
@@ -94,9 +103,7 @@ class Result(Summarised):
         """
         if region is None:
             return dated(self._answer.abundance(level, quantity=quantity), self._answer.data)
-        counted = self._answer.in_region(region)
-        emit(counted.warnings)
-        return counted.abundance(level, quantity=quantity).drop(columns="observed")
+        return self._in_region(region, quantity, level)
 
     def difference(self, a: object, b: object, *, quantity: str = "N", level: float = 0.95) -> Contrast:
         """Give N in one group minus N in another, with its interval.
@@ -298,9 +305,10 @@ class Result(Summarised):
         data = self._answer.data
         if region is not None or space_of(self._answer) is not None:
             check_quantity(quantity)
-            density = density_of(self._answer, "ha" if per is None else per, region)
-            emit(density.warnings)
-            return density.abundance(level).drop(columns=[] if region is None else "observed")
+            unit = "ha" if per is None else per
+            if region is None:
+                return density_of(self._answer, unit).abundance(level)
+            return self._in_region(region, "N", level, unit)
         if per is None and len(sizes := size_covariates(data)) == 1:
             (per,) = sizes
         sites = group_table(data)
@@ -504,6 +512,11 @@ class Result(Summarised):
     def _subject(self) -> Subject:
         """This result in the form that a report takes."""
         return Subject(self)
+
+    def _in_region(self, region: Any, quantity: str, level: float, per: str | None = None) -> pd.DataFrame:
+        table, warnings = table_for_region(self._answer, region, quantity, level, per)
+        emit(warnings)
+        return table
 
     def _combination(self, name: str, weights: FloatArray, quantity: str, level: float, scale: str) -> Contrast:
         answer, own = self._asked(quantity, weights)

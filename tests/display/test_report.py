@@ -100,7 +100,7 @@ def test_each_reference_has_the_authors_and_the_year_of_its_label():
 def test_every_prior_has_words():
     assert set(_SUPPORTS) - set(priors._ON) == {
         *("intercept", "survival", "recruitment", "emigration"),  # each kind, or else its Parameter, says these
-        *("interactions", "higher_interactions"),
+        *("interactions", "higher_interactions", "density", "baseline", "spatial_scale"),
     }
 
 

@@ -79,6 +79,24 @@ def test_n_in_regions_adds_up_and_far_ground_is_poisson(fit):
     assert (among[0] < 0.8 * among[1]).all()
 
 
+def test_a_region_at_one_site_has_no_row_for_another_and_far_ground_is_warned_of():
+    arrays = {"near": grid(), "far": grid().eval("x = x + 9000")}
+    rows = rows_of(simulated(density=dict.fromkeys(arrays, 14)))
+    fit = bc.fit_ml(bc.CaptureData.from_frame(rows, detectors=arrays, group="group"), bc.SCR("~ group"), checks=False)
+    with pytest.warns(bc.BayescapWarning, match="'far' are nowhere near"):
+        assert fit.abundance(region=square(0, 100)).index.tolist() == ["near"]
+    with pytest.warns(bc.BayescapWarning, match="of the region's 400 ha is near the detectors"):
+        fit.abundance(region=square(-1000, 1000))
+
+
+def test_a_layout_in_metres_can_follow_a_study_in_degrees():
+    places = grid().eval("x = 15 + x / 71700\ny = 50 + y / 111200")
+    fit = bc.fit_ml(bc.CaptureData.from_frame(rows_of(simulated()), detectors=places, units="degrees"), bc.SCR())
+    planned = bc.simulate(fit, detectors=grid(7, 7), seed=1)
+    assert "spanning 180 m by 180 m" in " ".join(repr(planned).split())
+    assert planned.detectors[["x", "y"]].mean().tolist() == pytest.approx(places[["x", "y"]].mean().tolist())
+
+
 @pytest.mark.slow
 def test_intervals_cover_the_realised_n_of_a_region():
     from experiments import spatial_truths

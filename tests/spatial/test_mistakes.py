@@ -34,6 +34,12 @@ def test_an_array_that_is_smaller_than_a_home_range_is_warned_of():
     assert "small-array" in codes(fitted(simulated(detectors=grid(4, 4, 8), sigma=25, g0=0.08, density=30)))
 
 
+def test_a_sex_that_means_unknown_is_pointed_out():
+    rows = rows_of(simulated())
+    data = bc.CaptureData.from_frame(rows.assign(sex=np.array(["F", "M", "U"])[rows["id"] % 3]), detectors=grid())
+    assert "unknown-level" in codes(fitted(data, sigma="~ sex"))
+
+
 def test_data_in_which_no_animal_moved_are_refused():
     rows = rows_of(simulated())
     rows["detector"] = rows.groupby("id")["detector"].transform("first")

@@ -116,6 +116,8 @@ def test_a_model_that_ignores_the_coordinates_points_to_scr(make):
         (ROWS, DETECTORS.assign(x=DETECTORS["x"].mask(DETECTORS.index == 3)), "traps.csv, line 5.*not a coordinate"),
         (ROWS, pd.concat([DETECTORS, DETECTORS.tail(1).assign(x=500)]), "line 27 names the detector 't24' a second"),
         (ROWS, DETECTORS.assign(usage1=1, usage2=1), "past the 2 occasions"),
+        (ROWS, DETECTORS.assign(start="2024-06-01"), "no column says when each detector was taken down"),
+        (ROWS, pd.concat([DETECTORS, DETECTORS.sum().to_frame().T.assign(detector="Total")]), "line 27.*totals"),
         (ROWS, DETECTORS.assign(effort=-1), "line 2.*not an amount of effort"),
         (ROWS, DETECTORS.set_axis(["detector", "across", "down"], axis=1), "no coordinates"),
         (pd.concat([ROWS, ROWS.head(1).assign(detector="t24")]), DETECTORS, "another detector than line 2"),
@@ -125,6 +127,11 @@ def test_a_model_that_ignores_the_coordinates_points_to_scr(make):
 def test_each_fault_names_its_place(rows, detectors, message):
     with pytest.raises(bc.DataError, match=message):
         read(rows, detectors)
+
+
+def test_a_mistyped_coordinate_is_pointed_out():
+    (warning,) = read(detectors=DETECTORS.assign(y=DETECTORS["y"].mask(DETECTORS.index == 4, 1200))).warnings
+    assert warning.code == "stray-detector" and "line 6 puts the detector 't4' 1,080 m from" in warning.message
 
 
 def test_a_detector_outside_the_habitat_names_its_row():
@@ -139,6 +146,48 @@ def test_sites_have_their_own_arrays_and_one_that_caught_nothing_is_kept():
     assert data.groups == ("a", "b", "c") and data.observed["c"] == 0 and "in 3 arrays" in repr(data)
     fit = bc.fit_ml(data, bc.SCR("~ group"), checks=False)
     assert "empty-group" in codes(fit) and 0 < fit.density().loc["c", "upper"] < 2
+
+
+def dated_study():
+    """Two sites, each sampled for five days in two years. The detectors' table has the dates, and no year."""
+    captures, spells = [], []
+    for number, (site, year) in enumerate([("north", 2023), ("north", 2024), ("east", 2023), ("east", 2024)]):
+        rows = rows_of(simulated(number)).assign(site=site, year=year)
+        rows = rows.assign(id=rows["id"] + 1000 * number, detector=site + rows["detector"])
+        captures.append(rows.assign(date=f"{year}-06-0" + rows.pop("occasion").astype(str)))
+        array = DETECTORS.assign(detector=site + DETECTORS["detector"], x=DETECTORS["x"] + 5000 * (site == "east"))
+        spells.append(array.assign(site=site, start=f"{year}-06-01", end=f"{year}-06-05", notes=f"visit {number}"))
+    return pd.concat(captures), pd.concat(spells)
+
+
+@pytest.mark.parametrize(
+    ("options", "n_detectors", "effort"),
+    [
+        ({"group": ["site", "year"]}, 50, 10),
+        ({"group": "year", "where": {"site": "north"}}, 25, 10),
+        ({"where": {"site": "north", "year": 2023}}, 25, 5),
+        ({"group": "site", "where": {"year": 2024}}, 50, 5),
+    ],
+)
+def test_each_group_has_only_its_own_sites_and_years_effort(options, n_detectors, effort):
+    data = read(*dated_study(), **options)
+    assert data.detectors["total_effort"].tolist() == [effort] * n_detectors
+    assert "notes" not in data.detectors
+
+
+def test_a_filter_on_sites_that_the_detectors_lack_is_refused():
+    captures, spells = dated_study()
+    with pytest.raises(bc.DataError, match="Give the table of detectors the column 'site' too"):
+        read(captures, spells.drop(columns="site"), where={"site": "north"}, group="year")
+
+
+def test_outages_and_other_names_for_the_dates():
+    rows = ROWS[(ROWS["detector"] != "t0") | (ROWS["occasion"] > 3)]
+    rows = rows.assign(date="2024-06-0" + rows["occasion"].astype(str)).drop(columns="occasion")
+    detectors = DETECTORS.assign(**{"Date in": "2024-06-05", "Date out": "2024-06-01"})
+    detectors.loc[0, ["Problem1_from", "Problem1_to"]] = "2024-06-02", "2024-06-03"
+    assert read(rows, detectors).detectors["total_effort"].tolist() == [3] + [5] * 24
+    assert codes(read(rows, DETECTORS.assign(serviced="2024-06-03"))) == ["unused-dates"]
 
 
 def write_camtrap():
