@@ -23,7 +23,8 @@ from benchmarks.state_space import check_agreement, effective_draws
 
 BUFFER, AUGMENTED = 250.0, 260  # for the peers; the posterior of N in their rectangle ends near 240
 SIZES = (500, 1000, 2000)  # detectors; about half as many animals are seen
-CALLS = 200
+CALLS, REPEATS = 200, 7
+LONGER_RUN = 2000  # draws in each chain
 
 
 def hares() -> bc.CaptureData:
@@ -77,13 +78,23 @@ def microseconds(function: Callable[[Any], object], at: Any) -> float:
     return 1e6 * call(lambda: [function(at) for _ in range(CALLS)], repeats=5) / CALLS
 
 
+def sampled(draws: int | None) -> tuple[Any, float]:
+    """A fit to the hares, and its effective draws of density per second of the whole call."""
+    # Each call gets its own copy of the data, since a data set keeps the rough fit from which its models start.
+    copies = [hares() for _ in range(REPEATS + 2)]
+
+    def fit() -> Any:
+        return bc.fit(copies.pop(), bc.SCR(), draws=draws, seed=1, progress=False)
+
+    seconds, post = call(fit, REPEATS), fit()
+    return post, effective_draws(post.idata["posterior"]["density"]) / seconds
+
+
 def on_the_hares(folder: Path, jags_seconds: float) -> list[dict[str, object]]:
-    fit = partial(bc.fit, data := hares(), bc.SCR(), seed=1, progress=False)
-    seconds, post = call(fit), fit()
-    ours = post.idata["posterior"]["density"].to_numpy()
+    data, (post, usual), (_, longer) = hares(), sampled(None), sampled(LONGER_RUN)
     theirs, sampling = in_jags(folder, "scr.jags", for_jags(data), jags_seconds)
-    check_agreement("density", ours, theirs)
-    rate, jags = effective_draws(ours) / seconds, effective_draws(theirs) / sampling
+    check_agreement("density", post.idata["posterior"]["density"].to_numpy(), theirs)
+    jags = effective_draws(theirs) / sampling
 
     dense, plan = dense_likelihood(data), answer_of(post).plan.with_shared_structure()
     maximum = bc.fit_ml(data, bc.SCR(), checks=False)
@@ -94,11 +105,20 @@ def on_the_hares(folder: Path, jags_seconds: float) -> list[dict[str, object]]:
     fall = compiled(position)[0] - compiled(position + nearby)[0] - of_prior
     agree("the log likelihood's fall", fall, dense(estimates) - dense(estimates + nearby), 0.05)  # the masks differ
     gradient, plain = microseconds(compiled, position), microseconds(dense, estimates)
+    rows = [
+        ("effective draws of density per second, in a default run", usual, "JAGS", jags, usual / jags),
+        ("the same, in a run that yields about 10,000", longer, "JAGS", jags, longer / jags),
+        ("microseconds for a likelihood, ours with its gradient", gradient, "dense NumPy", plain, plain / gradient),
+    ]
     return [
-        {"measure": "effective draws of density per second", "bayescap": f"{rate:,.0f}", "peer": "JAGS"}
-        | {"the peer's": f"{jags:.2g}", "our lead": f"{rate / jags:,.0f}"},
-        {"measure": "microseconds for a likelihood, ours with its gradient", "bayescap": f"{gradient:,.0f}"}
-        | {"peer": "dense NumPy", "the peer's": f"{plain:,.0f}", "our lead": f"{plain / gradient:,.0f}"},
+        {
+            "measure": what,
+            "bayescap": f"{own:,.0f}",
+            "peer": peer,
+            "the peer's": f"{other:,.1f}",
+            "our lead": f"{lead:.0f}",
+        }
+        for what, own, peer, other, lead in rows
     ]
 
 
