@@ -104,7 +104,7 @@ def field_row(name: str, results: pd.DataFrame) -> dict[str, object]:
 def main() -> None:
     given = options(60)
     with joblib.Parallel(given.workers or -1) as parallel:
-        found = parallel(joblib.delayed(calibrated)(number) for number in range(5 * given.replicates))
+        found = parallel(joblib.delayed(calibrated)(number) for number in range(15 * given.replicates))
         rows = [calibration_row(name, [one[name] for one in found]) for name in found[0]]
         show([{"parameter": row.pop("model"), **row} for row in rows], PAGE, "calibration", given.write)
         rows = []

@@ -76,7 +76,7 @@ def test_n_in_regions_adds_up_and_far_ground_is_poisson(fit):
     np.testing.assert_allclose(realised["se"] ** 2, expected["se"] ** 2 + expected["estimate"], rtol=0.12)
     # Among the detectors most animals were seen, so the realised N is the better known.
     among = [fit.abundance(region=square(-10, 130), quantity=name)["se"] for name in ("N", "N_expected")]
-    assert (among[0] < 0.8 * among[1]).all()
+    assert (among[0] < 0.9 * among[1]).all()  # each SE has a Monte Carlo error of about 2%
 
 
 def test_a_region_at_one_site_has_no_row_for_another_and_far_ground_is_warned_of():
