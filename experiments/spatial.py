@@ -10,7 +10,7 @@ import pandas as pd
 import bayescap as bc
 from experiments.calibration import calibration_row, ranked
 from experiments.common import options, show
-from experiments.spatial_truths import FIELDS, SPACING, grid, study
+from experiments.spatial_truths import FIELDS, SPACING, grid, local_density, study
 
 PAGE = "evidence/spatial.md"
 SIDE, OCCASIONS = 6, 5
@@ -71,21 +71,34 @@ def calibrated(number: int) -> dict[str, tuple[float, bool]]:
     return found
 
 
-def analysed(name: str, number: int) -> dict[str, float]:
-    """What the default analysis makes of one study."""
+def analysed(name: str, number: int) -> list[dict[str, Any]]:
+    """What the default analysis makes of one study. Patchy density has two truths, and so two records."""
     warnings.simplefilter("ignore", bc.BayescapWarning)
-    field = FIELDS[name]
-    data = study(field, np.random.default_rng([1 + list(FIELDS).index(name), number]))
+    field, seed = FIELDS[name], [1 + list(FIELDS).index(name), number]
+    data, truths = study(field, np.random.default_rng(seed)), {name: field.density}
+    if field.patchiness:
+        local = local_density(field, np.random.default_rng(seed))
+        truths = {f"{name}, its mean around the array": local, f"{name}, its mean over the landscape": field.density}
     answer, plain = bc.analyse(data, seed=number, progress=False), bc.fit_ml(data, bc.SCR(), checks=False)
     row, of_plain = answer.density().iloc[0], plain.density().iloc[0]
-    return {
-        "seen": data.n_observed,
-        "error": row["estimate"] / field.density - 1,
-        "width": (row["upper"] - row["lower"]) / field.density,
-        "covers": row["lower"] <= field.density <= row["upper"],
-        "warns": bool(answer.warnings),
-        "plain": of_plain["estimate"] / field.density - 1,
-    }
+    return [
+        {
+            "truth": label,
+            "seen": data.n_observed,
+            "error": row["estimate"] / truth - 1,
+            "width": (row["upper"] - row["lower"]) / truth,
+            "covers": row["lower"] <= truth <= row["upper"],
+            "warns": bool(answer.warnings),
+            "plain": of_plain["estimate"] / truth - 1,
+        }
+        for label, truth in truths.items()
+    ]
+
+
+def field_rows(name: str, replicates: int, parallel: joblib.Parallel) -> list[dict[str, object]]:
+    studies = parallel(joblib.delayed(analysed)(name, number) for number in range(replicates))
+    records = pd.DataFrame([record for own in studies for record in own])
+    return [field_row(str(truth), results) for truth, results in records.groupby("truth", sort=False)]
 
 
 def field_row(name: str, results: pd.DataFrame) -> dict[str, object]:
@@ -107,11 +120,7 @@ def main() -> None:
         found = parallel(joblib.delayed(calibrated)(number) for number in range(15 * given.replicates))
         rows = [calibration_row(name, [one[name] for one in found]) for name in found[0]]
         show([{"parameter": row.pop("model"), **row} for row in rows], PAGE, "calibration", given.write)
-        rows = []
-        for name in FIELDS:
-            results = parallel(joblib.delayed(analysed)(name, number) for number in range(given.replicates))
-            rows.append(field_row(name, pd.DataFrame(results)))
-            print(rows[-1], flush=True)
+        rows = [row for name in FIELDS for row in field_rows(name, given.replicates, parallel)]
         show(rows, PAGE, "field", given.write)
 
 

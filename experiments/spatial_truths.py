@@ -47,12 +47,23 @@ def grid(side: int) -> pd.DataFrame:
     return pd.DataFrame({"detector": [f"d{number}" for number in range(side**2)], "x": x, "y": y})
 
 
-def centres(field: Field, rng: np.random.Generator) -> Any:
-    """The (animal, 2) activity centres. Patchy density has the field's density as its mean over a wide landscape."""
+def surface(field: Field, rng: np.random.Generator) -> Any:
+    """Density in each cell of a square about the array. The field's density is its mean over a wide landscape."""
     n_cells = round(((field.side - 1) * SPACING + 2 * field.margin) / _CELL)
     width = field.patch_size / _CELL
     noise = gaussian_filter(rng.normal(size=(n_cells, n_cells)), width, mode="wrap") * 2 * np.sqrt(np.pi) * width
-    expected = field.density * _CELL**2 / 1e4 * np.exp(field.patchiness * noise - field.patchiness**2 / 2)
+    return field.density * np.exp(field.patchiness * noise - field.patchiness**2 / 2)
+
+
+def local_density(field: Field, rng: np.random.Generator) -> float:
+    """The mean density within 100 m of the array's square, in the study that this generator would give."""
+    outside = round((field.margin - 100) / _CELL)
+    return float(surface(field, rng)[outside:-outside, outside:-outside].mean())
+
+
+def centres(field: Field, rng: np.random.Generator) -> Any:
+    """The (animal, 2) activity centres."""
+    expected = surface(field, rng) * _CELL**2 / 1e4
     cells = np.repeat(np.indices(expected.shape).reshape(2, -1).T, rng.poisson(expected).ravel(), axis=0)
     return _CELL * (cells + rng.random(cells.shape)) - field.margin
 

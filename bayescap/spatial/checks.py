@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc, stdtr
 
 from bayescap._arrays import FloatArray, IntArray
@@ -21,7 +22,8 @@ DISTANCES, DIRECTION, EVENNESS = "long movements", "direction of movement", "eve
 _CAUTIOUS, _KEEN = 0.005, 0.01  # the sizes of the tests
 _SIZE_OF_EVENNESS = 0.025  # patchy density is common, and makes intervals too short, so this test is keener
 _LEAST_STEPS = 10
-_LEAST_IN_A_BLOCK = 3.0  # expected animals
+_PATCH_WIDTH = 2.0  # in SDs of an animal's captures; the test of evenness is keenest for patches of about this scale
+_LEAST_ANIMALS, _MOST_BLOCKS = 15, 1000
 
 
 @dataclass(frozen=True)
@@ -130,25 +132,31 @@ def _judged(name: str, real: float, replicated: FloatArray, size: float) -> Chec
 
 
 def _evenness(observed: Caught, simulated: Caught, count: int) -> Check:
-    """Pearson's test of the numbers of animals in blocks of each array, given each group's total.
+    """A test of whether the animals are more clumped across each array than the fit allows, given each group's total.
 
-    It is made with a few large blocks and with many small ones, and allows for taking the more telling.
+    The excess of animals in each block is multiplied by that in the blocks nearby, and summed. Under the fit that sum
+    is nearly a multiple of a chi-squared variable, which has the same mean and variance.
     """
-    detectors, p_values = observed.detections.detectors, []
-    n_groups = len(detectors.effort)
-    for n_cuts in (2, 4, 6):
-        block = np.zeros((n_groups, len(detectors.xy)), dtype=np.int64)
-        for group, array in enumerate(detectors.arrays[number] for number in detectors.array_of_group):
-            block[group, array] = _blocks(detectors.xy[array], n_cuts)
-        seen, typical = (_by_block(caught, block, 2**n_cuts) for caught in (observed, simulated))
-        expected = typical / np.maximum(typical.sum(axis=1, keepdims=True), 1) * seen.sum(axis=1, keepdims=True)
-        is_used = expected > 0
-        df = int(is_used.sum() - is_used.any(axis=1).sum())
-        if df > 0 and expected[is_used].mean() >= _LEAST_IN_A_BLOCK:
-            pearson = ((seen - expected)[is_used] ** 2 / expected[is_used]).sum() / (1 + 1 / count)
-            p_values.append(float(chdtrc(df, pearson)))
-    if not p_values:
+    from scipy.spatial.distance import cdist
+
+    detectors, width = observed.detections.detectors, _PATCH_WIDTH * observed.detections.pooled_spread
+    block, places = _blocks(detectors.xy, width / 2)
+    seen, typical = (_by_block(caught, block) for caught in (observed, simulated))
+    statistic = mean = half_variance = 0.0
+    for own, usual in zip(seen, typical, strict=True):
+        if own.sum() > 1 and (used := (own > 0) | (usual > 0)).sum() > 1:
+            share = usual[used] / max(usual.sum(), 1)
+            excess, nearness = (
+                own[used] - own.sum() * share,
+                np.exp(-((cdist(places[used], places[used]) / width) ** 2) / 2),
+            )
+            with_covariance = (nearness - (nearness @ share)[:, None]) * share  # that of one animal's block
+            statistic += excess @ nearness @ excess / (1 + 1 / count)
+            mean += own.sum() * np.trace(with_covariance)
+            half_variance += own.sum() ** 2 * (with_covariance * with_covariance.T).sum()
+    if seen.sum() < _LEAST_ANIMALS or not half_variance > 0:
         return Check(EVENNESS, NOT_POSSIBLE, "There are too few animals to show whether density is even.")
+    p_value = float(chdtrc(mean**2 / half_variance, statistic * mean / half_variance))
     failure = (
         "Some parts of the array had more animals than the model allows, and others fewer ({p}). If density is patchy, "
         "the estimate holds for the ground among the detectors, and its interval is too short for any wider area."
@@ -156,26 +164,23 @@ def _evenness(observed: Caught, simulated: Caught, count: int) -> Check:
     remedy = (
         "Let density depend on covariates of the ground with mask=, or on x and y. Give habitat= if some is unusable."
     )
-    check = judged(EVENNESS, min(min(p_values) * len(p_values), 1.0), _SIZE_OF_EVENNESS, failure, remedy)
+    check = judged(EVENNESS, p_value, _SIZE_OF_EVENNESS, failure, remedy)
     return replace(check, is_beyond_analyse=True)
 
 
-def _blocks(xy: FloatArray, n_cuts: int) -> IntArray:
-    """A block for each detector, from halving the array so many times, each time across a part's longer side."""
-    block = np.zeros(len(xy), dtype=np.int64)
-    for _ in range(n_cuts):
-        is_upper = np.zeros(len(xy), dtype=np.int64)
-        for own in (np.flatnonzero(block == number) for number in np.unique(block)):
-            along = xy[own, np.ptp(xy[own], axis=0).argmax()]
-            is_upper[own[np.argsort(along, kind="stable")[len(own) // 2 :]]] = 1
-        block = 2 * block + is_upper
-    return block
+def _blocks(xy: FloatArray, side: float) -> tuple[IntArray, FloatArray]:
+    """Each detector's block, and the (block, 2) middles. They are squares of this side, or larger in a large study."""
+    while True:
+        squares, block = np.unique(np.floor(xy / side), axis=0, return_inverse=True)
+        if len(squares) <= _MOST_BLOCKS:
+            return block.ravel(), pd.DataFrame(xy).groupby(block.ravel()).mean().to_numpy()
+        side *= 1.5
 
 
-def _by_block(caught: Caught, block: IntArray, n_blocks: int) -> FloatArray:
+def _by_block(caught: Caught, block: IntArray) -> FloatArray:
     """The (group, block) numbers of animals, each at the detector of its own that is nearest its mean place."""
     detections = caught.detections
     from_mean = np.linalg.norm(detections.xy - detections.mean_places[detections.animal], axis=1)
     order = np.lexsort([from_mean.round(6), detections.animal])
     nearest = detections.detector[order][np.unique(detections.animal[order], return_index=True)[1]]
-    return replicates.tallied(caught.group, block[caught.group, nearest], (len(block), n_blocks))
+    return replicates.tallied(caught.group, block[nearest], (len(detections.detectors.effort), block.max() + 1))

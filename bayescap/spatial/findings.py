@@ -34,7 +34,8 @@ _CLEARLY_BETTER = 4.0  # in AICc
 _ASSUMED = (
     "We assume that each animal kept one activity centre, and that none arrived, left or died. If any did, density is "
     "too high. We assume that every animal was identified correctly, and that no class of animals is almost impossible "
-    "to detect. If one is, density is too low."
+    "to detect. If one is, density is too low. The estimate is for the ground around the detectors, and the data "
+    "cannot show whether other ground is like it."
 )
 _ALL_HABITAT = (
     "We assume that all the ground around the detectors is habitat. If some is not, density in the habitat is higher "

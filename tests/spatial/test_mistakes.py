@@ -56,6 +56,14 @@ def test_stretched_coordinates_fail_a_check():
     assert codes(fitted(data, checks=True)) == []
 
 
+def test_patchy_density_fails_a_check():
+    rows = rows_of(simulated(density=30, detectors=grid(6, 6))).merge(grid(6, 6))
+    is_in_patch = rows.groupby("id")["x"].transform("mean") < 60
+    kept = rows.loc[is_in_patch | (rows["id"] % 4 == 0), ["id", "occasion", "detector"]]
+    fit = fitted(bc.CaptureData.from_frame(kept, detectors=grid(6, 6)), checks=True)
+    assert any("If density is patchy" in warning.message for warning in fit.warnings)
+
+
 def test_single_catch_traps_keep_density_and_say_that_g0_is_low():
     fit = fitted(simulated(detector="single", density=60, detectors=grid(7, 7)))
     row = fit.density().iloc[0]
