@@ -1,6 +1,7 @@
 """Settings for the tests and for the examples in docstrings."""
 
 import os
+import sys
 import tempfile
 
 import pytest
@@ -26,3 +27,11 @@ def home(tmp_path, monkeypatch):
     for variable in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(variable, str(folder))
     return folder
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """Figures that one test leaves open would make matplotlib warn in a later one."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
