@@ -15,7 +15,7 @@ from experiments.spatial_truths import FIELDS, SPACING, grid, local_density, stu
 PAGE = "evidence/spatial.md"
 SIDE, OCCASIONS = 6, 5
 FEWEST_MOVES, MOST_SEEN, WIDEST_SPREAD = 5, 80, 1.2 * SPACING
-SHORT: dict[str, Any] = {"draws": 400, "chains": 2, "progress": False, "checks": False}
+SHORT: dict[str, Any] = {"draws": 600, "chains": 2, "progress": False, "checks": False}
 
 
 def from_prior(rng: np.random.Generator) -> dict[str, float]:
@@ -48,7 +48,8 @@ def study_under(truth: dict[str, float], rng: np.random.Generator) -> bc.Capture
     animal, occasion, place = np.nonzero(rng.random((len(p), OCCASIONS, SIDE**2)) < p[:, None])
     rows = detectors.iloc[place].assign(id=animal, occasion=occasion + 1)
     n_seen = rows["id"].nunique()
-    if n_seen > MOST_SEEN or len(rows.drop_duplicates(["id", "detector"])) - n_seen < FEWEST_MOVES:
+    # From one animal alone, a fit gives no estimates that could be ranked.
+    if not 2 <= n_seen <= MOST_SEEN or len(rows.drop_duplicates(["id", "detector"])) - n_seen < FEWEST_MOVES:
         return None
     squares = ((rows[["x", "y"]] - rows.groupby("id")[["x", "y"]].transform("mean")) ** 2).to_numpy().sum()
     if np.sqrt(squares / (2 * (len(rows) - n_seen))) > WIDEST_SPREAD:

@@ -15,12 +15,16 @@ UNITS = (*METRES_IN, DEGREES)
 SQUARE_METRES_IN = {"ha": 1e4, "km2": 1e6}
 
 
+class LacksLibrary(DataError):
+    """An optional library is not installed. That is no fault in the data, or in a saved file that needs it."""
+
+
 def spatial_library(name: str, purpose: str) -> Any:
     """Import pyproj or shapely, which come with the extra "spatial". `purpose` is what needs it, for the error."""
     try:
         return import_module(name)
     except ImportError:
-        raise DataError(
+        raise LacksLibrary(
             f"{purpose} needs the library {name}. Install bayescap's extra 'spatial', or run: pip install {name}"
         ) from None
 

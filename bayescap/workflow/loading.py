@@ -18,6 +18,7 @@ from bayescap.inference.plan import Plan
 from bayescap.inference.posterior import Run
 from bayescap.inference.protocol import Kind
 from bayescap.records.captures import Captures, Records
+from bayescap.records.coordinates import LacksLibrary
 from bayescap.records.periods import with_unit_from_layout
 from bayescap.records.values import covariate_table, natural_key
 from bayescap.results.container import damaged, read_tree
@@ -66,6 +67,8 @@ def load(path: PathLike) -> Any:
             return Analysis(_restore_conclusion(tree, about, data), CaptureData(data))
         if not unknown_kinds:
             return as_result(_restore_fit(tree, about, data), CaptureData(data))
+    except LacksLibrary:
+        raise
     except BayescapError as error:
         raise damaged(path, f"its contents do not fit together: {error}") from None
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, AssertionError):

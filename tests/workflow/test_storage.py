@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import arviz as az
@@ -85,10 +86,21 @@ SINCE_FORMAT_3 = {
 }
 
 
+WITH_A_HABITAT = "format-6-spatial-ml.nc"
+
+
+def test_a_file_that_needs_a_missing_library_is_not_called_damaged(monkeypatch):
+    monkeypatch.setitem(sys.modules, "shapely", None)
+    with pytest.raises(bc.DataError, match=r"^A habitat or a region needs the library shapely"):
+        bc.load(FIXTURES / WITH_A_HABITAT)
+
+
 @pytest.mark.parametrize("name", SINCE_FORMAT_3)
 def test_later_formats_open_as_they_were_saved(name):
     """Skipped periods, empty units and aliased terms changed after format 3. Each file must show its own numbers."""
     expected = SINCE_FORMAT_3[name]
+    if name == WITH_A_HABITAT:
+        pytest.importorskip("shapely", reason="this fit needs the extra 'spatial'")
     bc.load(FIXTURES / name).save("again.nc")
     for fit in (bc.load(FIXTURES / name), bc.load("again.nc")):
         table = fit.abundance()[["estimate", "upper"]].to_numpy().ravel().tolist()
