@@ -9,7 +9,7 @@ from bayescap.data.capture_data import CaptureData, captures_of
 from bayescap.display.style import BLUE, COLOURS, GREY, VERMILION, axes, legend, legend_above, plain, series
 from bayescap.errors import DataError, ModelError, check_level
 from bayescap.records.captures import Captures
-from bayescap.records.coordinates import DEGREES, METRES_IN, SQUARE_METRES_IN
+from bayescap.records.coordinates import DEGREES, HECTARES_IN, METRES_IN
 from bayescap.results.answer import answer_of, averaged_if_compared
 from bayescap.results.density import UNIT_NAMES, space_of, usual_unit
 from bayescap.results.surface import Surface
@@ -54,7 +54,7 @@ class _Map:
         from matplotlib.collections import PolyCollection
 
         corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * surface.spacing / 2
-        values = surface.per_hectare * SQUARE_METRES_IN[unit] / SQUARE_METRES_IN["ha"]
+        values = surface.per_hectare * HECTARES_IN[unit]
         cells = PolyCollection((surface.xy[:, None] + corners) / self._metres, array=values, cmap="Blues")  # type: ignore[arg-type]
         cells.set(edgecolor="face", linewidth=0.3, rasterized=True, clim=(0, 1.25 * values.max() or 1))
         self.ax.add_collection(cells)

@@ -13,6 +13,7 @@ DEGREES = "degrees"
 METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 UNITS = (*METRES_IN, DEGREES)
 SQUARE_METRES_IN = {"ha": 1e4, "km2": 1e6}
+HECTARES_IN = {unit: area / SQUARE_METRES_IN["ha"] for unit, area in SQUARE_METRES_IN.items()}
 
 
 class LacksLibrary(DataError):

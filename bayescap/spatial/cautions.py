@@ -6,7 +6,6 @@ from bayescap.errors import BayescapWarning, ModelError, listing, of_groups
 from bayescap.formulas import formula
 from bayescap.inference.animals import about_unknown_values
 from bayescap.inference.protocol import Options
-from bayescap.priors import Priors
 from bayescap.records.captures import Captures
 from bayescap.records.coordinates import length_in_words
 from bayescap.records.detectors import SINGLE
@@ -44,8 +43,7 @@ def refuse_unsuitable(data: Captures, model: SCR) -> None:
 
 def refuse_prior_on_n(options: Options) -> None:
     """Refuse the options that belong to a prior on N, since here the prior is on density."""
-    priors = options.priors or Priors()
-    if options.method != "conditional" or options.augment or priors.max_abundance or priors.abundance != "1/N":
+    if not options.has_plain_prior_on_n:
         raise ModelError(
             "A spatial model has no data augmentation, and its prior is on density and not on N. Leave those options "
             "out. To change that prior, give Priors(density=)."

@@ -9,7 +9,7 @@ import pandas as pd
 from bayescap._arrays import BoolArray, FloatArray, IntArray
 from bayescap.errors import ModelError, listing
 from bayescap.formulas import formula
-from bayescap.inference.simulation import Changes, Simulator, check_population, without_random_terms
+from bayescap.inference.simulation import Changes, Simulator, check_population, linear_by_class, without_random_terms
 from bayescap.inference.survey import Survey
 from bayescap.parameters.points import Points
 from bayescap.records.captures import Captures
@@ -63,13 +63,8 @@ class Field:
 
     def _by_class(self, name: str, rows: pd.DataFrame) -> FloatArray:
         """One parameter on its link scale: (row, class, replicate). A row with no estimate takes the mean."""
-        regression = self._setup.regressions[name]
-        by_class = [
-            regression.linear(rows.assign(mixture=number + 1), self._points, self._rng)
-            for number in range(regression.n_classes)
-        ]
-        values = np.stack(by_class, axis=1)
-        return np.where(np.isnan(values), np.nanmean(values, axis=0), values) if np.isnan(values).any() else values
+        values = linear_by_class(self._setup.regressions[name], rows, self._points, self._rng)
+        return values.reshape(len(rows), -1, self._points.count)
 
     def surveyed(self, reach: float, loss: float = 0.0) -> tuple[Population, Caught]:
         """Draw the populations, and catch them."""

@@ -18,7 +18,7 @@ from bayescap.data.capture_data import CaptureData
 from bayescap.display import abundance_plots
 from bayescap.errors import BayescapWarning, ModelError, check_choice, emit, silenced
 from bayescap.inference.coefficients import coefficient_values
-from bayescap.records.coordinates import SQUARE_METRES_IN
+from bayescap.records.coordinates import HECTARES_IN
 from bayescap.records.repeats import at_middle_time
 from bayescap.records.sites import group_table, outside_range, size_covariates, unsampled
 from bayescap.results import trends
@@ -556,7 +556,7 @@ class Result(Summarised):
         if (space := space_of(self._answer)) is not None:
             unit = usual_unit(self._answer)
             quantity, subject = DENSITY, f"density per {UNIT_NAMES[unit]}"
-            in_unit = SQUARE_METRES_IN[unit] / SQUARE_METRES_IN["ha"]
+            in_unit = HECTARES_IN[unit]
             tables = {
                 f"{subject.capitalize()}, with 95% {caption}": self.density(unit),
                 f"Abundance N {space.in_words}, with 95% {caption}": abundance,

@@ -4,7 +4,7 @@ from functools import partial
 
 from bayescap.display import maps
 from bayescap.display.report.blocks import Block, Figure, Panels, Table
-from bayescap.records.coordinates import SQUARE_METRES_IN
+from bayescap.records.coordinates import HECTARES_IN
 from bayescap.results.density import DENSITY, UNIT_NAMES
 from bayescap.workflow.reporting import columns
 from bayescap.workflow.reporting.subject import Subject
@@ -45,7 +45,7 @@ def _comparisons(subject: Subject) -> list[Block]:
         subject.result.contrasts(kind, quantity=DENSITY).drop(columns="mean", errors="ignore").rename_axis(_PAIR)
         for kind in ("difference", "ratio")
     )
-    differences[["estimate", "se", "lower", "upper"]] *= SQUARE_METRES_IN[subject.unit_of_area] / SQUARE_METRES_IN["ha"]
+    differences[["estimate", "se", "lower", "upper"]] *= HECTARES_IN[subject.unit_of_area]
     return [
         Table("differences", f"Differences in density per {UNIT_NAMES[subject.unit_of_area]}", differences, meanings),
         Table("ratios", "Ratios of density", ratios, meanings),
